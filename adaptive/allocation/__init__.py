@@ -1,0 +1,1 @@
+"""From a posterior to probabilities and decisions: the interim step."""

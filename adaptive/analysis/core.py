@@ -1,0 +1,80 @@
+"""From a trial's data to its analysis."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from adaptive.allocation.decision import Decision, decide
+from adaptive.analysis.data import TrialData
+from adaptive.analysis.result import Analysis, Arm
+from adaptive.design.design import Design, listed
+from adaptive.errors import InputError
+from adaptive.models.estimates import Estimates, estimate
+
+_SD_SURPRISE = 5  # a residual SD this many times the planning SD, or the reverse, suggests another unit
+_COMPARISONS = ("benefit", "benefit_sd", "lower", "upper", "p_benefit", "p_ed95", "p_best")
+
+
+def analyse_data(
+    design: Design, data: TrialData, closed: Iterable[float] = (), current: Sequence[float] | None = None
+) -> Analysis:
+    """Estimate the dose–response and run the interim step. `current` is the probabilities in force."""
+    if not data.summary.n.any():
+        raise InputError(" ".join(["No patient has an outcome, so there is nothing to analyse.", *data.notes]))
+    was_closed = design.closed_flags(closed)
+    estimates = estimate(design, data.summary, was_closed)
+    decision = decide(design, data.summary, data.interim_terms, data.randomised, was_closed, current)
+    return Analysis(
+        design=design,
+        arms=tuple(_arm(arm, design, data, estimates, decision, was_closed) for arm in range(len(design.doses))),
+        ed95=design.doses[estimates.ed95],
+        optimal_dose=design.doses[estimates.optimal],
+        residual_sd=estimates.residual_sd,
+        success=bool(estimates.p_benefit[estimates.optimal] > design.success.threshold),
+        adjusted_for=tuple(term for term, out in zip(data.terms, estimates.dropped, strict=True) if not out),
+        held=decision.held,
+        stop=decision.stop,
+        warnings=(*data.notes, *_warnings(design, data, estimates), *decision.notes),
+    )
+
+
+def _arm(
+    arm: int, design: Design, data: TrialData, estimates: Estimates, decision: Decision, closed: Sequence[bool]
+) -> Arm:
+    count = int(data.summary.n[arm])
+    return Arm(
+        dose=design.doses[arm],
+        n=count,
+        randomised=int(data.randomised[arm]),
+        closed=closed[arm],
+        raw_mean=float(design.outcome.sign * data.summary.mean[arm, 0]) if count else None,
+        mean=float(estimates.mean[arm]),
+        mean_lower=float(estimates.mean_lower[arm]),
+        mean_upper=float(estimates.mean_upper[arm]),
+        next_probability=decision.probabilities[arm],
+        **{name: float(getattr(estimates, name)[arm]) for name in _COMPARISONS if arm},
+    )
+
+
+def _warnings(design: Design, data: TrialData, estimates: Estimates) -> Iterator[str]:
+    count = data.summary.n
+    if not count[0]:
+        yield "There are no placebo outcomes yet, so every benefit rests on the prior and the other arms."
+    if empty := [dose for dose, n in zip(design.doses[1:], count[1:], strict=True) if not n]:
+        yield f"No outcomes yet at {listed(empty)}: the estimates there come from the model alone."
+    for term, dropped in zip(data.terms, estimates.dropped, strict=True):
+        if dropped:
+            yield f"Covariate '{term}' was left out: it is constant or collinear in these data."
+    yield from _confounded(data, estimates)
+    if estimates.residual_sd == float("inf"):
+        yield "With so few outcomes the posterior has no finite SD; the intervals still hold."
+    elif not 1 / _SD_SURPRISE < estimates.residual_sd / design.outcome.sd < _SD_SURPRISE:
+        yield (
+            f"The residual SD, {estimates.residual_sd:.3g}, is far from the planning SD, {design.outcome.sd:.3g}. "
+            "Check that both are in one unit, and that no code such as -999 stands for a missing value."
+        )
+
+
+def _confounded(data: TrialData, estimates: Estimates) -> Iterator[str]:
+    """A covariate that never varies within an arm can be told from the dose only by the prior."""
+    for place, term in enumerate(data.terms):
+        if not estimates.dropped[place] and data.summary.scatter[place + 1, place + 1] == 0:
+            yield f"Covariate '{term}' varies only between arms, so it takes up part of the dose effect."

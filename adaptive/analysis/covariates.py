@@ -1,0 +1,71 @@
+"""Covariates and time terms from the columns of a table."""
+
+import numpy as np
+
+from adaptive.analysis.data import Term, indicators
+from adaptive.arrays import Flags
+from adaptive.design.design import Design
+from adaptive.errors import InputError
+from adaptive.intake.labels import read_labels
+from adaptive.intake.numbers import missing_cells, read_numbers, split_unit
+from adaptive.intake.table import Column, Table, folded
+
+MOST_LEVELS = 200
+_MOST_UNDECLARED_BANDS = 8
+
+
+def covariate_terms(table: Table, column: Column, name: str, design: Design, analysed: Flags) -> list[Term]:
+    """One term for a numeric covariate, or one for each further level of a categorical one."""
+    if name in design.outcome.categorical:
+        return _level_terms(table, column, name, analysed)
+    if design.is_baseline(name):
+        return [Term(name, read_numbers(table, column, design.outcome.unit))]
+    missing = missing_cells(column, table.options)
+    cells = [cell for code, cell in enumerate(column.cells) if not missing[code]]
+    if any(both != (None, None) and not unit for both, unit in map(split_unit, cells)):
+        faults = table.findings.fault_count
+        values = read_numbers(table, column)
+        if table.findings.fault_count > faults:
+            table.findings.hints.append(f"If '{name}' is a category, list it under outcome.categorical.")
+        return [Term(name, values)]
+    with_digits = {folded(cell) for cell in cells if folded(cell)[0] in "0123456789+-−<>."}
+    if len(with_digits) > _MOST_UNDECLARED_BANDS:
+        raise InputError(
+            f"{table.source}: covariate '{name}' has cells such as '{min(with_digits)}', which are neither plain "
+            "numbers nor a few categories. Remove any unit, or list it under outcome.categorical."
+        )
+    return _level_terms(table, column, name, analysed)
+
+
+def time_terms(table: Table, design: Design, analysed: Flags) -> list[Term]:
+    """The terms of the design's time trend."""
+    trend, names = design.model.time_trend, design.columns
+    if trend == "none":
+        return []
+    name = names.order if trend == "linear" else names.phase
+    (column,) = table.require((name, f'model.time_trend = "{trend}" needs it.'))
+    table.reject(
+        column,
+        missing_cells(column, table.options)[column.codes] & analysed,
+        f'is missing, but model.time_trend = "{trend}" needs it for every patient with an outcome.',
+    )
+    if trend == "linear":
+        return [Term("order", read_numbers(table, column))]
+    return _level_terms(table, column, "phase", analysed, single_is_constant=False)
+
+
+def _level_terms(
+    table: Table, column: Column, name: str, analysed: Flags, single_is_constant: bool = True
+) -> list[Term]:
+    """Only the levels of patients with an outcome count, in alphabetical order."""
+    names, codes = read_labels(table, column)
+    used = sorted(np.unique(codes[analysed & (codes >= 0)]).tolist(), key=lambda code: folded(names[code]))
+    if len(used) > MOST_LEVELS:
+        raise InputError(
+            f"{table.source}: '{name}' has {len(used):,} categories, and the limit is {MOST_LEVELS}; group them."
+        )
+    if len(used) < 2 and not single_is_constant:
+        return []
+    places = np.full(len(names) + 1, -1)  # the last entry is where a code of −1 looks
+    places[used] = np.arange(len(used))
+    return indicators(name, [names[code] for code in used], places[codes])

@@ -1,0 +1,67 @@
+"""A trial's data, reduced to what the model needs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive.arrays import Floats, Integers
+from adaptive.design.design import Design
+from adaptive.models.summary import Summary, add_patients, empty_summary
+
+
+class Term(NamedTuple):
+    """One column of the regression: a numeric covariate, one level of a category, or a time term."""
+
+    label: str
+    values: Floats
+
+
+@dataclass(frozen=True)
+class TrialData:
+    """Sufficient statistics. The first `interim_terms` of the terms are covariates; time terms follow."""
+
+    summary: Summary
+    randomised: Integers
+    terms: tuple[str, ...] = ()
+    interim_terms: int = 0
+    notes: tuple[str, ...] = ()
+
+
+def from_patients(
+    design: Design,
+    arms: Integers,
+    outcomes: Floats,
+    covariates: Sequence[Term] = (),
+    time_terms: Sequence[Term] = (),
+    notes: Sequence[str] = (),
+) -> TrialData:
+    """From one entry for each patient randomised. Those with a NaN anywhere count only as randomised."""
+    terms = [*covariates, *time_terms]
+    values = np.column_stack([design.outcome.sign * outcomes, *(term.values for term in terms)])
+    complete = ~np.isnan(values).any(axis=1)
+    summary = empty_summary(len(design.doses), len(terms))
+    add_patients(summary, arms[complete].astype(np.int64), np.ascontiguousarray(values[complete]))
+    randomised = np.bincount(arms, minlength=len(design.doses)).astype(np.int64)
+    return TrialData(summary, randomised, tuple(term.label for term in terms), len(covariates), tuple(notes))
+
+
+def from_arms(design: Design, count: Integers, mean: Floats, sd: Floats, notes: Sequence[str] = ()) -> TrialData:
+    """From each arm's n, mean and SD."""
+    summary = empty_summary(len(design.doses), 0)
+    summary.n[:] = count
+    summary.mean[:, 0] = np.where(count > 0, design.outcome.sign * mean, 0.0)
+    summary.scatter[0, 0] = np.where(count > 1, (count - 1) * sd**2, 0.0).sum()
+    return TrialData(summary, summary.n.copy(), notes=tuple(notes))
+
+
+def indicators(name: str, levels: Sequence[str], codes: Integers) -> list[Term]:
+    """One term for each level after the first; a code of −1 is missing.
+
+    A single level gives one constant term, so that the fit drops it and says so.
+    """
+    unknown = np.where(codes < 0, np.nan, 0.0)
+    if len(levels) < 2:
+        return [Term(name, unknown)]
+    return [Term(f"{name} = {level}", unknown + (codes == code)) for code, level in enumerate(levels) if code]

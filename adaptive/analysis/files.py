@@ -1,0 +1,100 @@
+"""The analysis of a data file, with or without a design."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adaptive.analysis import arm_file
+from adaptive.analysis.core import analyse_data
+from adaptive.analysis.data import TrialData
+from adaptive.analysis.patient_file import DOSE_REMEDY, read_patients
+from adaptive.analysis.result import Analysis
+from adaptive.design.design import MOST_ARMS, Better, Columns, Design, listed
+from adaptive.design.files import as_design
+from adaptive.errors import InputError
+from adaptive.intake.doses import distinct_doses, read_doses
+from adaptive.intake.labels import patient_column
+from adaptive.intake.options import ReadOptions
+from adaptive.intake.reader import Source, read_table
+from adaptive.intake.selection import without_totals
+from adaptive.intake.table import Findings, Table
+
+
+def analyse(
+    data: Source,
+    design: Design | str | Path | None = None,
+    *,
+    better: Better | None = None,
+    outcome: str | None = None,
+    dose: str | None = None,
+    covariates: Sequence[str] | None = None,
+    closed: Iterable[float] = (),
+    options: ReadOptions | None = None,
+) -> Analysis:
+    """Analyse a file of patients or of arm summaries.
+
+    Without a design, `better` is needed, and the doses and the planning SD come from the data.
+    With one, `outcome`, `dose` (both column names) and `covariates` replace the design's.
+    `closed` lists doses that are closed.
+    """
+    given: dict[str, Any] = {"columns.outcome": outcome, "columns.dose": dose, "outcome.covariates": covariates}
+    changes = {key: value for key, value in given.items() if value is not None}
+    if design is None and better is None:
+        raise InputError("Give --design FILE, or say which way is good with --better lower or --better higher.")
+    if design is None:
+        chosen = _provisional_design(better).changed(changes)
+        table = _read(data, chosen, options)
+        return analyse_data(*_design_from_data(table, chosen), closed)
+    chosen = as_design(design).changed(changes)
+    if better not in (None, chosen.outcome.better):
+        raise InputError(f"--better {better} contradicts the design, where {chosen.outcome.better} is better.")
+    return analyse_data(chosen, _reduce(_read(data, chosen, options), chosen), closed)
+
+
+def _provisional_design(better: Better | None) -> Design:
+    template = Design.model_validate({"doses": (0, 1), "outcome": {"better": "lower", "sd": 1}})
+    return template.changed({"outcome.better": better})
+
+
+def _read(data: Source, design: Design, options: ReadOptions | None) -> Table:
+    names: Columns = design.columns
+    expected = [names.patient, names.dose, names.outcome, *map(design.column_of, design.outcome.covariates)]
+    table = read_table(data, [*expected, *arm_file.HEADERS], options)
+    return without_totals(table, patient_column(table, names.patient), table.find(names.dose))
+
+
+def _reduce(table: Table, design: Design) -> TrialData:
+    if arm_file.holds_arms(table, design.columns.outcome):
+        return arm_file.read_arm_summaries(table, design)
+    return read_patients(table, design)
+
+
+def _design_from_data(table: Table, provisional: Design) -> tuple[Design, TrialData]:
+    """The doses that occur, and the SD pooled within arms."""
+    (column,) = table.require((provisional.columns.dose, DOSE_REMEDY))
+    trial_run = replace(table, findings=Findings())  # the full reading below finds the same faults
+    found = read_doses(trial_run, column)
+    trial_run.reject(column, found < 0, "is negative; correct it.")
+    doses = distinct_doses(found)
+    if not 2 <= len(doses) <= MOST_ARMS or doses[0] < 0:
+        trial_run.raise_faults()
+        raise InputError(
+            f"{table.source}: column '{column.header}' has {len(doses)} different doses, and 2 to {MOST_ARMS} "
+            "are needed. Name the right column with --dose, or give --design."
+        )
+    name = "Outcome" if arm_file.holds_arms(table, provisional.columns.outcome) else provisional.columns.outcome
+    design = provisional.changed({"doses": doses, "outcome.name": name, "outcome.sd": 1e30})
+    count, _, scatter = _reduce(table, design).summary
+    within_dof = np.maximum(count - 1, 0).sum()
+    if not (within_dof and scatter[0, 0] > 0):
+        raise InputError(f"{table.source}: the outcome never varies within an arm, so give --design with outcome.sd.")
+    design = design.changed({"outcome.sd": float(np.sqrt(scatter[0, 0] / within_dof))})
+    data = _reduce(table, design)
+    note = (
+        f"With no design file, the doses ({listed(doses)}; the first is the control) and the planning SD "
+        f"({design.outcome.sd:.3g}) come from the data, and every other setting is the default."
+    )
+    return design, replace(data, notes=(note, *data.notes))

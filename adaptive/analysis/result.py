@@ -1,0 +1,78 @@
+"""What an analysis reports."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from adaptive.design.design import Design
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arm:
+    """One arm's results. The comparisons with the control are None for the control itself."""
+
+    dose: float
+    n: int
+    randomised: int
+    closed: bool
+    raw_mean: float | None
+    mean: float
+    mean_lower: float
+    mean_upper: float
+    next_probability: float
+    benefit: float | None = None
+    benefit_sd: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    p_benefit: float | None = None
+    p_ed95: float | None = None
+    p_best: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    """The posterior of the dose–response, and what the design's interim step makes of the same data."""
+
+    design: Design
+    arms: tuple[Arm, ...]
+    ed95: float
+    optimal_dose: float
+    residual_sd: float
+    success: bool
+    adjusted_for: tuple[str, ...]
+    held: bool
+    """The data were too thin to move the probabilities."""
+    stop: Literal["success", "futility"] | None
+    """What the design's stopping rules say, if it has any."""
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints. An SD that is infinite, as with two outcomes, is None."""
+        arms = [{key: _finite(value) for key, value in asdict(arm).items()} for arm in self.arms]
+        arms[0] = {key: value for key, value in arms[0].items() if value is not None or key == "raw_mean"}
+        return {
+            "arms": arms,
+            "ed95": self.ed95,
+            "optimal_dose": self.optimal_dose,
+            "residual_sd": _finite(self.residual_sd),
+            "success": self.success,
+            "threshold": self.design.success.threshold,
+            "planning_sd": self.design.outcome.sd,
+            "adjusted_for": list(self.adjusted_for),
+            "held": self.held,
+            "stop": self.stop,
+            "warnings": list(self.warnings),
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The arms as a table indexed by dose."""
+        import pandas as pd
+
+        return pd.DataFrame(map(asdict, self.arms)).set_index("dose")
+
+
+def _finite(value: object) -> object:
+    return None if isinstance(value, float) and math.isinf(value) else value

@@ -1,0 +1,51 @@
+"""The `adaptive` command. Each command parses, calls one function and shows the result.
+
+Heavy libraries are imported inside the commands, so that `--help` answers at once.
+"""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from adaptive.cli import analyse, simulate, start
+from adaptive.cli.terminal import complain
+from adaptive.errors import InputError
+from adaptive.version import __version__
+
+app = typer.Typer(
+    help="Bayesian response-adaptive dose-finding trials. New here? Run: adaptive demo",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,  # its tracebacks could show unblinded data
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (start.demo, start.init, analyse.analyse, simulate.simulate, simulate.replay):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"adaptive-dose-finding {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Run a command; bad input ends with a message and status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a console may lack some of the characters
+    try:
+        app(prog_name="adaptive")
+    except InputError as error:
+        complain(str(error))
+        sys.exit(2)

@@ -1,0 +1,68 @@
+"""adaptive demo and adaptive init"""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from adaptive.cli import options as shared
+from adaptive.cli.analyse import show_analysis
+from adaptive.cli.terminal import progress_bar, say, say_unwrapped, show_json, show_tables
+
+
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the figures go.")] = Path("adaptive-demo"),
+    trials: shared.Trials = 10_000,
+    jobs: shared.Jobs = None,
+    json: shared.Json = False,
+) -> None:
+    """Simulate the DexFEM design and walk through one trial."""
+    from adaptive.reporting import simulation_text as text
+    from adaptive.reporting.demo import run_demo
+    from adaptive.studies.export import case_records
+
+    if not json:
+        say(
+            "DexFEM compares six doses of dexamethasone with placebo for heavy menstrual bleeding, in 100 women. "
+            "Five times during the trial the randomisation moves toward the doses that teach most about the "
+            "ED95. Every patient below is simulated."
+        )
+    with progress_bar() as progress:
+        shown = run_demo(out, trials=trials, jobs=jobs, progress=progress)
+    if json:
+        show_json({"results": case_records(shown.results, "scenario"), "files": list(map(str, shown.files))})
+        return
+    show_tables(text.success_table(shown.results), text.patients_table(shown.results))
+    say("The protocol reports 93.8% power for a largest benefit of 16 mL, without its curve, priors or threshold.")
+    show_tables(text.replay_table(shown.replay))
+    show_analysis(shown.replay.final)
+    say_unwrapped("\n  ".join(["Saved:", *map(str, shown.files)]))
+    patients, design = (shlex.quote(str(out / name)) for name in ("simulated_patients.csv", "dexfem.toml"))
+    say_unwrapped(f"\nTry next:\n  {_program()} analyse {patients} --design {design}\n  {_program()} init my-trial")
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it doesn't exist.")],
+    json: shared.Json = False,
+) -> None:
+    """Write a commented design and scenario file to start from."""
+    from adaptive.design.starter import init_project
+
+    files = init_project(folder)
+    if json:
+        show_json({"files": list(map(str, files))})
+        return
+    say_unwrapped("\n  ".join(["Wrote:", *map(str, files)]))
+    say_unwrapped(f"\nEdit them, then run:\n  {_program()} simulate {shlex.join(map(str, files[:2]))}")
+
+
+def _program() -> str:
+    """How to type this command again: by name if it is on the PATH, else by its path."""
+    import os
+    import shutil
+    import sys
+
+    if shutil.which("adaptive") or Path(sys.argv[0]).stem != "adaptive":
+        return "adaptive"
+    return shlex.quote(min(os.path.relpath(sys.argv[0]), sys.argv[0], key=len))

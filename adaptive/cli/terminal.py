@@ -1,0 +1,112 @@
+"""What commands show. Results go to standard output; progress and errors to standard error."""
+
+import json
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from adaptive.reporting.formats import TextTable
+
+_WIDEST_TEXT = 100
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def _console(stderr: bool = False) -> "Console":
+    """Markup is off: square brackets in a user's text are text."""
+    from rich.console import Console
+
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+
+
+def _printable(text: str) -> str:
+    return _CONTROL_CHARACTERS.sub("?", text)
+
+
+def say(text: str, style: str = "") -> None:
+    """A paragraph, wrapped, with a blank line after it."""
+    console = _console()
+    console.print(_printable(text), style=style, width=min(console.width, _WIDEST_TEXT), end="\n\n")
+
+
+def say_unwrapped(text: str) -> None:
+    """Lines with paths or commands in them, which must stay whole to be copied."""
+    print(_printable(text), flush=True)
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Things that the reader of a result should know."""
+    for note in notes:
+        say(f"Note: {note}", "yellow")
+
+
+def complain(message: str) -> None:
+    """An error."""
+    print(f"Error: {_printable(message)}", file=sys.stderr)
+
+
+def show_json(value: Any) -> None:
+    """One object, and never NaN."""
+    print(json.dumps(value, allow_nan=False, indent=2))
+
+
+def show_tables(*tables: "TextTable") -> None:
+    """A table wider than the terminal runs over rather than losing digits."""
+    from rich import box
+    from rich.table import Table
+
+    for table in tables:
+        drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for place, header in enumerate(table.header):
+            drawn.add_column(_printable(header), justify="left" if place < table.labels else "right")
+        for row in table.rows:
+            drawn.add_row(*map(_printable, row))
+        console = _console()
+        console.print(_printable(table.title), style="bold", soft_wrap=True)
+        console.width = 10_000
+        console.print(drawn)
+        if table.note:
+            say(table.note, "dim")
+        else:
+            print()
+
+
+@cache
+def announce_compilation() -> None:
+    """Have the wait explained, should the engine need compiling."""
+    from adaptive.compiled import on_first_compilation
+
+    def announce(cached: bool) -> None:
+        afterwards = "Later runs start at once." if cached else "Set NUMBA_CACHE_DIR to a writable folder to keep it."
+        print(
+            f"Compiling the engine for this machine, which takes about half a minute. {afterwards}",
+            file=sys.stderr,
+        )
+
+    on_first_compilation(announce)
+
+
+@contextmanager
+def progress_bar(label: str = "Simulating") -> Iterator[Callable[[int, int], None]]:
+    """A bar with the time left, where standard error is a terminal."""
+    from rich import progress
+
+    announce_compilation()
+    console = _console(stderr=True)
+    columns = (
+        label,
+        progress.BarColumn(),
+        "{task.completed:,.0f} trials",
+        progress.TimeRemainingColumn(),
+        "left",
+    )
+    with progress.Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

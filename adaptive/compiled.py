@@ -1,0 +1,86 @@
+"""How kernels are compiled and where their machine code is kept.
+
+Kernels allocate nothing: the caller hands them every array. That lets Numba leave out reference
+counting, which would otherwise cost more than the arithmetic. Fast-math is off, so the order of
+operations is the same on every processor.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+
+def kernel(function: Function) -> Function:
+    """Compiled when another kernel calls it; plain Python when Python does."""
+    return cast(Function, register_jitable(**_OPTIONS, no_cfunc_wrapper=True)(function))
+
+
+def inline_kernel(function: Function) -> Function:
+    """A kernel in an inner loop, where passing its arguments would cost as much as running it."""
+    return cast(Function, register_jitable(**_OPTIONS, no_cfunc_wrapper=True, forceinline=True)(function))
+
+
+def entry_kernel(function: Function) -> Function:
+    """A kernel for Python to call: cached on disk, and run without the interpreter lock."""
+    folder = _cache_folder()
+    # Numba reads this setting as it decorates; other code in the process keeps its own.
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
+    try:
+        return cast(Function, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@cache
+def _cache_folder() -> str | None:
+    """A writable folder for this exact source, or None to compile afresh in each process."""
+    homes = [os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("adaptive-dose-finding")]
+    for home in filter(None, homes):
+        folder = Path(home) / _source_digest()
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return None
+
+
+def _source_digest() -> str:
+    """Numba notices a change only in the cached function's own file, not in the kernels it calls."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source = path.read_bytes()
+        if b"kernel\n" in source or b"(NamedTuple)" in source or path.name == "compiled.py":
+            digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+def on_first_compilation(announce: Callable[[bool], None]) -> None:
+    """Call `announce(will_be_cached)` once, if and when a kernel has to be compiled."""
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        announced = False
+
+        def on_start(self, _: object) -> None:
+            if not self.announced:
+                self.announced = True
+                announce(_cache_folder() is not None)
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())

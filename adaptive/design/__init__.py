@@ -1,0 +1,1 @@
+"""Designs, scenarios and studies: typed, immutable and validated."""

@@ -1,0 +1,233 @@
+"""A design: everything that the trial team chooses."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from adaptive.design.settings import (
+    FILE_FORMAT,
+    Conflicts,
+    Count,
+    FormatVersion,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Probability,
+    ProbabilityOrZero,
+    Settings,
+)
+from adaptive.errors import InputError
+
+MOST_ARMS = 20
+
+Better = Literal["lower", "higher"]
+Rule = Literal["ed95-variance", "ed95-posterior", "best-dose", "information", "fixed"]
+
+
+class Outcome(Settings):
+    """The primary outcome and how it is measured."""
+
+    name: str = "Outcome"
+    unit: str = ""
+    better: Better
+    sd: Positive
+    covariates: tuple[Name, ...] = ()
+    categorical: tuple[Name, ...] = ()
+    lag_months: NonNegative = 0
+    readings: Count = 1
+    entry_minimum: Number | None = None
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns the outcome so that higher is good."""
+        return 1.0 if self.better == "higher" else -1.0
+
+    def _check_covariates(self) -> Conflicts:
+        if len({name.casefold() for name in self.covariates}) < len(self.covariates):
+            yield "covariates", "names a covariate twice; list each once."
+        for name in self.categorical:
+            if name not in self.covariates:
+                yield "categorical", f"'{name}' is not among the covariates; add it there too."
+
+
+class Model(Settings):
+    """The dose–response model and its priors. Every SD here is a multiple of the residual SD."""
+
+    kind: Literal["ndlm", "independent"] = "ndlm"
+    order: Annotated[Count, Field(le=2)] = 2
+    spacing: Literal["index", "dose"] = "index"
+    time_trend: Literal["none", "linear", "phase"] = "none"
+    sd_weight: Positive = 1
+    slope_sd: Annotated[NonNegative, Field(le=1000)] = 0.3
+    tau_median: Annotated[Number, Field(ge=1e-6, le=1000)] = 0.2
+    tau_log_sd: Annotated[NonNegative, Field(le=3)] = 1
+    independent_sd: Annotated[Positive, Field(le=10_000)] = 10
+    ed_percent: Annotated[Positive, Field(le=100)] = 95
+
+
+class Allocation(Settings):
+    """How patients are shared among the arms, and when that changes."""
+
+    rule: Rule = "ed95-variance"
+    placebo: Probability | None = None
+    adapt_after: tuple[Count, ...] = ()
+    review_months: NonNegative = 0
+    ratios: tuple[Positive, ...] | None = None
+    gamma: Annotated[Positive, Field(le=100)] = 1
+    floor: ProbabilityOrZero = 0
+    cap: Probability | None = None
+    zero_below: ProbabilityOrZero = 0
+    draws: Annotated[Count, Field(ge=128, le=65_536)] = 2048
+
+    def _check_schedule(self) -> Conflicts:
+        if any(later <= earlier for earlier, later in pairwise(self.adapt_after)):
+            yield "adapt_after", "should be in increasing order, with no number repeated."
+
+    def _check_ratios(self) -> Conflicts:
+        if self.ratios is not None and self.rule != "fixed":
+            yield "ratios", f'only rule = "fixed" uses ratios, not "{self.rule}"; remove them.'
+
+    def _check_draws(self) -> Conflicts:
+        if self.draws.bit_count() != 1:
+            yield "draws", "should be a power of two, such as 1024 or 4096."
+
+
+class Success(Settings):
+    """The trial succeeds if some open dose has Pr(benefit > margin) above the threshold."""
+
+    threshold: Probability = 0.975
+    margin: Number = 0
+
+
+class Stopping(Settings):
+    """Rules checked at each adaptation. A rule without a threshold is off."""
+
+    min_outcomes: Count | None = None
+    success_threshold: Probability | None = None
+    futility_threshold: Probability | None = None
+    futility_margin: Number = 0
+    drop_threshold: Probability | None = None
+    drop_margin: Number = 0
+
+    @property
+    def is_on(self) -> bool:
+        """Whether any rule is on."""
+        return any((self.success_threshold, self.futility_threshold, self.drop_threshold))
+
+    def _check_start(self) -> Conflicts:
+        if self.is_on and self.min_outcomes is None:
+            yield "min_outcomes", "is missing; say how many outcomes must be in before the rules apply."
+
+
+class Columns(Settings):
+    """What a data file calls its columns."""
+
+    patient: Name = "patient"
+    dose: Name = "dose"
+    outcome: Name = "change"
+    baseline: Name = "baseline"
+    order: Name = "order"
+    phase: Name = "phase"
+
+
+class Design(Settings):
+    """A trial design. An analysis needs only `doses`, `outcome.better` and `outcome.sd`."""
+
+    format: FormatVersion = FILE_FORMAT
+    name: str = "Trial"
+    doses: tuple[NonNegative, ...]
+    dose_unit: str = ""
+    patients: Count | None = None
+    outcome: Outcome
+    model: Model = Field(default_factory=Model)
+    allocation: Allocation = Field(default_factory=Allocation)
+    success: Success = Field(default_factory=Success)
+    stopping: Stopping = Field(default_factory=Stopping)
+    columns: Columns = Field(default_factory=Columns)
+
+    @property
+    def placebo_share(self) -> float:
+        """The control arm's fixed probability."""
+        ratios = self.allocation.ratios
+        if ratios is not None and len(ratios) == len(self.doses):
+            return ratios[0] / sum(ratios)
+        return self.allocation.placebo or 1 / len(self.doses)
+
+    def column_of(self, covariate: str) -> str:
+        """The data column that holds a covariate."""
+        return self.columns.baseline if covariate.casefold() == "baseline" else covariate
+
+    def is_baseline(self, covariate: str) -> bool:
+        """Whether a covariate is the mean of the screening readings."""
+        return self.column_of(covariate).casefold() == self.columns.baseline.casefold()
+
+    def closed_flags(self, closed: Iterable[float]) -> list[bool]:
+        """For each arm, whether its dose is among `closed`."""
+        doses = set(closed)
+        if unknown := doses.difference(self.doses[1:]):
+            raise InputError(f"Can't close {listed(sorted(unknown))}: the active doses are {listed(self.doses[1:])}.")
+        if len(doses) == len(self.doses) - 1:
+            raise InputError("Every active dose is closed, so there is nothing to allocate; leave one open.")
+        return [dose in doses for dose in self.doses]
+
+    def _check_doses(self) -> Conflicts:
+        if not 2 <= len(self.doses) <= MOST_ARMS:
+            yield "doses", f"should list 2 to {MOST_ARMS} arms, the control first (found {len(self.doses)})."
+        if repeated := sorted({dose for dose in self.doses if self.doses.count(dose) > 1}):
+            yield "doses", f"{listed(repeated)} is repeated; list each dose once."
+        elif list(self.doses) != sorted(self.doses):
+            yield "doses", f"are out of order; list them in increasing order: {listed(sorted(self.doses))}."
+
+    def _check_last_adaptation(self) -> Conflicts:
+        last = max(self.allocation.adapt_after, default=0)
+        if self.patients is not None and last >= self.patients:
+            yield (
+                "allocation.adapt_after",
+                f"{last} is not before the last patient (patients = {self.patients}), so nobody would be "
+                "randomised after it; remove it or raise patients.",
+            )
+
+    def _check_ratios(self) -> Conflicts:
+        ratios, arms = self.allocation.ratios, len(self.doses)
+        if ratios is not None and len(ratios) not in (arms, arms - 1):
+            yield (
+                "allocation.ratios",
+                f"should have one number an arm ({arms}) or an active dose ({arms - 1}).",
+            )
+        elif self.allocation.placebo and abs(self.allocation.placebo - self.placebo_share) > 1e-9:
+            yield "allocation.ratios", "give placebo another share than allocation.placebo does; keep one."
+
+    def _check_limits(self) -> Conflicts:
+        if len(self.doses) < 2:
+            return
+        limits, equal = self.allocation, (1 - self.placebo_share) / (len(self.doses) - 1)
+        for key, value in (("floor", limits.floor), ("zero_below", limits.zero_below)):
+            if value > equal + 1e-12:
+                yield f"allocation.{key}", f"{value:g} is above a dose's equal share, {equal:.4g}; lower it."
+        if limits.cap is not None and limits.cap < equal - 1e-12:
+            yield "allocation.cap", f"{limits.cap:g} is below a dose's equal share, {equal:.4g}; raise it."
+
+    def _check_stopping(self) -> Conflicts:
+        needed, last = self.stopping.min_outcomes or 1, max(self.allocation.adapt_after, default=0)
+        if self.stopping.is_on and needed > last:
+            yield (
+                "stopping.min_outcomes",
+                f"the rules are checked at adaptations, and none can have {needed} outcomes; lower it or "
+                "add to allocation.adapt_after.",
+            )
+
+    def _check_columns(self) -> Conflicts:
+        taken = {self.columns.outcome.casefold(): "outcome", self.columns.dose.casefold(): "dose"}
+        if len(taken) == 1:
+            yield "columns.outcome", "is the same column as columns.dose."
+        for name in self.outcome.covariates:
+            if role := taken.get(self.column_of(name).casefold()):
+                yield "outcome.covariates", f"'{name}' is the {role} column, so it can't be a covariate."
+
+
+def listed(doses: Iterable[float]) -> str:
+    """Doses as a reader would write them."""
+    return ", ".join(f"{dose:.12g}" for dose in doses)

@@ -1,0 +1,68 @@
+"""Designs and scenarios from TOML files."""
+
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from adaptive.design.design import Design
+from adaptive.design.scenario import Scenario, ScenarioFile
+from adaptive.design.settings import parse
+from adaptive.errors import InputError
+from adaptive.intake.text import decode, read_bytes
+
+Scenarios = Scenario | Iterable[Scenario] | str | Path
+
+_LARGEST_FILE = 10 * 2**20
+
+
+def load_design(path: str | Path) -> Design:
+    """Read a design file. Raises InputError with all its faults."""
+    values = read_toml(path)
+    if "scenario" in values and "doses" not in values:
+        raise InputError(f"{path} is a scenario file, but a design file is needed here.")
+    return parse(Design, values, str(path))
+
+
+def load_scenarios(path: str | Path) -> tuple[Scenario, ...]:
+    """Read a scenario file. Raises InputError with all its faults."""
+    values = read_toml(path)
+    if "doses" in values:
+        raise InputError(f"{path} is a design file, but a scenario file is needed here.")
+    if isinstance(values.get("scenario"), dict) or values.get("scenario") == []:
+        raise InputError(f"{path}: start each scenario with the line [[scenario]], in double brackets.")
+    return parse(ScenarioFile, values, str(path)).scenario
+
+
+def as_design(design: Design | str | Path) -> Design:
+    """The design itself, or the one in that file."""
+    return design if isinstance(design, Design) else load_design(design)
+
+
+def as_scenarios(scenarios: Scenarios) -> tuple[Scenario, ...]:
+    """One scenario, several, or those in a file."""
+    if isinstance(scenarios, str | Path):
+        return load_scenarios(scenarios)
+    listed = [scenarios] if isinstance(scenarios, Scenario) else list(scenarios)
+    if not listed:
+        raise InputError("There are no scenarios; give at least one.")
+    return parse(ScenarioFile, {"scenario": listed}, "The scenarios").scenario
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    """The tables of a TOML file, however its text was saved."""
+    text = decode(read_bytes(Path(path), _LARGEST_FILE), str(path)).text
+    try:
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text and fractions need straight quotes, "
+            'as in placebo = "2/7", and decimals need a point.'
+        ) from None
+
+
+def shipped_file(name: str) -> Path:
+    """A file of scenarios/: inside the package when installed, beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    installed = package / "scenarios" / name
+    return installed if installed.exists() else package.parent / "scenarios" / name

@@ -1,0 +1,36 @@
+"""What the user can say to settle how a file is read."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from adaptive.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Each has a command-line flag of the same name. Files that are not ambiguous need none."""
+
+    where: Mapping[str, str | float | Sequence[str | float]] = field(default_factory=dict)
+    """Keep the rows whose cell in each column equals the value, or one of the values; "" is a blank."""
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    dates: Literal["dmy", "mdy", "ymd"] | None = None
+    skip_rows: Sequence[int] = ()
+    """Rows to ignore, numbered as messages number them."""
+    missing: Sequence[str | float] = ()
+    """Further cells that mean "no value", such as -999."""
+    not_missing: Sequence[str] = ()
+    """Cells that would mean "no value" but are labels here, such as NA for North America."""
+    dose_labels: Mapping[str, float] = field(default_factory=dict)
+    """The dose that a label stands for, such as {"Low": 54}."""
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, "point", "comma"):
+            raise InputError(f"decimal should be 'point' or 'comma' (found {self.decimal!r}).")
+        if self.dates not in (None, "dmy", "mdy", "ymd"):
+            raise InputError(f"dates should be 'dmy', 'mdy' or 'ymd' (found {self.dates!r}).")
+        for name in ("skip_rows", "missing", "not_missing"):
+            if isinstance(getattr(self, name), str | int | float):
+                raise InputError(f"{name} should be a list (found {getattr(self, name)!r}).")

@@ -1,0 +1,91 @@
+"""An analysis in a table and in plain words."""
+
+import math
+
+from adaptive.analysis.result import Analysis, Arm
+from adaptive.errors import counted
+from adaptive.reporting.formats import (
+    NO_VALUE,
+    TextTable,
+    allocation_share,
+    axis_title,
+    control_name,
+    dose_name,
+    ed_name,
+    on_scale,
+    probability,
+    with_unit,
+)
+
+
+def analysis_table(analysis: Analysis) -> TextTable:
+    """One row an arm."""
+    design, outcome = analysis.design, analysis.design.outcome
+    rows = [
+        [
+            f"{arm.dose:g}{' closed' if arm.closed else ''}",
+            str(arm.n),
+            on_scale(arm.mean, outcome.sd),
+            on_scale(arm.benefit, outcome.sd),
+            _interval(analysis, arm),
+            *(probability(value) if not arm.closed else NO_VALUE for value in (arm.p_benefit, arm.p_ed95, arm.p_best)),
+            allocation_share(arm.next_probability),
+        ]
+        for arm in analysis.arms
+    ]
+    adjusted = f", adjusted for {_listed(analysis.adjusted_for)}" if analysis.adjusted_for else ""
+    residual = on_scale(analysis.residual_sd, outcome.sd) if math.isfinite(analysis.residual_sd) else NO_VALUE
+    return TextTable(
+        title=f"{design.name}: {axis_title(outcome.name, outcome.unit)}, {outcome.better} is better",
+        header=[
+            f"Dose\n{design.dose_unit}".strip(),
+            *("n", "Mean", "Benefit", "95% interval"),
+            *("Pr\nbenefit", f"Pr\n{ed_name(design)}", "Pr\nbest", "Next\nshare"),
+        ],
+        rows=rows,
+        note=(
+            f"Means are the model's{adjusted}. Benefit is against {control_name(design)}; positive is good. "
+            f"Next share is the chance that the next patient gets the dose, by the {design.allocation.rule} rule. "
+            f"Residual SD {with_unit(residual, outcome.unit)}."
+        ),
+    )
+
+
+def analysis_summary(analysis: Analysis) -> str:
+    """What the analysis shows."""
+    design, unit = analysis.design, analysis.design.outcome.unit
+    by_dose = {arm.dose: arm for arm in analysis.arms}
+    optimal, effective = by_dose[analysis.optimal_dose], by_dose[analysis.ed95]
+    margin = f" by more than {with_unit(f'{design.success.margin:g}', unit)}" if design.success.margin else ""
+    evidence = (
+        f"With {counted(sum(arm.n for arm in analysis.arms), 'outcome')}, the dose most likely to beat "
+        f"{control_name(design)}{margin} (the optimal dose) is {dose_name(design, optimal.dose)}: probability "
+        f"{_beside_threshold(optimal.p_benefit or 0, design.success.threshold)}, benefit "
+        f"{with_unit(on_scale(optimal.benefit, design.outcome.sd), unit)} "
+        f"(95% interval {_interval(analysis, optimal)})."
+    )
+    estimate = (
+        f"{ed_name(design)}, the smallest dose with {design.model.ed_percent:g}% of the largest benefit, is "
+        f"estimated at {dose_name(design, effective.dose)} (probability {probability(effective.p_ed95)})"
+    )
+    threshold = f"the success threshold of {design.success.threshold:g}"
+    if analysis.success:
+        return f"{evidence} That is above {threshold}. The {estimate}."
+    return f"{evidence} No dose is above {threshold}. The {estimate}, but without a proven effect it means little."
+
+
+def _beside_threshold(value: float, threshold: float) -> str:
+    """With digits enough to see which side it is on."""
+    digits = 3
+    while digits < 8 and abs(value - threshold) < 10.0**-digits:
+        digits += 1
+    return probability(value, digits)
+
+
+def _interval(analysis: Analysis, arm: Arm) -> str:
+    sd = analysis.design.outcome.sd
+    return NO_VALUE if arm.lower is None else f"{on_scale(arm.lower, sd)} to {on_scale(arm.upper, sd)}"
+
+
+def _listed(terms: tuple[str, ...]) -> str:
+    return ", ".join(terms[:8]) + (f" and {len(terms) - 8} more terms" if len(terms) > 8 else "")

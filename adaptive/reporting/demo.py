@@ -1,0 +1,49 @@
+"""The demonstration: DexFEM simulated, and one of its trials in detail."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+
+from adaptive.design.files import load_design, load_scenarios, shipped_file
+from adaptive.output import write_text
+from adaptive.parallel.runner import Progress
+from adaptive.reporting.figures.analysis import plot_analysis
+from adaptive.reporting.figures.simulation import plot_replay, plot_simulation
+from adaptive.simulation.replay import Replay
+from adaptive.studies.export import save_frame
+from adaptive.studies.simulate import replay, simulate
+
+_DESIGN, _TRUTHS = "dexfem.toml", "dexfem_truths.toml"
+
+
+@dataclass(frozen=True, eq=False)
+class Demo:
+    """What the demonstration found and wrote."""
+
+    results: xr.Dataset
+    replay: Replay
+    files: tuple[Path, ...]
+
+
+def run_demo(
+    out: str | Path, *, trials: int = 10_000, jobs: int | None = None, progress: Progress | None = None
+) -> Demo:
+    """Simulate DexFEM under its six truths, replay one trial, and save figures and files in `out`."""
+    folder, design, truths = (
+        Path(out),
+        load_design(shipped_file(_DESIGN)),
+        load_scenarios(shipped_file(_TRUTHS)),
+    )
+    for name in (_DESIGN, _TRUTHS):
+        if not (folder / name).exists():  # a copy that is there may have been edited
+            write_text(folder / name, shipped_file(name).read_text(encoding="utf-8"))
+    results = simulate(design, truths, trials=trials, jobs=jobs, progress=progress)
+    course = replay(design, next(truth for truth in truths if truth.name == "sigmoid"))
+    names = ("operating_characteristics.png", "one_trial.png", "final_analysis.png", "simulated_patients.csv")
+    overview, one_trial, final, patients = (folder / name for name in names)
+    plot_simulation(results, overview)
+    plot_replay(course, one_trial)
+    plot_analysis(course.final, final)
+    save_frame(course.patients, patients)
+    return Demo(results, course, (overview, one_trial, final, patients, folder / _DESIGN, folder / _TRUTHS))

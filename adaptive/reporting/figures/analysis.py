@@ -1,0 +1,72 @@
+"""The figure of an analysis."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from adaptive.analysis.result import Analysis
+from adaptive.arrays import Floats
+from adaptive.reporting.figures.style import BLUE, GREY, INK, ORANGE, bar_width, dose_axis, drawing, heading
+from adaptive.reporting.formats import allocation_share, axis_title, control_name, ed_name
+
+
+def plot_analysis(analysis: Analysis, path: str | Path | None = None) -> Figure:
+    """The dose–response with the raw means, each dose's benefit, and the next probabilities."""
+    design = analysis.design
+    with drawing(7.5, 8.2, path) as figure:
+        response, benefit, shares = figure.subplots(3, sharex=True, height_ratios=[3, 2.2, 1.5])
+        places = dose_axis(shares, design.doses)
+        heading(figure, f"{design.name}: {design.outcome.name}")
+        _draw_response(response, analysis, places)
+        _draw_benefit(benefit, analysis, places)
+        _draw_shares(shares, analysis, places)
+        figure.align_ylabels()
+    return figure
+
+
+def _column(analysis: Analysis, name: str) -> Floats:
+    return np.array([getattr(arm, name) for arm in analysis.arms], dtype=float)
+
+
+def _draw_response(axes: Axes, analysis: Analysis, places: Floats) -> None:
+    outcome = analysis.design.outcome
+    lower, upper = _column(analysis, "mean_lower"), _column(analysis, "mean_upper")
+    axes.fill_between(places, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label="95% credible interval")
+    axes.plot(places, _column(analysis, "mean"), color=BLUE, marker="o", label="Model")
+    axes.plot(places, _column(analysis, "raw_mean"), "D", color=ORANGE, markeredgecolor=INK, label="Raw mean")
+    axes.set(title=f"Mean response ({outcome.better} is better)", ylabel=axis_title("Mean", outcome.unit))
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, columnspacing=1, handlelength=1.4)
+
+
+def _draw_benefit(axes: Axes, analysis: Analysis, places: Floats) -> None:
+    design = analysis.design
+    axes.axhline(design.success.margin, color=GREY, linewidth=1)
+    axes.vlines(places, _column(analysis, "lower"), _column(analysis, "upper"), color=BLUE, linewidth=2)
+    axes.plot(places, _column(analysis, "benefit"), "o", color=BLUE)
+    arm = design.doses.index(analysis.ed95)
+    effective = places[arm], _column(analysis, "benefit")[arm]
+    axes.plot(*effective, "o", markersize=13, markerfacecolor="none", markeredgecolor=INK)
+    axes.annotate(ed_name(design), effective, (-10, 0), textcoords="offset points", ha="right", va="center")
+    verdict = "" if analysis.success else ". No dose meets the success criterion"
+    axes.set(
+        title=f"Benefit over {control_name(design)}, 95% interval{verdict}",
+        ylabel=axis_title("Benefit", design.outcome.unit),
+    )
+
+
+def _draw_shares(axes: Axes, analysis: Analysis, places: Floats) -> None:
+    arms, shares = analysis.arms, _column(analysis, "next_probability")
+    crowded = len(arms) > 10
+    bars = axes.bar(places, shares, bar_width(places), color=[GREY, *[BLUE] * (len(arms) - 1)])
+    labels = ["closed" if arm.closed else allocation_share(arm.next_probability) for arm in arms]
+    axes.bar_label(bars, labels, fontsize=8.5, padding=2, rotation=90 if crowded else 0)
+    axes.set_xticks(places, [f"{arm.dose:g}{', ' if crowded else chr(10)}n={arm.n}" for arm in arms])
+    axes.tick_params("x", labelrotation=90 if crowded else 0)
+    axes.set(
+        title="Next randomisation probabilities" + (" (held: too few outcomes to adapt)" if analysis.held else ""),
+        xlabel=axis_title("Dose", analysis.design.dose_unit),
+        ylabel="Probability",
+        ylim=(0, shares.max() * (1.7 if crowded else 1.25)),
+    )

@@ -1,0 +1,112 @@
+"""Figures of simulated trials."""
+
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from adaptive.analysis.result import Analysis
+from adaptive.reporting.figures.style import (
+    BLUE,
+    GREY,
+    INK,
+    arm_colours,
+    bar_width,
+    dose_axis,
+    drawing,
+    grid_shape,
+    heading,
+)
+from adaptive.reporting.formats import axis_title, percent
+from adaptive.reporting.simulation_text import design_of
+from adaptive.simulation.replay import Replay
+
+_MOST_STEPS_DRAWN = 5
+
+
+def plot_simulation(results: xr.Dataset, path: str | Path | None = None) -> Figure:
+    """For each scenario, the true and the mean estimated benefit, and where the patients went."""
+    design, names = design_of(results), results["scenario"].to_numpy()
+    rows, columns = grid_shape(len(names))
+    with drawing(max(3.6 * columns, 6), 3.6 * rows + 0.8, path) as figure:
+        heading(figure, f"{design.name}: {int(results['trials'][0]):,} simulated trials a scenario")
+        grid = figure.subplots(2 * rows, columns, height_ratios=[2, 1] * rows, squeeze=False)
+        curves, counts = grid[0::2].ravel(), grid[1::2].ravel()
+        for place, name in enumerate(names):
+            curve, count, row = curves[place], counts[place], results.sel(scenario=name)
+            curve.sharey(curves[0])
+            count.sharey(counts[0])
+            curve.sharex(count)
+            places = dose_axis(count, design.doses, room=10)
+            curve.plot(places, row["true_benefit"], "--", color=INK, label="True benefit")
+            curve.plot(places, row["mean_benefit"], "o-", color=BLUE, markersize=4, label="Mean estimate")
+            curve.set_title(f"{name}: {'type I error' if row['is_null'] else 'power'} {percent(float(row['success']))}")
+            curve.tick_params(labelbottom=False)
+            count.bar(places, row["mean_patients"], bar_width(places), color=[GREY, *[BLUE] * (len(places) - 1)])
+            count.set_xlabel(axis_title("Dose", design.dose_unit))
+            if place % columns == 0:
+                curve.set_ylabel(axis_title("Benefit", design.outcome.unit))
+                count.set_ylabel("Patients")
+        for unused in (*curves[len(names) :], *counts[len(names) :]):
+            unused.remove()
+        figure.legend(*curves[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+def plot_replay(replay: Replay, path: str | Path | None = None) -> Figure:
+    """One trial: its probabilities from patient to patient, and the estimated curve as it learns."""
+    steps = [
+        (f"After {step.randomised}", step.analysis)
+        for step in replay.adaptations
+        if step.analysis and not step.analysis.held
+    ]
+    if len(steps) > _MOST_STEPS_DRAWN:
+        steps = [steps[round(place)] for place in np.linspace(0, len(steps) - 1, _MOST_STEPS_DRAWN)]
+    steps.append(("Final", replay.final))
+    rows, columns = grid_shape(len(steps))
+    with drawing(10, 3.8 + 2.2 * rows, path) as figure:
+        heading(figure, f"{replay.design.name}: simulated trial {replay.trial} of scenario {replay.scenario.name}")
+        top, bottom = figure.subfigures(2, height_ratios=[3.2, 2.2 * rows + 0.4], squeeze=False).flat
+        _draw_probabilities(top.subplots(), replay)
+        panels = bottom.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+        for axes, (title, analysis) in zip(panels, steps, strict=False):
+            _draw_estimate(axes, title, analysis, replay)
+        for unused in panels[len(steps) :]:
+            unused.remove()
+        for axes in panels[: len(steps) : columns]:
+            axes.set_ylabel(axis_title("Benefit", replay.design.outcome.unit))
+        for axes in panels[max(len(steps) - columns, 0) : len(steps)]:
+            axes.set_xlabel(axis_title("Dose", replay.design.dose_unit))
+        bottom.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    return figure
+
+
+def _draw_probabilities(axes: Axes, replay: Replay) -> None:
+    design, patients = replay.design, replay.patients
+    by_phase = np.array([replay.starting_probabilities, *(step.probabilities for step in replay.adaptations)])
+    shares = by_phase[patients[design.columns.phase].to_numpy() - 1]
+    edges, labels = np.arange(len(shares) + 1) + 0.5, [f"{dose:g}" for dose in design.doses]
+    colours = arm_colours(len(labels))
+    axes.stackplot(edges, np.vstack([shares, shares[-1]]).T, step="post", colors=colours, labels=labels)
+    size = min(16, 4000 / len(shares))
+    axes.scatter(edges[1:] - 0.5, patients["uniform"], size, "white", edgecolors=INK, linewidths=0.6)
+    axes.set(
+        title="Randomisation probabilities. Each dot is a patient's uniform number: its band is her dose",
+        xlabel="Patient",
+        ylabel="Cumulative probability",
+        xlim=(edges[0], edges[-1]),
+        ylim=(0, 1),
+    )
+    title, columns = axis_title("Dose", design.dose_unit), 1 + len(labels) // 11
+    axes.legend(title=title, loc="center left", bbox_to_anchor=(1, 0.5), reverse=True, ncols=columns)
+
+
+def _draw_estimate(axes: Axes, title: str, analysis: Analysis, replay: Replay) -> None:
+    places = dose_axis(axes, replay.design.doses, room=10)
+    benefit, lower, upper = np.array([[arm.benefit or 0, arm.lower or 0, arm.upper or 0] for arm in analysis.arms]).T
+    axes.fill_between(places, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label="95% credible interval")
+    axes.plot(places, benefit, "o-", color=BLUE, markersize=4, label="Estimate")
+    axes.plot(places, replay.scenario.true_benefit(replay.design.doses), "--", color=INK, label="Truth")
+    axes.set_title(f"{title}: {sum(arm.n for arm in analysis.arms)} outcomes")

@@ -1,0 +1,79 @@
+"""Numbers as they are shown, and the plain table that every medium draws."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from adaptive.design.design import Design
+
+NO_VALUE = "–"
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """Cells already worded. The first `labels` columns hold labels and the rest numbers."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+    labels: int = 1
+
+
+def probability(value: float | None, digits: int = 3) -> str:
+    """An estimated probability, which is never shown as 0 or 1."""
+    if value is None:
+        return NO_VALUE
+    least = 10.0**-digits
+    if value < least:
+        return f"<{least:.{digits}f}"
+    return f">{1 - least:.{digits}f}" if value > 1 - least else f"{value:.{digits}f}"
+
+
+def allocation_share(value: float) -> str:
+    """A randomisation probability, for which zero means never."""
+    return "0" if value == 0 else probability(value)
+
+
+def percent(value: float, error: float | None = None) -> str:
+    """A share of simulated trials; 0% and 100% mean none and all."""
+    text = f"{100 * value:.1f}%"
+    if 0 < value < 1 and not 0.001 <= value <= 0.999:
+        text = "<0.1%" if value < 0.5 else ">99.9%"
+    return (
+        text if error is None else f"{text} ± {100 * error:.1f}" if error >= 0.0005 else f"{text} ± {100 * error:.2f}"
+    )
+
+
+def on_scale(value: float | None, scale: float) -> str:
+    """To the decimal place at which `scale`, such as the outcome's SD, has three digits."""
+    if value is None:
+        return NO_VALUE
+    if not 1e-6 < scale < 1e12:
+        return f"{value:.3g}"
+    return f"{value:z.{max(0, 2 - math.floor(math.log10(scale)))}f}"
+
+
+def with_unit(text: str, unit: str) -> str:
+    """'16 mL'."""
+    return f"{text} {unit}" if unit else text
+
+
+def axis_title(name: str, unit: str) -> str:
+    """'Dose (mg/day)'."""
+    return f"{name} ({unit})" if unit else name
+
+
+def dose_name(design: Design, dose: float) -> str:
+    """A dose in a sentence."""
+    return f"{dose:g} {design.dose_unit}" if design.dose_unit else f"dose {dose:g}"
+
+
+def control_name(design: Design) -> str:
+    """The first arm in a sentence."""
+    return "placebo" if design.doses[0] == 0 else "the control"
+
+
+def ed_name(design: Design) -> str:
+    """'ED95', or whichever level the design sets."""
+    return f"ED{design.model.ed_percent:g}"

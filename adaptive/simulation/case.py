@@ -1,0 +1,127 @@
+"""A design against a scenario, checked and ready to run."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from adaptive.allocation.interim import TrialState, empty_workspace, starting_probabilities
+from adaptive.allocation.policy import Policy, policy_of
+from adaptive.arrays import Records
+from adaptive.design.design import Design
+from adaptive.design.scenario import Scenario
+from adaptive.errors import InputError, fault_list
+from adaptive.models.ndlm import effective_dose
+from adaptive.models.prior import Prior, prior_of
+from adaptive.models.summary import empty_summary
+from adaptive.simulation import loop
+from adaptive.simulation.history import TrialResults, empty_adaptations, empty_enrolment, empty_results
+from adaptive.simulation.nature import Nature, nature_of
+
+SIMULATOR_VERSION = 1
+"""Goes up whenever a seed would give other trials than before, so that old and new are never mixed."""
+
+LARGEST_SEED = 2**63 - 1
+_TRENDS = {"none": loop.NO_TREND, "linear": loop.LINEAR_TREND, "phase": loop.PHASE_TREND}
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Calling it with a range of trial indices runs those trials, here or on another machine."""
+
+    design: Design
+    scenario: Scenario
+    seed: int
+    prior: Prior
+    policy: Policy
+    schedule: loop.Schedule
+    nature: Nature
+
+    def __call__(self, start: int, stop: int) -> dict[str, Records]:
+        return self.run(start, stop)[0]._asdict()
+
+    def run(self, start: int, stop: int) -> tuple[TrialResults, loop.Trial]:
+        """The trials' results, and the whole course of the last one."""
+        trial, results = self._empty_trial(), empty_results(stop - start, len(self.design.doses))
+        space = empty_workspace(self.policy, len(trial.values) - 1)
+        try:
+            loop.run_trials(
+                self.prior, self.policy, self.schedule, self.nature, self.seed, start, trial, space, results
+            )
+        except ArithmeticError as error:
+            raise InputError(f"Scenario '{self.scenario.name}' can't be simulated: {error}.") from None
+        return results, trial
+
+    @property
+    def is_null(self) -> bool:
+        """Whether every success would be a type I error."""
+        return bool((self.nature.benefit[1:] <= self.design.success.margin).all())
+
+    @property
+    def true_ed95(self) -> int:
+        """The arm that is the ED95 of the true curve."""
+        benefit = self.nature.benefit
+        tie = 1e-12 * np.abs(benefit).max()
+        return effective_dose(benefit, np.zeros(len(benefit), np.bool_), self.policy.ed_fraction, tie)
+
+    def _empty_trial(self) -> loop.Trial:
+        arms, schedule = len(self.design.doses), self.schedule
+        time_terms = {loop.NO_TREND: 0, loop.LINEAR_TREND: 1, loop.PHASE_TREND: len(schedule.adapt_after)}
+        terms = schedule.covariates + time_terms[schedule.time_trend]
+        worst = float(self.nature.dropout.max())
+        # The number enrolled is negative binomial at worst; it passes this bound less than once in 1e20.
+        capacity = (schedule.patients + 12 * math.sqrt(schedule.patients * worst) + 60) / (1 - worst)
+        state = TrialState(
+            empty_summary(arms, terms), np.zeros(arms, np.int64), np.zeros(arms, np.bool_), np.zeros(arms)
+        )
+        adaptations = empty_adaptations(len(schedule.adapt_after), starting_probabilities(self.policy))
+        return loop.Trial(state, empty_enrolment(int(capacity)), adaptations, np.zeros(1 + terms))
+
+
+def case_of(design: Design, scenario: Scenario, seed: int) -> Case:
+    """Raises InputError if the two don't go together."""
+    if design.patients is None:
+        raise InputError("The design has no `patients`; a simulation needs the number who complete.")
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed <= LARGEST_SEED:
+        raise InputError(f"The seed should be a whole number from 0 to {LARGEST_SEED} (found {seed!r}).")
+    try:
+        nature = nature_of(design, scenario)
+    except InputError as error:
+        raise InputError(f"Scenario '{scenario.name}': {error}") from None
+    schedule = loop.Schedule(
+        patients=design.patients,
+        adapt_after=np.array(design.allocation.adapt_after, np.int64),
+        lag_months=float(design.outcome.lag_months),
+        review_months=float(design.allocation.review_months),
+        covariates=int(nature.screened and any(map(design.is_baseline, design.outcome.covariates))),
+        time_trend=_TRENDS[design.model.time_trend],
+    )
+    return Case(design, scenario, int(seed), prior_of(design), policy_of(design), schedule, nature)
+
+
+def cases_of(design: Design, scenarios: Iterable[Scenario], seed: int) -> list[Case]:
+    """One case for each scenario, or one error with the faults of them all."""
+    cases, faults = [], []
+    for scenario in scenarios:
+        try:
+            cases.append(case_of(design, scenario, seed))
+        except InputError as error:
+            faults.append(str(error))
+    if faults:
+        raise fault_list("The simulation", list(dict.fromkeys(faults)))
+    return cases
+
+
+def caveats(cases: Iterable[Case]) -> list[str]:
+    """Where the simulated trial is simpler than the design."""
+    return list(dict.fromkeys(note for case in cases for note in _caveats(case)))
+
+
+def _caveats(case: Case) -> Iterator[str]:
+    design = case.design
+    for name in design.outcome.covariates:
+        if not design.is_baseline(name):
+            yield f"Covariate '{name}' is not simulated: take a scenario's sd as the SD after adjusting for it."
+        elif not case.nature.screened:
+            yield f"Scenario '{case.scenario.name}' has no baseline, so it runs with no screening and no covariate."

@@ -1,0 +1,98 @@
+"""What a scenario does: who arrives when, and how she would respond."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive.arrays import Floats
+from adaptive.compiled import inline_kernel
+from adaptive.design.design import Design
+from adaptive.design.scenario import Scenario
+from adaptive.errors import InputError
+from adaptive.simulation.randomness import Key, branch, normal_pair, uniform
+
+_RAREST_ENTRY = 0.001
+_LARGEST_EFFECT = 10_000  # in SDs; far beyond this the fit would lose digits
+
+
+class Nature(NamedTuple):
+    """A scenario under a design, as plain numbers. Effects are turned so that higher is good."""
+
+    benefit: Floats
+    dropout: Floats
+    sign: float
+    noise_sd: float  # of the mean of the readings or, with no screening, of the outcome
+    screened: bool
+    median: float
+    log_sd: float
+    entry_minimum: float
+    accrual: float
+    ramp_months: float
+    drift: float
+
+
+def nature_of(design: Design, scenario: Scenario) -> Nature:
+    """Translate a scenario, or raise InputError if the design can't run against it."""
+    outcome, baseline = design.outcome, scenario.baseline
+    nature = Nature(
+        benefit=scenario.true_benefit(design.doses),
+        dropout=scenario.dropout_by_arm(design.doses),
+        sign=outcome.sign,
+        noise_sd=scenario.sd / math.sqrt(outcome.readings if baseline else 1),
+        screened=baseline is not None,
+        median=float(baseline.median) if baseline else 0.0,
+        log_sd=float(baseline.log_sd) if baseline else 0.0,
+        entry_minimum=-math.inf if outcome.entry_minimum is None else float(outcome.entry_minimum),
+        accrual=float(scenario.accrual_per_month),
+        ramp_months=float(scenario.accrual_ramp_months),
+        drift=outcome.sign * scenario.drift_per_month,
+    )
+    if baseline and _entry_probability(nature) < _RAREST_ENTRY:
+        raise InputError(
+            f"fewer than 1 in {1 / _RAREST_ENTRY:.0f} candidates reach outcome.entry_minimum = "
+            f"{outcome.entry_minimum:g}; lower it, or raise baseline.median."
+        )
+    if np.abs(nature.benefit).max() > _LARGEST_EFFECT * max(nature.noise_sd, outcome.sd):
+        raise InputError(f"a benefit is over {_LARGEST_EFFECT:,} SDs; give benefit and sd in the same unit.")
+    return nature
+
+
+def _entry_probability(nature: Nature) -> float:
+    deviates = np.linspace(-6, 6, 241)
+    shortfall = (nature.entry_minimum - nature.median * np.exp(nature.log_sd * deviates)) / nature.noise_sd
+    passes = [0.5 * math.erfc(gap / math.sqrt(2)) for gap in shortfall]
+    return float(np.average(passes, weights=np.exp(-0.5 * deviates**2)))
+
+
+@inline_kernel
+def arrival_gap(key: Key, patient: int) -> float:
+    """The wait for this patient, in units of the mean wait at the full rate."""
+    return -math.log(uniform(key, patient))
+
+
+@inline_kernel
+def arrival_month(nature: Nature, expected_arrivals: float) -> float:
+    """When that many are expected, if the rate climbs in a straight line from zero over the ramp."""
+    at_full_rate = expected_arrivals / nature.accrual
+    if 2 * at_full_rate < nature.ramp_months:
+        return math.sqrt(2 * at_full_rate * nature.ramp_months)
+    return at_full_rate + 0.5 * nature.ramp_months
+
+
+@inline_kernel
+def draw_patient(nature: Nature, key: Key) -> tuple[float, float]:
+    """An eligible patient's baseline, and her outcome without treatment or drift.
+
+    The mean of several normal readings is drawn as one normal.
+    """
+    treated_noise = nature.noise_sd * normal_pair(branch(key, 0))[0]
+    if not nature.screened:
+        return 0.0, nature.sign * treated_noise
+    candidate = 1
+    while True:
+        level, noise = normal_pair(branch(key, candidate))
+        baseline = nature.median * math.exp(nature.log_sd * level) + nature.noise_sd * noise
+        if baseline >= nature.entry_minimum:
+            return baseline, nature.sign * (treated_noise - nature.noise_sd * noise)
+        candidate += 1
