@@ -64,7 +64,7 @@ def _source_digest() -> str:
     digest = hashlib.sha256(numba.__version__.encode())
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
-        if b"kernel\n" in source or b"(NamedTuple)" in source or path.name == "compiled.py":
+        if any(sign in source for sign in (b"kernel\n", b"(NamedTuple)", b"Record)", b"class Record", b"def kernel")):
             digest.update(source)
     return digest.hexdigest()[:16]
 

@@ -52,7 +52,7 @@ def decide(
     if verdict.held:
         notes.append(f"The probabilities stay as they are, because {HOLD_REASONS[verdict.held]}.")
     if verdict.cap_relaxed:
-        notes.append(f"Too few doses are open to keep the cap of {policy.limits.cap:g}, so it was relaxed.")
+        notes.append(f"Too few doses are open to keep the cap of {policy.cap:g}, so it was relaxed.")
     if dropped := [dose for dose, was, now in zip(design.doses, closed, state.closed, strict=True) if now != was]:
         notes.append(f"The design's dropping rule closes {listed(dropped)}.")
     if verdict.stop:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.allocation.policy import BEST_DOSE, ED95_POSTERIOR, ED95_VARIANCE, FIXED, Policy, StoppingRules
+from adaptive.allocation.policy import BEST_DOSE, ED95_POSTERIOR, ED95_VARIANCE, FIXED, INFORMATION, Policy
 from adaptive.allocation.shares import share_out
 from adaptive.arrays import Flags, Floats, Integers
-from adaptive.compiled import entry_kernel, inline_kernel, kernel
-from adaptive.models.ndlm import benefit_cdf, estimated_effective_dose, fit, response_covariance
-from adaptive.models.posterior import Posterior, empty_posterior
+from adaptive.compiled import entry_kernel, kernel
+from adaptive.models.ndlm import benefit_cdf, estimated_effective_dose, find_covariances, fit
+from adaptive.models.posterior import Posterior, Regression, empty_regression
 from adaptive.models.prior import Prior
-from adaptive.models.ranking import Ranking, empty_ranking, rank_doses
+from adaptive.models.ranking import Draws, Ranking, fixed_draws, rank_doses
 from adaptive.models.summary import Summary
 
 FEWEST_OUTCOMES = 4
@@ -35,9 +35,9 @@ class Workspace(NamedTuple):
     """Arrays that the interim step fills afresh each time."""
 
     posterior: Posterior
+    regression: Regression
     ranking: Ranking
-    covariance: Floats  # of the arms' responses
-    work: Floats
+    draws: Draws
     weights: Floats
     flags: Flags
 
@@ -52,12 +52,12 @@ class Verdict(NamedTuple):
 
 def empty_workspace(policy: Policy, covariates: int) -> Workspace:
     """Room for interim steps under this policy."""
-    arms = len(policy.ratios)
+    arms = int(policy.arms)
     return Workspace(
-        posterior=empty_posterior(arms, covariates),
-        ranking=empty_ranking(arms, policy.draws),
-        covariance=np.zeros((arms, arms)),
-        work=np.zeros((2, arms)),
+        posterior=Posterior.new(),
+        regression=empty_regression(arms, covariates),
+        ranking=Ranking.new(),
+        draws=fixed_draws(arms, int(policy.draws)),
         weights=np.zeros(arms),
         flags=np.zeros(arms, np.bool_),
     )
@@ -65,50 +65,61 @@ def empty_workspace(policy: Policy, covariates: int) -> Workspace:
 
 def starting_probabilities(policy: Policy) -> Floats:
     """The probabilities before any adaptation."""
-    arms = len(policy.ratios)
-    probabilities = np.zeros(arms)
-    share_out(policy.ratios, np.zeros(arms, np.bool_), policy.limits, np.zeros(arms, np.bool_), probabilities)
+    probabilities, (closed, free) = np.zeros(policy.arms), np.zeros((2, policy.arms), np.bool_)
+    share_out(policy.ratios, closed, policy, free, probabilities)
     return probabilities
 
 
 @entry_kernel
 def interim_step(prior: Prior, policy: Policy, covariates: int, state: TrialState, space: Workspace) -> Verdict:
     """Fit the outcomes so far, apply the stopping rules and set the probabilities. It never refuses data."""
-    outcomes = arms_seen = 0
-    for count in state.summary.n:
-        outcomes += count
-        arms_seen += count > 0
-    rules_apply = 0 < policy.stopping.min_outcomes <= outcomes
-    held, stop = NOT_HELD, CONTINUE
-    if policy.rule != FIXED or rules_apply:
-        if outcomes < FEWEST_OUTCOMES:
-            held = FEW_OUTCOMES
-        elif arms_seen == 1:
-            held = ONE_ARM
-        else:
-            fit(prior, state.summary, covariates, space.posterior)
-            held = FEW_DOF if space.posterior.dof[0] < FEWEST_DOF else NOT_HELD
+    summary, randomised, closed, probabilities = state
+    posterior, regression, ranking, draws, weights, flags = space
+    outcomes, held = _count_outcomes(summary.n)
+    rules_apply, stop = 0 < policy.min_outcomes <= outcomes, CONTINUE
+    if policy.rule == FIXED and not rules_apply:
+        held = NOT_HELD
+    elif held == NOT_HELD:
+        fit(prior, summary, covariates, regression, posterior)
+        held = FEW_DOF if posterior.dof < FEWEST_DOF else NOT_HELD
     if held != NOT_HELD:
-        return Verdict(held, stop, _hold(policy, state, space))
-    if rules_apply:
-        stop = _apply_stopping_rules(policy.stopping, space.posterior, state.closed, space.flags)
-    _find_weights(policy, state, space)
-    relaxed = share_out(space.weights, state.closed, policy.limits, space.flags, state.probabilities)
-    return Verdict(held, stop, relaxed)
+        if not _weigh_as_before(closed, probabilities, weights):
+            return Verdict(held, stop, False)
+    else:
+        if rules_apply:
+            stop = _apply_stopping_rules(policy, posterior, closed, flags)
+        if policy.draws:
+            rank_doses(posterior, closed, 1.0 if policy.rule == BEST_DOSE else policy.ed_fraction, draws, ranking)
+        if policy.rule not in (FIXED, BEST_DOSE):
+            find_covariances(posterior, summary.n)
+        _weigh_by_rule(policy, posterior, ranking, closed, randomised, weights)
+    return Verdict(held, stop, share_out(weights, closed, policy, flags, probabilities))
 
 
-@inline_kernel
-def _hold(policy: Policy, state: TrialState, space: Workspace) -> bool:
-    """Keep the probabilities, unless a closed dose still has one to give up."""
+@kernel
+def _count_outcomes(n: Integers) -> tuple[int, int]:
+    """How many there are, and why they are too thin to adapt on, if they are."""
+    outcomes = arms_seen = 0
+    for arm in range(len(n)):
+        outcomes += n[arm]
+        arms_seen += n[arm] > 0
+    if outcomes < FEWEST_OUTCOMES:
+        return outcomes, FEW_OUTCOMES
+    return outcomes, ONE_ARM if arms_seen == 1 else NOT_HELD
+
+
+@kernel
+def _weigh_as_before(closed: Flags, probabilities: Floats, weights: Floats) -> bool:
+    """Return whether a closed dose still has a probability to give up."""
     to_give_up = False
-    for arm in range(len(state.closed)):
-        space.weights[arm] = state.probabilities[arm]
-        to_give_up |= state.closed[arm] and state.probabilities[arm] > 0
-    return to_give_up and share_out(space.weights, state.closed, policy.limits, space.flags, state.probabilities)
+    for arm in range(len(closed)):
+        weights[arm] = probabilities[arm]
+        to_give_up |= closed[arm] and probabilities[arm] > 0
+    return to_give_up
 
 
-@inline_kernel
-def _apply_stopping_rules(rules: StoppingRules, posterior: Posterior, closed: Flags, drop: Flags) -> int:
+@kernel
+def _apply_stopping_rules(rules: Policy, posterior: Posterior, closed: Flags, drop: Flags) -> int:
     """Futility comes first. Dropping every open dose counts as futility, and closes none."""
     all_futile, all_dropped, success = True, True, False
     for arm in range(1, len(closed)):
@@ -130,36 +141,31 @@ def _is_below(posterior: Posterior, arm: int, margin: float, threshold: float) -
     return threshold > 0 and 1 - benefit_cdf(posterior, arm, margin) < threshold
 
 
-@inline_kernel
-def _find_weights(policy: Policy, state: TrialState, space: Workspace) -> None:
-    """Each active dose's weight under the design's rule."""
-    posterior, ranking, weights = space.posterior, space.ranking, space.weights
-    arms = len(weights)
-    if policy.rule == FIXED:
-        for arm in range(arms):
-            weights[arm] = policy.ratios[arm]
-        return
-    if policy.rule == ED95_VARIANCE:
-        ranking.p_ed95[:] = 0.0
-        ranking.p_ed95[estimated_effective_dose(posterior, state.closed, policy.ed_fraction)] = 1.0
-    else:
-        rank_doses(posterior, state.closed, policy.ed_fraction, ranking)
-    if policy.rule != BEST_DOSE:
-        response_covariance(state.summary, posterior, space.covariance, space.work)
-    for arm in range(1, arms):
-        if policy.rule == BEST_DOSE:
-            weights[arm] = ranking.p_best[arm] ** policy.gamma
-        elif policy.rule in (ED95_VARIANCE, ED95_POSTERIOR):
-            weights[arm] = _expected_gain(space, arm)
+@kernel
+def _weigh_by_rule(
+    policy: Policy, posterior: Posterior, ranking: Ranking, closed: Flags, randomised: Integers, weights: Floats
+) -> None:
+    """`ranking` holds Pr(best) for the best-dose rule, and Pr(ED95) for the others that need draws."""
+    ed95 = estimated_effective_dose(posterior, closed, policy.ed_fraction) if policy.rule == ED95_VARIANCE else 0
+    for arm in range(1, len(closed)):
+        if policy.rule == ED95_VARIANCE:
+            weights[arm] = _gain(posterior, ed95, arm)
+        elif policy.rule == ED95_POSTERIOR:
+            weights[arm] = 0.0
+            for target in range(1, len(closed)):
+                weights[arm] += ranking.probability[target] * _gain(posterior, target, arm)
+        elif policy.rule == BEST_DOSE:
+            weights[arm] = ranking.probability[arm] ** policy.gamma
+        elif policy.rule == INFORMATION:
+            variance = posterior.response_covariance[arm, arm]
+            weights[arm] = math.sqrt(ranking.probability[arm] * variance / (randomised[arm] + 1))
         else:
-            weights[arm] = math.sqrt(ranking.p_ed95[arm] * space.covariance[arm, arm] / (state.randomised[arm] + 1))
+            weights[arm] = policy.ratios[arm]
 
 
-@inline_kernel
-def _expected_gain(space: Workspace, arm: int) -> float:
-    """Σ_e Pr(ED95 = e) · Cov(θ_e, θ_arm)² / (Var θ_arm + E σ²)."""
-    gain = 0.0
-    for target in range(1, len(space.weights)):
-        gain += space.ranking.p_ed95[target] * space.covariance[target, arm] ** 2
-    predictive_variance: float = space.covariance[arm, arm] + space.posterior.residual_variance[0]
-    return gain / predictive_variance
+@kernel
+def _gain(posterior: Posterior, target: int, arm: int) -> float:
+    """Cov(θ_target, θ_arm)² / (Var θ_arm + E σ²): what one more patient on `arm` teaches about `target`."""
+    covariance = posterior.response_covariance
+    gain: float = covariance[target, arm] ** 2 / (covariance[arm, arm] + posterior.residual_variance)
+    return gain

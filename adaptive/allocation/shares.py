@@ -2,7 +2,7 @@
 
 import math
 
-from adaptive.allocation.policy import Limits
+from adaptive.allocation.policy import Policy
 from adaptive.arrays import Flags, Floats
 from adaptive.compiled import inline_kernel, kernel
 
@@ -10,7 +10,7 @@ _ROUNDING = 1e-12
 
 
 @kernel
-def share_out(weights: Floats, closed: Flags, limits: Limits, free: Flags, probabilities: Floats) -> bool:
+def share_out(weights: Floats, closed: Flags, limits: Policy, free: Flags, probabilities: Floats) -> bool:
     """Share what placebo leaves among the open doses; return whether the cap had to be relaxed.
 
     Doses under `zero_below` go first, as far as the cap can spare them. The rest get
@@ -19,7 +19,7 @@ def share_out(weights: Floats, closed: Flags, limits: Limits, free: Flags, proba
     available, doses = 1 - limits.placebo, 0
     probabilities[:] = 0.0
     probabilities[0], free[0] = limits.placebo, False
-    for arm in range(1, len(weights)):
+    for arm in range(1, len(closed)):
         free[arm] = not closed[arm]
         doses += free[arm]
     relaxed = limits.cap * doses < available - _ROUNDING

@@ -1,18 +1,19 @@
 """Everything that is reported from a fit."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtr, stdtrit
 
 from adaptive.arrays import Flags, Floats
 from adaptive.design.design import Design
 from adaptive.errors import InputError
-from adaptive.models.ndlm import INTERVAL_TAIL, benefit_cdf, estimated_effective_dose, find_covariance, fit
-from adaptive.models.posterior import Posterior, empty_posterior
+from adaptive.models.ndlm import INTERVAL_TAIL, estimated_effective_dose, find_covariances, fit
+from adaptive.models.posterior import Posterior, empty_regression
 from adaptive.models.prior import prior_of
-from adaptive.models.ranking import empty_ranking, rank_doses
+from adaptive.models.ranking import Ranking, fixed_draws, rank_doses
 from adaptive.models.summary import Summary
 
 ANALYSIS_DRAWS = 65_536
@@ -41,53 +42,88 @@ class Estimates:
     dropped: Flags  # by covariate
 
 
-def fitted(design: Design, summary: Summary) -> Posterior:
-    """The posterior, adjusted for every covariate of the summary."""
+def fitted(design: Design, summary: Summary) -> tuple[Posterior, Flags]:
+    """The posterior, adjusted for every covariate of the summary, and which of those were dropped."""
     covariates = summary.mean.shape[1] - 1
-    posterior = empty_posterior(len(design.doses), covariates)
+    posterior, regression = Posterior.new(), empty_regression(len(design.doses), covariates)
+    prior = prior_of(design)
+    _check_signal(summary, prior.sum_of_squares + summary.scatter[0, 0])
     try:
-        fit(prior_of(design), summary, covariates, posterior)
+        fit(prior, summary, covariates, regression, posterior)
     except ArithmeticError as error:
         raise InputError(f"The model can't be fitted: {error}.") from None
-    if posterior.dof[0] < 1:
+    if posterior.dof < 1:
         raise InputError("There are too few outcomes for a model.sd_weight under 1; raise it to 1.")
-    residual = posterior.mixture.scale_squared[: posterior.mixture.size[0]].min() * posterior.dof[0]
+    _check_signal(summary, posterior.scale_squared[posterior.nodes - 1] * posterior.dof)
+    return posterior, regression.dropped
+
+
+def _check_signal(summary: Summary, residual: float) -> None:
     total = summary.scatter[0, 0] + summary.n @ (summary.mean[:, 0] - _grand_mean(summary)) ** 2
     if total > _LARGEST_SIGNAL * residual:
         raise InputError(
             "The doses and covariates explain the outcome almost exactly, and outcome.sd is tiny beside it. "
             "Check the outcome column and the unit of outcome.sd."
         )
-    return posterior
+
+
+class Marginals:
+    """The distribution of each row of loadings · u + N(0, extra_variance · σ²): a mixture of t's."""
+
+    def __init__(self, posterior: Posterior, loadings: Floats, extra_variance: float = 0.0) -> None:
+        used = np.s_[: posterior.active, : posterior.nodes]
+        variance = loadings**2 @ posterior.own[used] + (loadings @ posterior.common[used]) ** 2 + extra_variance
+        self.location = loadings @ posterior.location[used]
+        self.scale = np.sqrt(posterior.scale_squared[: posterior.nodes] * variance)
+        self.weight, self.dof = posterior.weight[: posterior.nodes], posterior.dof
+
+    def cdf(self, values: Floats) -> Floats:
+        """The last axis of `values` runs over the rows."""
+        by_node: Floats = stdtr(self.dof, (values[..., None] - self.location) / self.scale)
+        return np.minimum(by_node @ self.weight, 1.0)
+
+    def interval(self) -> Floats:
+        """The lower and the upper 95% limits, by bisection between those of the components."""
+        tails = np.array([[INTERVAL_TAIL], [1 - INTERVAL_TAIL]])
+        of_components = self.location + self.scale * stdtrit(self.dof, tails)[..., None]
+        low, high = of_components.min(axis=-1), of_components.max(axis=-1)
+        for _ in range(_BISECTIONS):
+            middle: Floats = (low + high) / 2
+            below = self.cdf(middle) < tails
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return middle
 
 
 def estimate(design: Design, summary: Summary, closed: Sequence[bool]) -> Estimates:
     """Fit one or more outcomes and work out what is reported."""
-    posterior, is_closed = fitted(design, summary), np.array(closed, np.bool_)
-    arms, fraction, benefit = len(design.doses), design.model.ed_percent / 100, posterior.benefit
-    active = range(1, arms)
-    ranking = empty_ranking(arms, ANALYSIS_DRAWS)
-    rank_doses(posterior, is_closed, fraction, ranking)
-    p_no_benefit = [1.0, *(benefit_cdf(posterior, arm, float(design.success.margin)) for arm in active)]
-    shares, loading = summary.n / summary.n.sum(), posterior.regression.loading
-    lower, upper = np.pad(_intervals(posterior, loading[1:], 0.0), ((0, 0), (1, 0)))
-    limits = _grand_mean(summary) + _intervals(posterior, loading - shares @ loading, 1 / summary.n.sum())
-    mean_lower, mean_upper = np.sort(design.outcome.sign * limits, axis=0)
+    (posterior, dropped), is_closed = fitted(design, summary), np.array(closed, np.bool_)
+    arms, fraction, sign = len(design.doses), design.model.ed_percent / 100, design.outcome.sign
+    benefit, loading, shares = (
+        posterior.benefit[:arms],
+        posterior.loading[:arms, : arms - 1],
+        summary.n / summary.n.sum(),
+    )
+    benefits = Marginals(posterior, loading[1:])
+    responses = Marginals(posterior, loading - shares @ loading, 1 / posterior.outcomes)
+    lower, upper = np.pad(benefits.interval(), ((0, 0), (1, 0)))
+    mean_lower, mean_upper = np.sort(sign * (_grand_mean(summary) + responses.interval()), axis=0)
+    p_no_benefit = [1.0, *benefits.cdf(np.array(design.success.margin))]
+    p_ed95, p_best = _rankings(posterior, is_closed, (fraction, 1.0))
     return Estimates(
-        mean=design.outcome.sign * (_grand_mean(summary) + benefit - shares @ benefit),
+        mean=sign * (_grand_mean(summary) + benefit - shares @ benefit),
         mean_lower=mean_lower,
         mean_upper=mean_upper,
         benefit=benefit,
-        benefit_sd=_benefit_sd(posterior),
+        benefit_sd=_benefit_sd(posterior, summary, loading),
         lower=lower,
         upper=upper,
         p_benefit=1 - np.array(p_no_benefit),
-        p_ed95=ranking.p_ed95,
-        p_best=ranking.p_best,
+        p_ed95=p_ed95,
+        p_best=p_best,
         ed95=estimated_effective_dose(posterior, is_closed, fraction),
         optimal=_optimal_arm(p_no_benefit, benefit, closed),
-        residual_sd=math.sqrt(posterior.residual_variance[0]),
-        dropped=posterior.regression.dropped,
+        residual_sd=math.sqrt(posterior.residual_variance),
+        dropped=dropped,
     )
 
 
@@ -95,32 +131,20 @@ def _grand_mean(summary: Summary) -> float:
     return float(summary.n @ summary.mean[:, 0] / summary.n.sum())
 
 
-def _benefit_sd(posterior: Posterior) -> Floats:
-    loading = posterior.regression.loading
-    if posterior.dof[0] <= 2:
-        return np.array([0.0, *[math.inf] * (len(loading) - 1)])
-    find_covariance(posterior)
-    sd: Floats = np.sqrt(((loading @ posterior.covariance) * loading).sum(axis=1))
+def _rankings(posterior: Posterior, closed: Flags, fractions: Sequence[float]) -> Iterator[Floats]:
+    draws, ranking = fixed_draws(len(closed), ANALYSIS_DRAWS), Ranking.new()
+    for fraction in fractions:
+        rank_doses(posterior, closed, fraction, draws, ranking)
+        yield ranking.probability[: len(closed)].copy()
+
+
+def _benefit_sd(posterior: Posterior, summary: Summary, loading: Floats) -> Floats:
+    active = posterior.active
+    if posterior.dof <= 2:
+        return np.array([0.0, *[math.inf] * active])
+    find_covariances(posterior, summary.n)
+    sd: Floats = np.sqrt(((loading @ posterior.covariance[:active, :active]) * loading).sum(axis=1))
     return sd
-
-
-def _intervals(posterior: Posterior, loadings: Floats, extra_variance: float) -> Floats:
-    """The 95% limits of each row of loadings · u + N(0, extra_variance · σ²), by bisection of the mixture."""
-    from scipy.special import stdtr, stdtrit
-
-    mixture, nodes, dof = posterior.mixture, posterior.mixture.size[0], posterior.dof[0]
-    location = loadings @ mixture.location[:nodes].T
-    variance = loadings**2 @ mixture.own[:nodes].T + (loadings @ mixture.common[:nodes].T) ** 2 + extra_variance
-    scale = np.sqrt(mixture.scale_squared[:nodes] * variance)
-    tails = np.array([[INTERVAL_TAIL], [1 - INTERVAL_TAIL]])
-    # A mixture's quantile lies between those of its components.
-    of_components = location + scale * stdtrit(dof, tails)[..., None]
-    low, high = of_components.min(axis=-1), of_components.max(axis=-1)
-    for _ in range(_BISECTIONS):
-        middle: Floats = (low + high) / 2
-        below = stdtr(dof, (middle[..., None] - location) / scale) @ mixture.weight[:nodes] < tails
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return middle
 
 
 def _optimal_arm(p_no_benefit: Sequence[float], benefit: Floats, closed: Sequence[bool]) -> int:

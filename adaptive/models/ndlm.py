@@ -2,13 +2,13 @@
 
 import math
 
-from adaptive.arrays import Flags, Floats
-from adaptive.compiled import entry_kernel, inline_kernel, kernel
-from adaptive.models.posterior import Posterior
+from adaptive.arrays import Flags, Floats, Integers
+from adaptive.compiled import entry_kernel, kernel
+from adaptive.models.posterior import Posterior, Regression
 from adaptive.models.prior import Prior
 from adaptive.models.quadrature import integrate_tau
 from adaptive.models.regression import reduce_data
-from adaptive.models.student import student_cdf
+from adaptive.models.student import student_cdfs
 from adaptive.models.summary import Summary
 
 INTERVAL_TAIL = 0.025
@@ -16,91 +16,92 @@ _TIE = 1e-9  # in residual SDs: posterior means this close differ only by roundi
 
 
 @entry_kernel
-def fit(prior: Prior, summary: Summary, covariates: int, posterior: Posterior) -> None:
+def fit(prior: Prior, summary: Summary, covariates: int, regression: Regression, posterior: Posterior) -> None:
     """Fit the model to one or more outcomes, adjusting for the summary's first `covariates`."""
-    residual_dof, residual = reduce_data(prior, summary, covariates, posterior.regression)
-    dof = posterior.dof[0] = prior.dof + residual_dof
-    mixture = posterior.mixture
-    integrate_tau(prior, posterior.regression, residual, dof, mixture)
-    scale_squared = 0.0
-    for node in range(mixture.size[0]):
-        scale_squared += mixture.weight[node] * mixture.scale_squared[node]
-    posterior.residual_variance[0] = scale_squared * dof / (dof - 2) if dof > 2 else math.inf
-    for coordinate in range(len(posterior.mean)):
-        mean = 0.0
-        for node in range(mixture.size[0]):
-            mean += mixture.weight[node] * mixture.location[node, coordinate]
-        posterior.mean[coordinate] = mean
-    for arm in range(len(posterior.benefit)):
-        benefit = 0.0
-        for coordinate in range(len(posterior.mean)):
-            benefit += posterior.regression.loading[arm, coordinate] * posterior.mean[coordinate]
-        posterior.benefit[arm] = benefit
-
-
-@entry_kernel
-def find_covariance(posterior: Posterior) -> None:
-    """Cov u = E[covariance within a node] + the covariance of the nodes' locations. Needs dof > 2."""
-    mixture, mean, covariance = posterior.mixture, posterior.mean, posterior.covariance
-    inflation = posterior.dof[0] / (posterior.dof[0] - 2)
-    for row in range(len(mean)):
-        for column in range(row + 1):
-            within = between = 0.0
-            for node in range(mixture.size[0]):
-                shape = mixture.common[node, row] * mixture.common[node, column]
-                if row == column:
-                    shape += mixture.own[node, row]
-                within += mixture.weight[node] * mixture.scale_squared[node] * shape
-                shift = mixture.weight[node] * (mixture.location[node, row] - mean[row])
-                between += shift * (mixture.location[node, column] - mean[column])
-            covariance[row, column] = covariance[column, row] = inflation * within + between
+    reduce_data(prior, summary, covariates, regression, posterior)
+    integrate_tau(prior, posterior)
+    dof, scale_squared = posterior.dof, _expected(posterior, posterior.scale_squared)
+    posterior.residual_variance = scale_squared * dof / (dof - 2) if dof > 2 else math.inf
+    for coordinate in range(posterior.active):
+        posterior.mean[coordinate] = _expected(posterior, posterior.location[coordinate])
+    for arm in range(posterior.active + 1):
+        posterior.benefit[arm] = _dot(posterior.active, posterior.loading[arm], posterior.mean)
 
 
 @kernel
-def response_covariance(summary: Summary, posterior: Posterior, covariance: Floats, work: Floats) -> None:
-    """Cov θ, where θ_j = ȳ + benefit_j − the patients' mean benefit + N(0, σ²/n)."""
-    find_covariance(posterior)
-    loading = posterior.regression.loading
-    arms, active = loading.shape
-    centre, carried = work[0], work[1]
-    outcomes = 0
-    for arm in range(arms):
-        outcomes += summary.n[arm]
-    for coordinate in range(active):
-        total = 0.0
-        for arm in range(arms):
-            total += summary.n[arm] * loading[arm, coordinate]
-        centre[coordinate] = total / outcomes
-    for arm in range(arms):
-        for row in range(active):
-            total = 0.0
-            for column in range(active):
-                total += posterior.covariance[row, column] * (loading[arm, column] - centre[column])
-            carried[row] = total
-        for other in range(arm + 1):
-            total = posterior.residual_variance[0] / outcomes
-            for row in range(active):
-                total += carried[row] * (loading[other, row] - centre[row])
-            covariance[arm, other] = covariance[other, arm] = total
+def _dot(size: int, first: Floats, second: Floats) -> float:
+    total = 0.0
+    for index in range(size):
+        total += first[index] * second[index]
+    return total
+
+
+@kernel
+def _expected(posterior: Posterior, by_node: Floats) -> float:
+    return _dot(posterior.nodes, posterior.weight, by_node)
 
 
 @entry_kernel
+def find_covariances(posterior: Posterior, n: Integers) -> None:
+    """Cov u, and Cov θ with θ_j = ȳ + benefit_j − the patients' mean benefit + N(0, σ²/n). Needs dof > 2."""
+    _mix_covariances(posterior)
+    active, centred, carried = posterior.active, posterior.arm_work[0], posterior.arm_work[1, 0]
+    for coordinate in range(active):
+        total = 0.0
+        for arm in range(active + 1):
+            total += n[arm] * posterior.loading[arm, coordinate]
+        for arm in range(active + 1):
+            centred[arm, coordinate] = posterior.loading[arm, coordinate] - total / posterior.outcomes
+    of_mean = posterior.residual_variance / posterior.outcomes
+    for arm in range(active + 1):
+        for row in range(active):
+            carried[row] = _dot(active, posterior.covariance[row], centred[arm])
+        for other in range(arm + 1):
+            covariance = of_mean + _dot(active, carried, centred[other])
+            posterior.response_covariance[arm, other] = posterior.response_covariance[other, arm] = covariance
+
+
+@kernel
+def _mix_covariances(posterior: Posterior) -> None:
+    """Cov u = E[the covariance within a node] + the covariance of the nodes' locations."""
+    nodes, inflation = posterior.nodes, posterior.dof / (posterior.dof - 2)
+    variance, within, between = posterior.node_work[0], posterior.node_work[1], posterior.node_work[2]
+    for node in range(nodes):
+        variance[node] = inflation * posterior.weight[node] * posterior.scale_squared[node]
+    for row in range(posterior.active):
+        mean = posterior.mean[row]
+        for node in range(nodes):
+            within[node] = variance[node] * posterior.common[row, node]
+            between[node] = posterior.weight[node] * (posterior.location[row, node] - mean)
+        for column in range(row + 1):
+            total, mean = 0.0, posterior.mean[column]
+            for node in range(nodes):
+                apart = posterior.location[column, node] - mean
+                total += within[node] * posterior.common[column, node] + between[node] * apart
+            posterior.covariance[row, column] = posterior.covariance[column, row] = total
+        posterior.covariance[row, row] += _dot(nodes, variance, posterior.own[row])
+
+
+@kernel
 def benefit_cdf(posterior: Posterior, arm: int, value: float) -> float:
     """Pr(benefit of an active arm ≤ value)."""
-    mixture, loading = posterior.mixture, posterior.regression.loading
-    probability = 0.0
-    for node in range(mixture.size[0]):
-        location = own = common = 0.0
-        for coordinate in range(len(posterior.mean)):
-            location += loading[arm, coordinate] * mixture.location[node, coordinate]
-            own += loading[arm, coordinate] ** 2 * mixture.own[node, coordinate]
-            common += loading[arm, coordinate] * mixture.common[node, coordinate]
-        scale = math.sqrt(mixture.scale_squared[node] * (own + common**2))
-        probability += mixture.weight[node] * student_cdf((value - location) / scale, posterior.dof[0])
-    return min(probability, 1.0)
+    nodes, work = posterior.nodes, posterior.node_work
+    distance, own, common = work[0], work[1], work[2]
+    for node in range(nodes):
+        distance[node], own[node], common[node] = value, 0.0, 0.0
+    for coordinate in range(posterior.active):
+        loading = posterior.loading[arm, coordinate]
+        for node in range(nodes):
+            distance[node] -= loading * posterior.location[coordinate, node]
+            own[node] += loading * loading * posterior.own[coordinate, node]
+            common[node] += loading * posterior.common[coordinate, node]
+    for node in range(nodes):
+        distance[node] /= math.sqrt(posterior.scale_squared[node] * (own[node] + common[node] ** 2))
+    student_cdfs(nodes, distance, posterior.dof)
+    return min(_expected(posterior, distance), 1.0)
 
 
-@inline_kernel
+@kernel
 def largest_p_benefit(posterior: Posterior, closed: Flags, margin: float) -> float:
     """The success statistic: the largest Pr(benefit > margin) of an open dose."""
     least = 1.0
@@ -110,28 +111,28 @@ def largest_p_benefit(posterior: Posterior, closed: Flags, margin: float) -> flo
     return 1 - least
 
 
-@inline_kernel
+@kernel
 def covers(posterior: Posterior, arm: int, benefit: float) -> bool:
     """Whether the central 95% interval of an active arm holds this benefit."""
     return INTERVAL_TAIL <= benefit_cdf(posterior, arm, benefit) <= 1 - INTERVAL_TAIL
 
 
-@inline_kernel
+@kernel
 def effective_dose(benefit: Floats, closed: Flags, fraction: float, tie: float) -> int:
     """The first open active arm whose benefit is at least m − (1 − fraction)·|m|, m being the largest."""
     largest = -math.inf
-    for arm in range(1, len(benefit)):
+    for arm in range(1, len(closed)):
         if not closed[arm]:
             largest = max(largest, benefit[arm])
     enough = largest - (1 - fraction) * abs(largest) - tie
-    for arm in range(1, len(benefit)):
+    for arm in range(1, len(closed)):
         if not closed[arm] and benefit[arm] >= enough:
             return arm
     return 0
 
 
-@inline_kernel
+@kernel
 def estimated_effective_dose(posterior: Posterior, closed: Flags, fraction: float) -> int:
     """The ED95 of the posterior mean curve."""
-    tie = _TIE * math.sqrt(posterior.mixture.scale_squared[0])
+    tie = _TIE * math.sqrt(posterior.scale_squared[posterior.nodes - 1])
     return effective_dose(posterior.benefit, closed, fraction, tie)

@@ -1,18 +1,20 @@
 """The prior of a design, in the form that the exact fit uses."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from adaptive.arrays import Floats
-from adaptive.design.design import Design
+from adaptive.design.design import MOST_ARMS, Design
+from adaptive.records import Record, sized
+
+ROOM = MOST_ARMS
 
 
-class Prior(NamedTuple):
+class Prior(Record):
     """benefit = root · (slope · s + τ · e), where s and each e are independent N(0, σ²)."""
 
-    root: Floats  # arms × active doses; the control's row is zero
-    slope: Floats
+    root: Floats = sized(ROOM, ROOM)  # arms × active doses; the control's row is zero
+    variance: Floats = sized(ROOM)  # by arm: the sum of squares of its row
+    slope: Floats = sized(ROOM)
     log_tau_mean: float
     log_tau_sd: float  # zero fixes τ
     dof: float  # n₀
@@ -39,11 +41,13 @@ def prior_of(design: Design) -> Prior:
         if model.order == 2:
             slope = np.linalg.solve(root, model.slope_sd * position)
         tau, log_tau_sd = model.tau_median, model.tau_log_sd
-    return Prior(
-        root=np.ascontiguousarray(np.vstack([np.zeros(active), root])),
+    root = np.vstack([np.zeros(active), root])
+    return Prior.new(
+        root=root,
+        variance=(root**2).sum(axis=1),
         slope=slope,
-        log_tau_mean=float(np.log(tau)),
-        log_tau_sd=float(log_tau_sd),
-        dof=float(model.sd_weight),
-        sum_of_squares=float(model.sd_weight * design.outcome.sd**2),
+        log_tau_mean=np.log(tau),
+        log_tau_sd=log_tau_sd,
+        dof=model.sd_weight,
+        sum_of_squares=model.sd_weight * design.outcome.sd**2,
     )

@@ -1,129 +1,169 @@
-"""The trapezoid rule over log τ, on a grid that widens and narrows to suit the data."""
+"""The trapezoid rule over log τ, on a grid that widens and narrows to suit the data.
+
+Loops run over the nodes innermost, where vector instructions take several at once.
+"""
 
 import math
 
-from adaptive.compiled import inline_kernel, kernel
-from adaptive.models.posterior import Mixture, Regression
+from adaptive.compiled import kernel
+from adaptive.models.posterior import MOST_NODES, Posterior
 from adaptive.models.prior import Prior
 
 _STEP = 0.5  # in log τ, and at most this many prior SDs
-_TAIL = math.log(1e-4)  # the grid ends where no further node can have this weight, relative to the best
-_STEPS_PER_SD = 1.1  # the step is halved until the posterior SD of log τ spans this many
+_BLOCK = 8  # nodes come in whole vectors
+_TAIL = 1e-4  # no node beyond the grid may have this weight, relative to the heaviest
+_SHARPEST_PEAK = math.exp(-1 / 1.1**2)  # w₋w₊/w² at the top of a normal curve whose SD is 1.1 steps
+
+_TAU_SQUARED, _SLOPE_PRECISION, _SLOPE_SCORE, _PENALTY = range(4)  # rows of node_work
 
 
 @kernel
-def integrate_tau(prior: Prior, regression: Regression, residual: float, dof: float, mixture: Mixture) -> None:
-    """Fill `mixture` with nodes whose weights sum to one."""
+def integrate_tau(prior: Prior, posterior: Posterior) -> None:
+    """Fill the nodes of `posterior`, with weights that sum to one."""
     if prior.log_tau_sd == 0:
-        _fit_node(prior, regression, residual, dof, prior.log_tau_mean, mixture, 0)
-        mixture.weight[0], mixture.size[0] = 1.0, 1
+        posterior.nodes, posterior.weight[0] = 1, 1.0
+        _fit_nodes(prior, posterior, prior.log_tau_mean, 0.0)
         return
-    start, step = prior.log_tau_mean, _STEP * min(1.0, prior.log_tau_sd)
+    step = _STEP * min(1.0, prior.log_tau_sd)
+    start, nodes = prior.log_tau_mean - _BLOCK * step, 2 * _BLOCK
     while True:
-        best = _lay_nodes(prior, regression, residual, dof, start, step, mixture)
-        start, spread = _normalise(mixture, best)
-        if spread >= _STEPS_PER_SD * step:
-            return
-        step /= 2
-
-
-@inline_kernel
-def _lay_nodes(
-    prior: Prior, regression: Regression, residual: float, dof: float, start: float, step: float, mixture: Mixture
-) -> float:
-    """Walk up and then down from `start`, storing log weights; return the largest.
-
-    The likelihood is a penalty that falls with τ times a fit that rises with it. So the penalty here
-    and the best possible fit bound every node above, and the fit here bounds every node below:
-    a second mode can't be missed.
-    """
-    best_fit, uninformed = _limit_of_fit(prior, regression, residual, dof)
-    # Where the data say nothing the variance grows as τ², which moves the tail that matters upward.
-    tilt = 2.0 if uninformed else 0.0
-    node, best, log_tau, direction = 0, -math.inf, start, step
-    while True:
-        if node == len(mixture.weight):
+        if nodes > MOST_NODES:
             raise ArithmeticError("the prior of τ is too far from the data to integrate over; widen it")
-        penalty, fit = _fit_node(prior, regression, residual, dof, log_tau, mixture, node)
-        distance = log_tau - prior.log_tau_mean
-        log_prior = -0.5 * (distance / prior.log_tau_sd) ** 2
-        mixture.weight[node] = log_prior + penalty + fit
-        best = max(best, mixture.weight[node])
-        node += 1
-        log_tau += direction
-        if direction > 0:
-            bound = log_prior + tilt * distance + penalty + best_fit
-            if distance >= tilt * prior.log_tau_sd**2 and bound < best + _TAIL:
-                log_tau, direction = start - step, -step
-        elif (log_prior if distance < 0 else 0.0) + fit + _penalty_at_zero(regression) < best + _TAIL:
-            mixture.size[0] = node
-            return best
-
-
-@inline_kernel
-def _limit_of_fit(prior: Prior, regression: Regression, residual: float, dof: float) -> tuple[float, bool]:
-    """The log fit as τ → ∞, and whether the data leave some coordinate wholly to the prior."""
-    uninformed = False
-    for coordinate in range(len(regression.score)):
-        if regression.precision[coordinate] > 0:
-            residual -= regression.score[coordinate] ** 2 / regression.precision[coordinate]
+        posterior.nodes = nodes
+        _fit_nodes(prior, posterior, start, step)
+        log_scale, heaviest = _weigh_nodes(prior, posterior, start, step)
+        negligible = log_scale + math.log(_TAIL * heaviest)
+        below = _bound_below(prior, posterior, start - step) > negligible
+        above = _bound_above(prior, posterior, start + nodes * step) > negligible
+        if below or above:
+            more = _whole_blocks(nodes // 4)
+            start, nodes = start - below * more * step, nodes + below * more + above * more
+        elif _is_too_coarse(posterior, heaviest):
+            step, nodes = step / 2, 2 * nodes
         else:
-            uninformed = True
-    return -0.5 * dof * math.log((prior.sum_of_squares + max(residual, 0.0)) / dof), uninformed
+            break
+    total = 0.0
+    for node in range(nodes):
+        total += posterior.weight[node]
+    for node in range(nodes):
+        posterior.weight[node] /= total
 
 
-@inline_kernel
-def _penalty_at_zero(regression: Regression) -> float:
-    slope_precision = 1.0
-    for coordinate in range(len(regression.score)):
-        slope_precision += regression.slope[coordinate] ** 2 * regression.precision[coordinate]
-    return -0.5 * math.log(slope_precision)
+@kernel
+def _whole_blocks(nodes: int) -> int:
+    return (nodes + _BLOCK - 1) // _BLOCK * _BLOCK
 
 
-@inline_kernel
-def _fit_node(
-    prior: Prior, regression: Regression, residual: float, dof: float, log_tau: float, mixture: Mixture, node: int
-) -> tuple[float, float]:
-    """The conjugate fit at one τ; return the log likelihood's two parts, −½ log|I + ΛΣ| and −½ ν log scale².
+@kernel
+def _fit_nodes(prior: Prior, posterior: Posterior, start: float, step: float) -> None:
+    """The conjugate fit at each τ.
 
     Given the first slope s, u ~ N(k (slope · s + τ² score), τ² k σ²) with k = 1 / (1 + τ² precision).
     """
-    precision, score, slope = regression.precision, regression.score, regression.slope
-    tau_squared = math.exp(2 * log_tau)
-    slope_precision, slope_score, determinant, log_determinant = 1.0, 0.0, 1.0, 0.0
-    for coordinate in range(len(score)):
-        growth = 1 + tau_squared * precision[coordinate]
-        shrinkage = 1 / growth
-        common = mixture.common[node, coordinate] = shrinkage * slope[coordinate]
-        own = mixture.own[node, coordinate] = shrinkage * tau_squared
-        slope_precision += common * slope[coordinate] * precision[coordinate]
-        slope_score += common * score[coordinate]
-        residual -= own * score[coordinate] ** 2
-        determinant *= growth
-        if determinant > 1e150:
-            determinant, log_determinant = 1.0, log_determinant + math.log(determinant)
-    slope_mean, slope_sd = slope_score / slope_precision, 1 / math.sqrt(slope_precision)
-    for coordinate in range(len(score)):
-        common = mixture.common[node, coordinate]
-        mixture.location[node, coordinate] = common * slope_mean + mixture.own[node, coordinate] * score[coordinate]
-        mixture.common[node, coordinate] = common * slope_sd
-    scale_squared = (prior.sum_of_squares + max(residual - slope_mean * slope_score, 0.0)) / dof
-    mixture.log_tau[node], mixture.scale_squared[node] = log_tau, scale_squared
-    log_determinant += math.log(determinant * slope_precision)
-    return -0.5 * log_determinant, -0.5 * dof * math.log(scale_squared)
+    work, own, common, residual = posterior.node_work, posterior.own, posterior.common, posterior.scale_squared
+    nodes, tau_squared, growth = posterior.nodes, math.exp(2 * start), math.exp(2 * step)
+    for node in range(nodes):
+        work[_TAU_SQUARED, node], residual[node] = tau_squared, posterior.residual
+        work[_SLOPE_PRECISION, node], work[_SLOPE_SCORE, node], work[_PENALTY, node] = 1.0, 0.0, 1.0
+        tau_squared *= growth
+    for coordinate in range(posterior.active):
+        precision, score, slope = (
+            posterior.precision[coordinate],
+            posterior.score[coordinate],
+            posterior.slope[coordinate],
+        )
+        for node in range(nodes):
+            shrinkage = 1 / (1 + work[_TAU_SQUARED, node] * precision)
+            own[coordinate, node], common[coordinate, node] = shrinkage * work[_TAU_SQUARED, node], shrinkage * slope
+            residual[node] -= shrinkage * work[_TAU_SQUARED, node] * (score * score)
+            work[_SLOPE_PRECISION, node] += shrinkage * (slope * slope * precision)
+            work[_SLOPE_SCORE, node] += shrinkage * (slope * score)
+            work[_PENALTY, node] *= math.sqrt(shrinkage)
+    _integrate_slope(prior, posterior)
 
 
-@inline_kernel
-def _normalise(mixture: Mixture, best: float) -> tuple[float, float]:
-    """Turn log weights into weights; return the posterior mean and SD of log τ."""
-    weight, log_tau = mixture.weight, mixture.log_tau
-    total = mean = variance = 0.0
-    for node in range(mixture.size[0]):
-        weight[node] = math.exp(weight[node] - best)
-        total += weight[node]
-    for node in range(mixture.size[0]):
-        weight[node] /= total
-        mean += weight[node] * log_tau[node]
-    for node in range(mixture.size[0]):
-        variance += weight[node] * (log_tau[node] - mean) ** 2
-    return mean, math.sqrt(variance)
+@kernel
+def _integrate_slope(prior: Prior, posterior: Posterior) -> None:
+    """s ~ N(its score / its precision, σ² / its precision). Those two rows become its mean and SD."""
+    work, own, common = posterior.node_work, posterior.own, posterior.common
+    nodes, dof, prior_squares = posterior.nodes, posterior.dof, prior.sum_of_squares
+    for node in range(nodes):
+        slope_sd = 1 / math.sqrt(work[_SLOPE_PRECISION, node])
+        slope_mean = work[_SLOPE_SCORE, node] * slope_sd * slope_sd
+        residual = posterior.scale_squared[node] - slope_mean * work[_SLOPE_SCORE, node]
+        posterior.scale_squared[node] = (prior_squares + max(residual, 0.0)) / dof
+        work[_SLOPE_SCORE, node], work[_SLOPE_PRECISION, node] = slope_mean, slope_sd
+        work[_PENALTY, node] *= slope_sd
+    for coordinate in range(posterior.active):
+        score = posterior.score[coordinate]
+        for node in range(nodes):
+            through_slope = common[coordinate, node] * work[_SLOPE_SCORE, node]
+            posterior.location[coordinate, node] = through_slope + own[coordinate, node] * score
+            common[coordinate, node] *= work[_SLOPE_PRECISION, node]
+
+
+@kernel
+def _weigh_nodes(prior: Prior, posterior: Posterior, start: float, step: float) -> tuple[float, float]:
+    """weight = prior × penalty × fit ÷ a common scale; return the log of that scale, and the largest weight.
+
+    The penalty |I + ΛΣ|^−½ falls with τ and the fit scale^−ν rises with it. That bounds the nodes
+    beyond each end, so a second mode can't be missed.
+    """
+    weight, log_scale, heaviest = posterior.weight, -math.inf, 0.0
+    for node in range(posterior.nodes):
+        weight[node] = _log_prior(prior, start + node * step) + _log_fit(posterior, posterior.scale_squared[node])
+        log_scale = max(log_scale, weight[node])
+    for node in range(posterior.nodes):
+        weight[node] = math.exp(weight[node] - log_scale) * posterior.node_work[_PENALTY, node]
+        heaviest = max(heaviest, weight[node])
+    if not heaviest > 1e-290:
+        raise ArithmeticError("the effects are too large beside the residual SD; check the outcome and outcome.sd")
+    return log_scale, heaviest
+
+
+@kernel
+def _log_prior(prior: Prior, log_tau: float) -> float:
+    return -0.5 * ((log_tau - prior.log_tau_mean) / prior.log_tau_sd) ** 2
+
+
+@kernel
+def _log_fit(posterior: Posterior, scale_squared: float) -> float:
+    return -0.5 * posterior.dof * math.log(scale_squared)
+
+
+@kernel
+def _bound_below(prior: Prior, posterior: Posterior, log_tau: float) -> float:
+    """No log weight at or under `log_tau` exceeds this: the penalty at τ = 0 with the first node's fit."""
+    slope_precision = 1.0
+    for coordinate in range(posterior.active):
+        slope_precision += posterior.slope[coordinate] ** 2 * posterior.precision[coordinate]
+    log_fit = _log_fit(posterior, posterior.scale_squared[0])
+    return _log_prior(prior, log_tau) - 0.5 * math.log(slope_precision) + log_fit
+
+
+@kernel
+def _bound_above(prior: Prior, posterior: Posterior, log_tau: float) -> float:
+    """No log weight at or over `log_tau` exceeds this: the last node's penalty with the fit as τ → ∞.
+
+    Where the data say nothing of a coordinate, its variance grows as τ², so the weight is taken times τ².
+    """
+    residual, tilt = posterior.residual, 0.0
+    for coordinate in range(posterior.active):
+        if posterior.precision[coordinate] > 0:
+            residual -= posterior.score[coordinate] ** 2 / posterior.precision[coordinate]
+        else:
+            tilt = 2.0
+    log_fit = _log_fit(posterior, (prior.sum_of_squares + max(residual, 0.0)) / posterior.dof)
+    worst = max(log_tau, prior.log_tau_mean + tilt * prior.log_tau_sd**2)
+    log_penalty = math.log(posterior.node_work[_PENALTY, posterior.nodes - 1])
+    return _log_prior(prior, worst) + tilt * (worst - prior.log_tau_mean) + log_penalty + log_fit
+
+
+@kernel
+def _is_too_coarse(posterior: Posterior, heaviest: float) -> bool:
+    """Whether some mode that matters is too sharp for the step."""
+    for node in range(1, posterior.nodes - 1):
+        before, here, after = posterior.weight[node - 1], posterior.weight[node], posterior.weight[node + 1]
+        if here >= max(before, after, _TAIL * heaviest) and (before / here) * (after / here) < _SHARPEST_PEAK:
+            return True
+    return False

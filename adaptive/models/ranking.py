@@ -5,112 +5,136 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.arrays import Flags, Floats
-from adaptive.compiled import entry_kernel, inline_kernel
+from adaptive.arrays import Flags, Floats, Integers
+from adaptive.compiled import entry_kernel, kernel
 from adaptive.models.posterior import Posterior
+from adaptive.models.prior import ROOM
 from adaptive.models.sobol import sobol_normals
+from adaptive.records import Record, sized
+
+_BLOCK = 256  # draws at a time: few enough to stay in the fastest cache
+_UNIT_WEIGHT = 2.0**32  # weights are whole numbers, whose sums are exact in any order
+_REMEMBERED_VALUES = 2**18
 
 
-class Ranking(NamedTuple):
-    """The draws, room to work on them, and the result. Draws run along the last axis."""
+class Draws(NamedTuple):
+    """Standard normals, and the draws of σ that they give for the degrees of freedom met lately."""
 
     normal: Floats  # one row a coordinate, then one for the first slope and one for σ
-    coordinates: Floats
-    benefit: Floats
-    spread: Floats  # σ over the node's scale
-    weight: Floats
-    largest: Floats
-    unplaced: Floats
-    p_ed95: Floats  # by arm
-    p_best: Floats
+    dof: Floats
+    spread: Floats  # for each of those dof, by draw: σ over the node's scale
+    weight: Integers
 
 
-def empty_ranking(arms: int, draws: int) -> Ranking:
-    """Room for `draws` draws: a power of two, or zero where none are needed."""
+class Ranking(Record):
+    """The result, by arm, and working space."""
+
+    probability: Floats = sized(ROOM)
+    count: Integers = sized(ROOM)
+    location: Floats = sized(ROOM)
+    factor: Floats = sized(ROOM, ROOM)  # benefit = location + spread · factor · normals
+    benefit: Floats = sized(ROOM, _BLOCK)
+    enough: Floats = sized(_BLOCK)
+    unplaced: Integers = sized(_BLOCK)
+
+
+def fixed_draws(arms: int, draws: int) -> Draws:
+    """`draws` is a power of two, or zero where none are needed."""
     normal = sobol_normals(arms + 1, draws) if draws else np.zeros((arms + 1, 0))
-    return Ranking(
-        normal, np.empty((arms - 1, draws)), np.empty((arms, draws)), *np.empty((4, draws)), *np.zeros((2, arms))
-    )
+    kept = max(_REMEMBERED_VALUES // draws, 1) if draws else 0
+    return Draws(normal, np.zeros(kept), np.empty((kept, draws)), np.empty((kept, draws), np.int64))
 
 
 @entry_kernel
-def rank_doses(posterior: Posterior, closed: Flags, fraction: float, ranking: Ranking) -> None:
-    """Fill `p_ed95` and `p_best`; closed doses get zero."""
-    _draw_spread(posterior.dof[0], ranking)
-    # The eigenvectors' signs and order are arbitrary. Turning the draws with them cancels that out.
-    _multiply(posterior.regression.rotation, ranking.normal, ranking.coordinates)
-    _place_at_nodes(posterior, ranking)
-    _multiply(posterior.regression.loading, ranking.coordinates, ranking.benefit)
-    largest = ranking.largest
-    largest[:] = -math.inf
+def rank_doses(posterior: Posterior, closed: Flags, fraction: float, draws: Draws, ranking: Ranking) -> None:
+    """Each open dose's probability of being the first with this fraction of the largest benefit.
+
+    A fraction of 0.95 gives Pr(ED95), and 1 gives Pr(best). Each node of τ gets its share of the draws.
+    """
+    slot, size = _draw_spread(posterior.dof, draws), draws.normal.shape[1]
+    for arm in range(len(closed)):
+        ranking.count[arm] = 0
+    start, cumulative = 0, 0.0
+    for node in range(posterior.nodes):
+        cumulative += posterior.weight[node]
+        stop = min(int(cumulative * size + 0.5), size)
+        if stop > start:
+            _factor_node(posterior, node, ranking)
+        while start < stop:
+            end = min(start + _BLOCK, stop)
+            _draw_benefits(posterior.active, draws.normal, start, draws.spread[slot][start:end], ranking)
+            _count_first_to_reach(closed, fraction, draws.weight[slot][start:end], ranking)
+            start = end
+    total = 0
+    for arm in range(len(closed)):
+        total += ranking.count[arm]
+    for arm in range(len(closed)):
+        ranking.probability[arm] = ranking.count[arm] / total
+
+
+@kernel
+def _draw_spread(dof: float, draws: Draws) -> int:
+    """√(ν/χ²) from the cube of a normal, with the importance weight that makes it exact; return its row."""
+    slot = int(dof) % len(draws.dof)
+    if draws.dof[slot] != dof:
+        draws.dof[slot], normal, shape = dof, draws.normal[-1], 0.5 * dof - 1 / 3
+        for draw in range(len(normal)):
+            cube = max(1 + normal[draw] / math.sqrt(9 * shape), 1e-50) ** 3
+            log_weight = 0.5 * normal[draw] ** 2 + shape * (1 - cube + math.log(cube))
+            draws.spread[slot, draw] = math.sqrt(0.5 * dof / (shape * cube))
+            draws.weight[slot, draw] = int(_UNIT_WEIGHT * math.exp(log_weight))
+    return slot
+
+
+@kernel
+def _factor_node(posterior: Posterior, node: int, ranking: Ranking) -> None:
+    """The eigenvectors' signs and order are arbitrary; turning the normals with them cancels that out."""
+    active, factor, scale = posterior.active, ranking.factor, math.sqrt(posterior.scale_squared[node])
+    for arm in range(active + 1):
+        ranking.location[arm] = 0.0
+        for column in range(active + 1):
+            factor[arm, column] = 0.0
+    for coordinate in range(active):
+        own = scale * math.sqrt(posterior.own[coordinate, node])
+        for arm in range(1, active + 1):
+            loading = posterior.loading[arm, coordinate]
+            ranking.location[arm] += loading * posterior.location[coordinate, node]
+            factor[arm, active] += loading * scale * posterior.common[coordinate, node]
+            for column in range(active):
+                factor[arm, column] += loading * own * posterior.rotation[coordinate, column]
+
+
+@kernel
+def _draw_benefits(active: int, normals: Floats, start: int, spread: Floats, ranking: Ranking) -> None:
+    for arm in range(1, active + 1):
+        benefit, location = ranking.benefit[arm], ranking.location[arm]
+        for draw in range(len(spread)):
+            benefit[draw] = 0.0
+        for column in range(active + 1):
+            factor, normal = ranking.factor[arm, column], normals[column][start:]
+            for draw in range(len(spread)):
+                benefit[draw] += factor * normal[draw]
+        for draw in range(len(spread)):
+            benefit[draw] = location + spread[draw] * benefit[draw]
+
+
+@kernel
+def _count_first_to_reach(closed: Flags, fraction: float, weight: Integers, ranking: Ranking) -> None:
+    """Give each draw's weight to the first arm with a benefit of m − (1 − fraction)·|m|."""
+    enough, unplaced = ranking.enough, ranking.unplaced
+    for draw in range(len(weight)):
+        enough[draw], unplaced[draw] = -math.inf, weight[draw]
     for arm in range(1, len(closed)):
         if not closed[arm]:
-            for draw in range(len(largest)):
-                largest[draw] = max(largest[draw], ranking.benefit[arm, draw])
-    _count_first_to_reach(ranking, closed, fraction, ranking.p_ed95)
-    _count_first_to_reach(ranking, closed, 1.0, ranking.p_best)
-
-
-@inline_kernel
-def _draw_spread(dof: float, ranking: Ranking) -> None:
-    """√(ν/χ²) from the cube of a normal, with the importance weight that makes it exact."""
-    shape = 0.5 * dof - 1 / 3
-    normal, slope = ranking.normal[-1], 1 / math.sqrt(9 * shape)
-    for draw in range(len(normal)):
-        root = max(1 + slope * normal[draw], 1e-50)
-        cube = root**3
-        ranking.spread[draw] = math.sqrt(0.5 * dof / (shape * cube))
-        ranking.weight[draw] = math.exp(0.5 * normal[draw] ** 2 + shape * (1 - cube + math.log(cube)))
-
-
-@inline_kernel
-def _multiply(matrix: Floats, draws: Floats, product: Floats) -> None:
-    for row in range(len(matrix)):
-        result = product[row]
-        result[:] = 0.0
-        for column in range(matrix.shape[1]):
-            factor, source = matrix[row, column], draws[column]
-            for draw in range(len(result)):
-                result[draw] += factor * source[draw]
-
-
-@inline_kernel
-def _place_at_nodes(posterior: Posterior, ranking: Ranking) -> None:
-    """Give each node its share of the draws, and turn their standard normals into draws of u."""
-    mixture, draws = posterior.mixture, len(ranking.spread)
-    start, cumulative = 0, 0.0
-    for node in range(mixture.size[0]):
-        cumulative += mixture.weight[node]
-        stop = min(int(cumulative * draws + 0.5), draws)
-        scale = math.sqrt(mixture.scale_squared[node])
-        spread, slope = ranking.spread[start:stop], ranking.normal[-2][start:stop]
-        for coordinate in range(len(posterior.mean)):
-            location = mixture.location[node, coordinate]
-            own = scale * math.sqrt(mixture.own[node, coordinate])
-            common = scale * mixture.common[node, coordinate]
-            values = ranking.coordinates[coordinate][start:stop]
-            for draw in range(len(values)):
-                values[draw] = location + spread[draw] * (own * values[draw] + common * slope[draw])
-        start = stop
-
-
-@inline_kernel
-def _count_first_to_reach(ranking: Ranking, closed: Flags, fraction: float, probability: Floats) -> None:
-    """The share of draws in which each arm is the first with a benefit of m − (1 − fraction)·|m|."""
-    largest, unplaced = ranking.largest, ranking.unplaced
-    for draw in range(len(unplaced)):
-        unplaced[draw] = ranking.weight[draw]
-    probability[:] = 0.0
-    total = 0.0
+            for draw in range(len(weight)):
+                enough[draw] = max(enough[draw], ranking.benefit[arm, draw])
+    for draw in range(len(weight)):
+        enough[draw] -= (1 - fraction) * abs(enough[draw])
     for arm in range(1, len(closed)):
-        if closed[arm]:
-            continue
-        benefit, share = ranking.benefit[arm], 0.0
-        for draw in range(len(unplaced)):
-            placed = unplaced[draw] * (benefit[draw] >= largest[draw] - (1 - fraction) * abs(largest[draw]))
-            unplaced[draw] -= placed
-            share += placed
-        probability[arm] = share
-        total += share
-    for arm in range(len(closed)):
-        probability[arm] /= total
+        if not closed[arm]:
+            count = 0
+            for draw in range(len(weight)):
+                placed = unplaced[draw] * (ranking.benefit[arm, draw] >= enough[draw])
+                unplaced[draw] -= placed
+                count += placed
+            ranking.count[arm] += count

@@ -7,6 +7,7 @@ the time of an analysis, and a trial has to replay with the same points for year
 from functools import cache
 
 import numpy as np
+from scipy.special import ndtri
 
 from adaptive.arrays import Floats, Integers
 
@@ -66,8 +67,6 @@ def _direction_numbers(entry: tuple[int, ...], count: int) -> list[int]:
 @cache
 def sobol_normals(dimensions: int, points: int) -> Floats:
     """The points as standard normals, after a digital shift by multiples of the golden ratio."""
-    from scipy.special import ndtri
-
     shift = np.arange(1, dimensions + 1) * 0x9E3779B9 % 2**32 >> (32 - BITS)
     normals: Floats = ndtri(((sobol_cells(dimensions, points) ^ shift[:, None]) + 0.5) / 2**BITS)
     return normals

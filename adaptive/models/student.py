@@ -2,28 +2,51 @@
 
 import math
 
+from adaptive.arrays import Floats
 from adaptive.compiled import inline_kernel, kernel
 
 _ASYMPTOTIC_FROM = 20.0
+_FAR = 1e6  # t² beyond which the asymptotic tail is zero anyway
+# Highest power first: artanh(x)/x in x², and formula 26.2.19 of Abramowitz and Stegun.
+_ARTANH = tuple(1 / power for power in range(13, 0, -2))
+_NORMAL_TAIL = (0.0000053830, 0.0000488906, 0.0000380036, 0.0032776263, 0.0211410061, 0.0498673470, 1.0)
 
 
 @inline_kernel
-def student_cdf(value: float, dof: float) -> float:
-    """Pr(T ≤ value), within 1e-9."""
-    squared = value * value
-    tail = _normalised_tail(squared, dof) if dof >= _ASYMPTOTIC_FROM else _beta_tail(squared, dof)
-    return tail if value < 0 else 1 - tail
+def student_cdfs(size: int, values: Floats, dof: float) -> None:
+    """Replace each of the first `size` values by Pr(T ≤ value), within 2e-7."""
+    if dof >= _ASYMPTOTIC_FROM:
+        for index in range(size):
+            tail = _normal_tail(_normal_deviate(min(values[index] ** 2, _FAR), dof))
+            values[index] = tail if values[index] < 0 else 1 - tail
+    else:
+        for index in range(size):
+            tail = _beta_tail(values[index] ** 2, dof)
+            values[index] = tail if values[index] < 0 else 1 - tail
 
 
 @inline_kernel
-def _normalised_tail(squared: float, dof: float) -> float:
-    """Hill's (1970) series for the normal deviate that has the same tail."""
-    shifted = dof - 0.5
+def _normal_deviate(squared: float, dof: float) -> float:
+    """Hill's (1970) series for the normal deviate with the same tail. It calls no library, so it vectorises."""
+    shifted, ratio = dof - 0.5, squared / (2 * dof + squared)
     divisor = 48 * shifted * shifted
-    leading = shifted * math.log1p(squared / dof)
+    leading = 2 * shifted * ratio * _polynomial(_ARTANH, ratio * ratio)  # (ν − ½) log(1 + t²/ν)
     correction = ((0.4 * leading + 3.3) * leading + 24) * leading + 85.5
     correction /= 0.8 * leading * leading + 100 + divisor
-    return 0.5 * math.erfc((1 + (leading + 3 - correction) / divisor) * math.sqrt(0.5 * leading))
+    return (1 + (leading + 3 - correction) * (1 / divisor)) * math.sqrt(leading)
+
+
+@inline_kernel
+def _normal_tail(deviate: float) -> float:
+    return 0.5 * (1 / _polynomial(_NORMAL_TAIL, deviate)) ** 16
+
+
+@inline_kernel
+def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    total = coefficients[0]
+    for index in range(1, len(coefficients)):
+        total = total * x + coefficients[index]
+    return total
 
 
 @kernel
@@ -41,7 +64,7 @@ def _beta_series(a: float, b: float, x: float) -> float:
     """₂F₁(a + b, 1; a + 1; x) / a, whose terms are all positive."""
     term = total = 1 / a
     index = 0
-    while term > 1e-15 * total:
+    while term > 1e-11 * total:
         term *= x * (a + b + index) / (a + 1 + index)
         total += term
         index += 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive.allocation.interim import TrialState, empty_workspace, starting_probabilities
 from adaptive.allocation.policy import Policy, policy_of
-from adaptive.arrays import Records
+from adaptive.arrays import Floats, Records
 from adaptive.design.design import Design
 from adaptive.design.scenario import Scenario
 from adaptive.errors import InputError, fault_list
@@ -54,14 +54,19 @@ class Case:
         return results, trial
 
     @property
+    def true_benefit(self) -> Floats:
+        """By arm."""
+        return self.nature.benefit[: len(self.design.doses)]
+
+    @property
     def is_null(self) -> bool:
         """Whether every success would be a type I error."""
-        return bool((self.nature.benefit[1:] <= self.design.success.margin).all())
+        return bool((self.true_benefit[1:] <= self.design.success.margin).all())
 
     @property
     def true_ed95(self) -> int:
         """The arm that is the ED95 of the true curve."""
-        benefit = self.nature.benefit
+        benefit = self.true_benefit
         tie = 1e-12 * np.abs(benefit).max()
         return effective_dose(benefit, np.zeros(len(benefit), np.bool_), self.policy.ed_fraction, tie)
 

@@ -41,7 +41,7 @@ _DESCRIPTIONS = (
 def measure(case: Case, results: TrialResults) -> dict[str, Records]:
     """The values whose means are the operating characteristics, trials last. `rmse` is still squared."""
     patients, benefit = np.ascontiguousarray(results.patients.T), np.ascontiguousarray(results.benefit.T)
-    error = benefit - case.nature.benefit[:, None]
+    error = benefit - case.true_benefit[:, None]
     return {
         "success": results.evidence > case.design.success.threshold,
         "correct_ed95": results.ed95 == case.true_ed95,
@@ -156,7 +156,7 @@ def characteristics_dataset(tallies: Sequence[Tally], dimension: str) -> xr.Data
         "trials": (dimension, [tally.endings.sum() for tally in tallies]),
         "is_null": (dimension, [case.is_null for case in cases]),
         "true_ed95": (dimension, [float(case.design.doses[case.true_ed95]) for case in cases]),
-        "true_benefit": gathered([case.nature.benefit for case in cases], ("dose",)),
+        "true_benefit": gathered([case.true_benefit for case in cases], ("dose",)),
     }
     for name, inner in dims.items():
         variables[name] = (

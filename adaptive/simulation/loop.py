@@ -10,6 +10,7 @@ from adaptive.allocation.shares import choose_arm
 from adaptive.arrays import Floats, Integers
 from adaptive.compiled import entry_kernel, inline_kernel
 from adaptive.models.ndlm import covers, estimated_effective_dose, fit, largest_p_benefit
+from adaptive.models.posterior import Posterior
 from adaptive.models.prior import Prior
 from adaptive.models.summary import add_patient
 from adaptive.simulation.history import Adaptations, Enrolment, TrialResults
@@ -59,8 +60,8 @@ def run_trials(
         key = branch(seed_key, first + row)
         enrolled, adapted, stop = _enrol(prior, policy, schedule, nature, key, trial, space)
         _add_outcomes(schedule, trial, trial.adaptations.followed_up[adapted], enrolled)
-        fit(prior, trial.state.summary, len(trial.values) - 1, space.posterior)
-        _record_analysis(policy, nature, trial.state, space, results, row)
+        fit(prior, trial.state.summary, len(trial.values) - 1, space.regression, space.posterior)
+        _record_analysis(policy, nature, trial.state, space.posterior, results, row)
         results.stop[row], results.adaptations[row] = stop, adapted
         results.duration[row] = trial.enrolment.month[enrolled - 1] + schedule.lag_months
         if stop == STOP_FOR_FUTILITY:
@@ -154,10 +155,9 @@ def _add_outcomes(schedule: Schedule, trial: Trial, start: int, stop: int) -> No
 
 @inline_kernel
 def _record_analysis(
-    policy: Policy, nature: Nature, state: TrialState, space: Workspace, results: TrialResults, row: int
+    policy: Policy, nature: Nature, state: TrialState, posterior: Posterior, results: TrialResults, row: int
 ) -> None:
-    posterior = space.posterior
-    results.evidence[row] = largest_p_benefit(posterior, state.closed, policy.stopping.success_margin)
+    results.evidence[row] = largest_p_benefit(posterior, state.closed, policy.success_margin)
     results.ed95[row] = estimated_effective_dose(posterior, state.closed, policy.ed_fraction)
     for arm in range(len(state.closed)):
         results.patients[row, arm] = state.randomised[arm]

@@ -1,7 +1,6 @@
 """What a scenario does: who arrives when, and how she would respond."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,20 +9,22 @@ from adaptive.compiled import inline_kernel
 from adaptive.design.design import Design
 from adaptive.design.scenario import Scenario
 from adaptive.errors import InputError
-from adaptive.simulation.randomness import Key, branch, normal_pair, uniform
+from adaptive.models.prior import ROOM
+from adaptive.records import Record, sized
+from adaptive.simulation.randomness import Key, normal, uniform
 
 _RAREST_ENTRY = 0.001
 _LARGEST_EFFECT = 10_000  # in SDs; far beyond this the fit would lose digits
 
 
-class Nature(NamedTuple):
+class Nature(Record):
     """A scenario under a design, as plain numbers. Effects are turned so that higher is good."""
 
-    benefit: Floats
-    dropout: Floats
+    benefit: Floats = sized(ROOM)
+    dropout: Floats = sized(ROOM)
     sign: float
     noise_sd: float  # of the mean of the readings or, with no screening, of the outcome
-    screened: bool
+    screened: int
     median: float
     log_sd: float
     entry_minimum: float
@@ -35,17 +36,17 @@ class Nature(NamedTuple):
 def nature_of(design: Design, scenario: Scenario) -> Nature:
     """Translate a scenario, or raise InputError if the design can't run against it."""
     outcome, baseline = design.outcome, scenario.baseline
-    nature = Nature(
+    nature = Nature.new(
         benefit=scenario.true_benefit(design.doses),
         dropout=scenario.dropout_by_arm(design.doses),
         sign=outcome.sign,
         noise_sd=scenario.sd / math.sqrt(outcome.readings if baseline else 1),
         screened=baseline is not None,
-        median=float(baseline.median) if baseline else 0.0,
-        log_sd=float(baseline.log_sd) if baseline else 0.0,
-        entry_minimum=-math.inf if outcome.entry_minimum is None else float(outcome.entry_minimum),
-        accrual=float(scenario.accrual_per_month),
-        ramp_months=float(scenario.accrual_ramp_months),
+        median=baseline.median if baseline else 0.0,
+        log_sd=baseline.log_sd if baseline else 0.0,
+        entry_minimum=-math.inf if outcome.entry_minimum is None else outcome.entry_minimum,
+        accrual=scenario.accrual_per_month,
+        ramp_months=scenario.accrual_ramp_months,
         drift=outcome.sign * scenario.drift_per_month,
     )
     if baseline and _entry_probability(nature) < _RAREST_ENTRY:
@@ -86,12 +87,12 @@ def draw_patient(nature: Nature, key: Key) -> tuple[float, float]:
 
     The mean of several normal readings is drawn as one normal.
     """
-    treated_noise = nature.noise_sd * normal_pair(branch(key, 0))[0]
+    treated_noise = nature.noise_sd * normal(key, 0)
     if not nature.screened:
         return 0.0, nature.sign * treated_noise
     candidate = 1
     while True:
-        level, noise = normal_pair(branch(key, candidate))
+        level, noise = normal(key, 2 * candidate), normal(key, 2 * candidate + 1)
         baseline = nature.median * math.exp(nature.log_sd * level) + nature.noise_sd * noise
         if baseline >= nature.entry_minimum:
             return baseline, nature.sign * (treated_noise - nature.noise_sd * noise)
