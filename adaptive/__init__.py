@@ -15,34 +15,50 @@ if TYPE_CHECKING:
     from adaptive.design.design import Design as Design
     from adaptive.design.files import load_design as load_design
     from adaptive.design.files import load_scenarios as load_scenarios
+    from adaptive.design.files import load_study as load_study
     from adaptive.design.scenario import Scenario as Scenario
     from adaptive.design.starter import init_project as init_project
+    from adaptive.design.study import Study as Study
     from adaptive.errors import InputError as InputError
     from adaptive.intake.options import ReadOptions as ReadOptions
     from adaptive.reporting.demo import run_demo as run_demo
     from adaptive.reporting.figures.analysis import plot_analysis as plot_analysis
     from adaptive.reporting.figures.simulation import plot_replay as plot_replay
     from adaptive.reporting.figures.simulation import plot_simulation as plot_simulation
+    from adaptive.reporting.figures.study import plot_study as plot_study
     from adaptive.simulation.replay import Replay as Replay
+    from adaptive.studies.calibration import Calibration as Calibration
+    from adaptive.studies.calibration import calibrate as calibrate
+    from adaptive.studies.sample_size import SampleSize as SampleSize
+    from adaptive.studies.sample_size import find_sample_size as find_sample_size
     from adaptive.studies.simulate import replay as replay
     from adaptive.studies.simulate import simulate as simulate
+    from adaptive.studies.study import run_study as run_study
 
 _HOMES = {
     "Analysis": "analysis.result",
+    "Calibration": "studies.calibration",
     "Design": "design.design",
     "InputError": "errors",
     "ReadOptions": "intake.options",
     "Replay": "simulation.replay",
+    "SampleSize": "studies.sample_size",
     "Scenario": "design.scenario",
+    "Study": "design.study",
     "analyse": "analysis.files",
+    "calibrate": "studies.calibration",
+    "find_sample_size": "studies.sample_size",
     "init_project": "design.starter",
     "load_design": "design.files",
     "load_scenarios": "design.files",
+    "load_study": "design.files",
     "plot_analysis": "reporting.figures.analysis",
     "plot_replay": "reporting.figures.simulation",
     "plot_simulation": "reporting.figures.simulation",
+    "plot_study": "reporting.figures.study",
     "replay": "studies.simulate",
     "run_demo": "reporting.demo",
+    "run_study": "studies.study",
     "simulate": "studies.simulate",
 }
 __all__ = sorted(_HOMES)

@@ -49,7 +49,7 @@ def _cache_folder() -> str | None:
     """A writable folder for this exact source, or None to compile afresh in each process."""
     homes = [os.environ.get("NUMBA_CACHE_DIR"), platformdirs.user_cache_dir("adaptive-dose-finding")]
     for home in filter(None, homes):
-        folder = Path(home) / _source_digest()
+        folder = Path(home) / f"{source_digest()}-numba-{numba.__version__}"
         try:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -59,11 +59,12 @@ def _cache_folder() -> str | None:
     return None
 
 
-def _source_digest() -> str:
-    """Numba notices a change only in the cached function's own file, not in the kernels it calls."""
-    digest = hashlib.sha256(numba.__version__.encode())
+@cache
+def source_digest() -> str:
+    """Of all compiled code. Numba notices a change only in a cached function's own file, not in what it calls."""
+    digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
+        source = path.read_bytes().replace(b"\r\n", b"\n")
         if any(sign in source for sign in (b"kernel\n", b"(NamedTuple)", b"Record)", b"class Record", b"def kernel")):
             digest.update(source)
     return digest.hexdigest()[:16]

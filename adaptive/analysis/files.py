@@ -86,7 +86,9 @@ def _design_from_data(table: Table, provisional: Design) -> tuple[Design, TrialD
             "are needed. Name the right column with --dose, or give --design."
         )
     name = "Outcome" if arm_file.holds_arms(table, provisional.columns.outcome) else provisional.columns.outcome
-    design = provisional.changed({"doses": doses, "outcome.name": name, "outcome.sd": 1e30})
+    design = provisional.changed(
+        {"name": Path(table.source).name, "doses": doses, "outcome.name": name, "outcome.sd": 1e30}
+    )
     count, _, scatter = _reduce(table, design).summary
     within_dof = np.maximum(count - 1, 0).sum()
     if not (within_dof and scatter[0, 0] > 0):

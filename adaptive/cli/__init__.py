@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from adaptive.cli import analyse, simulate, start
+from adaptive.cli import analyse, simulate, start, study
 from adaptive.cli.terminal import complain
 from adaptive.errors import InputError
 from adaptive.version import __version__
@@ -22,8 +22,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # its tracebacks could show unblinded data
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (start.demo, start.init, analyse.analyse, simulate.simulate, simulate.replay):
-    app.command()(command)
+app.command()(start.demo)
+app.command()(start.init)
+app.command()(analyse.analyse)
+app.command()(simulate.simulate)
+app.command()(simulate.replay)
+app.command()(study.study)
+app.command()(study.calibrate)
+app.command()(study.sample_size)
 
 
 def _show_version(wanted: bool) -> None:

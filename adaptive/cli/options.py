@@ -16,6 +16,8 @@ ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIOS", help="The sce
 Trials = Annotated[int, typer.Option(help="Trials to simulate for each scenario.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same trials.")]
 Jobs = Annotated[int | None, typer.Option(help="Cores to use; all by default. Results don't depend on it.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save the results here; the same command resumes.")]
 
 DataFile = Annotated[Path, typer.Argument(metavar="DATA", help="The data file.")]
 Where = Annotated[

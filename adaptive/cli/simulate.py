@@ -24,7 +24,8 @@ def simulate(
     trials: shared.Trials = 10_000,
     seed: shared.Seed = 1,
     jobs: shared.Jobs = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Save NetCDF and CSV files here.")] = None,
+    scheduler: shared.Scheduler = None,
+    out: shared.Out = None,
     by_dose: Annotated[bool, typer.Option("--by-dose", help="Show each dose's bias, RMSE and coverage.")] = False,
     keep_trials: Annotated[bool, typer.Option("--keep-trials", help="Save each trial's own results too.")] = False,
     plot: shared.Plot = None,
@@ -37,13 +38,14 @@ def simulate(
 
     if keep_trials and not out:
         raise InputError("--keep-trials needs --out DIR to save them in.")
-    with progress_bar() as progress:
+    with progress_bar(out) as progress:
         results = runs.simulate(
             design,
             scenarios,
             trials=trials,
             seed=seed,
             jobs=jobs,
+            scheduler=scheduler,
             out=out,
             keep_trials=keep_trials,
             progress=progress,
@@ -53,7 +55,7 @@ def simulate(
 
         plot_simulation(results, plot)
     if json:
-        show_json({"results": case_records(results, "scenario"), **run_record(results)})
+        show_json({"results": case_records(results, "scenario"), **run_record(results), "new_trials": progress.trials})
         return
     show_tables(text.success_table(results), text.patients_table(results), *text.stopping_tables(results))
     if by_dose:

@@ -3,13 +3,15 @@
 import json
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rich.console import Console
+    from rich.progress import Progress
 
     from adaptive.reporting.formats import TextTable
 
@@ -91,22 +93,37 @@ def announce_compilation() -> None:
     on_first_compilation(announce)
 
 
+class ProgressBar:
+    """Shows the time left, and counts the trials that were run."""
+
+    def __init__(self, bar: "Progress") -> None:
+        self.trials = self._shown = 0
+        self._bar, self._task = bar, bar.add_task("Simulating", total=None)
+
+    def __call__(self, done: int, total: int) -> None:
+        if done == 0:  # a search has many rounds
+            self._bar.reset(self._task, total=total)
+            self._shown = 0
+        self.trials += done - self._shown
+        self._shown = done
+        self._bar.update(self._task, completed=done, description="Simulating" if done < total else "Summarising")
+
+
 @contextmanager
-def progress_bar(label: str = "Simulating") -> Iterator[Callable[[int, int], None]]:
-    """A bar with the time left, where standard error is a terminal."""
+def progress_bar(out: Path | None = None) -> Iterator[ProgressBar]:
+    """The bar is drawn only where standard error is a terminal. `out` is where the work is kept, if it is."""
     from rich import progress
 
     announce_compilation()
     console = _console(stderr=True)
-    columns = (
-        label,
-        progress.BarColumn(),
-        "{task.completed:,.0f} trials",
-        progress.TimeRemainingColumn(),
-        "left",
-    )
-    with progress.Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
-    ) as bar:
-        task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+    counts = "{task.completed:,.0f} trials"
+    columns = ("{task.description}", progress.BarColumn(), counts, progress.TimeRemainingColumn(), "left")
+    try:
+        with progress.Progress(
+            *columns, console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
+        ) as bar:
+            yield ProgressBar(bar)
+    except KeyboardInterrupt:
+        kept = f" Finished trials are kept in {out}, and the same command resumes." if out else ""
+        print(f"Interrupted.{kept}", file=sys.stderr)
+        sys.exit(130)

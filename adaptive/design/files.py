@@ -8,6 +8,7 @@ from typing import Any
 from adaptive.design.design import Design
 from adaptive.design.scenario import Scenario, ScenarioFile
 from adaptive.design.settings import parse
+from adaptive.design.study import Study
 from adaptive.errors import InputError
 from adaptive.intake.text import decode, read_bytes
 
@@ -32,6 +33,19 @@ def load_scenarios(path: str | Path) -> tuple[Scenario, ...]:
     if isinstance(values.get("scenario"), dict) or values.get("scenario") == []:
         raise InputError(f"{path}: start each scenario with the line [[scenario]], in double brackets.")
     return parse(ScenarioFile, values, str(path)).scenario
+
+
+def load_study(path: str | Path) -> Study:
+    """Read a study file, and the design and scenario files that it names relative to itself."""
+    values = read_toml(path)
+    if "doses" in values or "scenario" in values:
+        raise InputError(f"{path} is a design or scenario file, but a study file is needed here.")
+    for key, load in (("design", load_design), ("scenarios", load_scenarios)):
+        if isinstance(values.get(key), str):
+            values[key] = load(Path(path).parent / values[key])
+        elif key in values:
+            raise InputError(f"{path}: {key} should be a file's name in quotes.")
+    return parse(Study, values, str(path))
 
 
 def as_design(design: Design | str | Path) -> Design:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from copy import deepcopy
 from fractions import Fraction
 from typing import Annotated, Any, Self, TypeVar, get_args
 
@@ -78,6 +79,11 @@ class Settings(BaseModel):
             raise _ConflictError("; ".join(conflicts))
         return self
 
+    def written_out(self) -> dict[str, Any]:
+        """The keys that differ from their defaults: the same however they were typed, and in later versions."""
+        values = self.model_dump(mode="json", exclude_defaults=True)
+        return {key: value for key, value in values.items() if value != {}}
+
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A validated copy with some keys set anew, such as `{"allocation.placebo": "1/7"}`."""
         values = self.model_dump(exclude_unset=True)
@@ -88,7 +94,7 @@ class Settings(BaseModel):
                 if not isinstance(table.get(name), dict):
                     table[name] = {}
                 table = table[name]
-            table[last] = dict(value) if isinstance(value, Mapping) else value
+            table[last] = deepcopy(value)
         return parse(type(self), values, f"The changed {type(self).__name__.lower()}")
 
 

@@ -1,5 +1,6 @@
 """Where batches run. Results come back in the order of the batches, wherever they ran."""
 
+import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import joblib
 
 from adaptive.arrays import Records
 from adaptive.errors import InputError
+from adaptive.parallel.cluster import run_on_cluster
 
 Results = Mapping[str, Records]
 """Arrays with one entry a trial along their first axis."""
@@ -26,12 +28,13 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class Workers:
-    """`jobs` cores of this machine, by default all.
+    """`jobs` cores of this machine, by default all; or the Dask cluster at the address `scheduler`.
 
     `threads` suits functions that release the interpreter lock; the others need processes.
     """
 
     jobs: int | None = None
+    scheduler: str | None = None
     threads: bool = False
 
     def __post_init__(self) -> None:
@@ -40,7 +43,17 @@ class Workers:
 
     def run(self, batches: Iterable[Batch]) -> Generator[Results, None, None]:
         """Each batch's results, in order."""
+        if self.scheduler:
+            yield from run_on_cluster(self.scheduler, batches)
+            return
         jobs = min(self.jobs or -1, 4 * joblib.cpu_count())
         backend = "threading" if self.threads else "loky"
-        with joblib.Parallel(jobs, backend=backend, return_as="generator", batch_size=1) as parallel:
-            yield from parallel(joblib.delayed(function)(start, stop) for function, start, stop in batches)
+        parallel = joblib.Parallel(jobs, backend=backend, return_as="generator", batch_size=1)
+        results = parallel(joblib.delayed(function)(start, stop) for function, start, stop in batches)
+        try:
+            # Not `yield from`, which would close the generator itself, outside the filter below.
+            for result in results:  # noqa: UP028
+                yield result
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # joblib objects to being left early, as on Ctrl-C
+                results.close()

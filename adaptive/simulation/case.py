@@ -1,8 +1,12 @@
 """A design against a scenario, checked and ready to run."""
 
+import hashlib
+import json
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +27,7 @@ SIMULATOR_VERSION = 1
 """Goes up whenever a seed would give other trials than before, so that old and new are never mixed."""
 
 LARGEST_SEED = 2**63 - 1
+_FRESH_TRIALS = 2**40
 _TRENDS = {"none": loop.NO_TREND, "linear": loop.LINEAR_TREND, "phase": loop.PHASE_TREND}
 
 
@@ -37,6 +42,23 @@ class Case:
     policy: Policy
     schedule: loop.Schedule
     nature: Nature
+    first: int = 0  # added to every trial's index
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Only the settings travel to a worker."""
+        return case_of, (self.design, self.scenario, self.seed, self.first)
+
+    @cached_property
+    def key(self) -> str:
+        """The same for cases whose trials are the same: names and the final threshold play no part."""
+        design, scenario = self.design.written_out(), self.scenario.written_out()
+        design["success"] = self.design.success.margin + 0.0
+        settings = [SIMULATOR_VERSION, self.seed, self.first, design | {"name": ""}, scenario | {"name": ""}]
+        return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:24]
+
+    def fresh(self) -> "Case":
+        """The same case on trials that no ordinary run reaches."""
+        return replace(self, first=_FRESH_TRIALS)
 
     def __call__(self, start: int, stop: int) -> dict[str, Records]:
         return self.run(start, stop)[0]._asdict()
@@ -47,7 +69,15 @@ class Case:
         space = empty_workspace(self.policy, len(trial.values) - 1)
         try:
             loop.run_trials(
-                self.prior, self.policy, self.schedule, self.nature, self.seed, start, trial, space, results
+                self.prior,
+                self.policy,
+                self.schedule,
+                self.nature,
+                self.seed,
+                self.first + start,
+                trial,
+                space,
+                results,
             )
         except ArithmeticError as error:
             raise InputError(f"Scenario '{self.scenario.name}' can't be simulated: {error}.") from None
@@ -84,7 +114,7 @@ class Case:
         return loop.Trial(state, empty_enrolment(int(capacity)), adaptations, np.zeros(1 + terms))
 
 
-def case_of(design: Design, scenario: Scenario, seed: int) -> Case:
+def case_of(design: Design, scenario: Scenario, seed: int, first: int = 0) -> Case:
     """Raises InputError if the two don't go together."""
     if design.patients is None:
         raise InputError("The design has no `patients`; a simulation needs the number who complete.")
@@ -102,7 +132,7 @@ def case_of(design: Design, scenario: Scenario, seed: int) -> Case:
         covariates=int(nature.screened and any(map(design.is_baseline, design.outcome.covariates))),
         time_trend=_TRENDS[design.model.time_trend],
     )
-    return Case(design, scenario, int(seed), prior_of(design), policy_of(design), schedule, nature)
+    return Case(design, scenario, int(seed), prior_of(design), policy_of(design), schedule, nature, first)
 
 
 def cases_of(design: Design, scenarios: Iterable[Scenario], seed: int) -> list[Case]:
@@ -116,6 +146,14 @@ def cases_of(design: Design, scenarios: Iterable[Scenario], seed: int) -> list[C
     if faults:
         raise fault_list("The simulation", list(dict.fromkeys(faults)))
     return cases
+
+
+def by_key(cases: Iterable[Case]) -> dict[str, Case]:
+    """The distinct cases, ready to run."""
+    distinct = {case.key: case for case in cases}
+    if distinct:
+        next(iter(distinct.values()))(0, 0)  # compile in this thread, where Ctrl-C can interrupt it
+    return distinct
 
 
 def caveats(cases: Iterable[Case]) -> list[str]:

@@ -2,10 +2,12 @@
 
 import json
 import platform
+from collections.abc import Iterable
 from importlib import metadata
 from typing import Any
 
-from adaptive.design.settings import Settings
+from adaptive.design.design import Design
+from adaptive.design.scenario import Scenario
 from adaptive.simulation.case import SIMULATOR_VERSION
 from adaptive.version import __version__
 
@@ -13,23 +15,20 @@ RESULTS_FORMAT = 1
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "xarray", "joblib", "pydantic")
 
 
-def written_out(settings: Settings) -> dict[str, Any]:
-    """The settings that differ from their defaults: the same however they were typed, and in later versions."""
-    return _without_empty_tables(settings.model_dump(mode="json", exclude_defaults=True))
+def identity_of(kind: str, design: Design, scenarios: Iterable[Scenario], seed: int) -> dict[str, Any]:
+    """What makes a run the same run, however many trials it has."""
+    written = [scenario.written_out() for scenario in scenarios]
+    return {"kind": kind, "design": design.written_out(), "scenarios": written, "seed": int(seed)}
 
 
-def _without_empty_tables(values: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value != {}}
-
-
-def attributes(kind: str, inputs: dict[str, Any], seed: int, notes: list[str]) -> dict[str, Any]:
+def attributes(inputs: dict[str, Any], notes: list[str]) -> dict[str, Any]:
     """A Dataset's attributes. NetCDF has no nested values, so those are JSON."""
     versions = {"adaptive-dose-finding": __version__, "python": platform.python_version()}
     return {
-        "kind": kind,
+        "kind": inputs["kind"],
         "format": RESULTS_FORMAT,
         "simulator": SIMULATOR_VERSION,
-        "seed": seed,
+        "seed": inputs["seed"],
         "inputs": json.dumps(inputs),
         "notes": json.dumps(notes),
         "versions": json.dumps(versions | {name: metadata.version(name) for name in _LIBRARIES}),

@@ -8,10 +8,17 @@ import pytest
 
 import adaptive
 
-# The table has 10.8 patients on the lowest dose here. simulations/plain_simulator.py, which shares no code
-# with the engine and uses fresh posterior draws, gets 11.0; so this row is held to that instead.
-DISPUTED = ("ed95-posterior", "null", "mean_patients")
-PLAIN_SIMULATOR = np.array([28.59, 11.01, 9.93, 9.32, 9.43, 11.77, 19.96])
+# The table's mean patients for the ed95-posterior rule are up to 0.23 from the engine's. simulations/plain_simulator.py
+# shares no code with the engine, uses fresh posterior draws and agrees with the engine; so these are held to its
+# 50,000 trials instead, by the same rule.
+PLAIN_SIMULATOR = {
+    "null": [28.56, 11.04, 9.95, 9.29, 9.44, 11.75, 19.97],
+    "linear": [28.56, 5.01, 5.76, 7.11, 9.28, 14.66, 29.63],
+    "emax": [28.57, 5.62, 7.44, 9.02, 10.38, 13.78, 25.18],
+    "sigmoid": [28.56, 4.64, 5.43, 7.26, 10.02, 15.1, 28.98],
+    "late": [28.57, 4.83, 5.08, 5.81, 8.0, 14.6, 33.12],
+    "umbrella": [28.57, 6.44, 9.67, 12.07, 12.05, 12.13, 19.05],
+}
 
 
 def assert_agrees(ours, sd, trials, theirs, their_trials, half_digit):
@@ -35,8 +42,8 @@ def test_operating_characteristics(rule, trials, shared, dexfem, truths):
             assert_agrees(rate, np.sqrt(theirs * (1 - theirs)), trials, theirs, row["trials"], 0.00005)
         for name in ("mean_patients", "mean_benefit"):
             theirs, their_trials, half_digit = np.array(row[name].split(), float), row["trials"], 0.05
-            if (rule, row["scenario"], name) == DISPUTED:
-                theirs, their_trials, half_digit = PLAIN_SIMULATOR, 60_000, 0.005
+            if (rule, name) == ("ed95-posterior", "mean_patients"):
+                theirs, their_trials, half_digit = PLAIN_SIMULATOR[row["scenario"]], 50_000, 0.005
             assert_agrees(ours[name], ours[f"{name}_se"] * np.sqrt(trials), trials, theirs, their_trials, half_digit)
 
 
