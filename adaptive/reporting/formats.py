@@ -41,7 +41,11 @@ def percent(value: float, error: float | None = None) -> str:
     if 0 < value < 1 and not 0.001 <= value <= 0.999:
         text = "<0.1%" if value < 0.5 else ">99.9%"
     return (
-        text if error is None else f"{text} ± {100 * error:.1f}" if not 0 < error < 0.0005 else f"{text} ± {100 * error:.2f}"
+        text
+        if error is None
+        else f"{text} ± {100 * error:.1f}"
+        if not 0 < error < 0.0005
+        else f"{text} ± {100 * error:.2f}"
     )
 
 
