@@ -98,7 +98,10 @@ def _effects_table(results: xr.Dataset, contrasts: list[str], title: str) -> Tex
     return TextTable(
         title=title,
         header=["", *(header for header, *_ in columns)],
-        rows=[[contrast, *(cell(contrast, *column[1:]) for column in columns)] for contrast in contrasts],
+        rows=[
+            [contrast.replace(" × ", "\n  × "), *(cell(contrast, *column[1:]) for column in columns)]
+            for contrast in contrasts
+        ],
         note=note if title == "Main effects" else "",
     )
 
