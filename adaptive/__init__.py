@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from adaptive.design.study import Study as Study
     from adaptive.errors import InputError as InputError
     from adaptive.intake.options import ReadOptions as ReadOptions
+    from adaptive.queries.check import check_data as check_data
+    from adaptive.queries.query import DataQueries as DataQueries
     from adaptive.reporting.demo import run_demo as run_demo
     from adaptive.reporting.figures.analysis import plot_analysis as plot_analysis
     from adaptive.reporting.figures.simulation import plot_replay as plot_replay
@@ -38,6 +40,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Analysis": "analysis.result",
     "Calibration": "studies.calibration",
+    "DataQueries": "queries.query",
     "Design": "design.design",
     "InputError": "errors",
     "ReadOptions": "intake.options",
@@ -47,6 +50,7 @@ _HOMES = {
     "Study": "design.study",
     "analyse": "analysis.files",
     "calibrate": "studies.calibration",
+    "check_data": "queries.check",
     "find_sample_size": "studies.sample_size",
     "init_project": "design.starter",
     "load_design": "design.files",

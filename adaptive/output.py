@@ -10,7 +10,7 @@ from pathlib import Path
 
 from adaptive.errors import InputError
 
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_EXCEL_ROWS = 1_048_576
 
 
 @contextmanager
@@ -42,7 +42,47 @@ def write_csv(path: Path, header: Sequence[object], rows: Iterable[Iterable[obje
         writer.writerows(map(_inert, row) for row in rows)
 
 
+def looks_like_formula(text: str) -> bool:
+    """Or would, once the apostrophes that guard it are taken off."""
+    return text.lstrip("' \n").startswith(("=", "+", "-", "@", "\t", "\r"))
+
+
 def _inert(value: object) -> object:
-    if isinstance(value, str) and value.lstrip("' ").startswith(FORMULA_STARTS):
-        return f"'{value}"
+    return f"'{value}" if isinstance(value, str) and looks_like_formula(value) else _blank_if_nan(value)
+
+
+def _blank_if_nan(value: object) -> object:
     return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def write_table(path: Path, header: Sequence[object], rows: Iterable[Iterable[object]]) -> None:
+    """As CSV or as an Excel workbook, by the name."""
+    writers = {".csv": write_csv, ".xlsx": _write_workbook}
+    if path.suffix.lower() not in writers:
+        raise InputError(f"{path}: the name should end in .csv or .xlsx.")
+    writers[path.suffix.lower()](path, header, rows)
+
+
+def _write_workbook(path: Path, header: Sequence[object], rows: Iterable[Iterable[object]]) -> None:
+    """Text goes in as text cells, so 007 keeps its zeros and =1+1 is no formula."""
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    table = [header, *rows]
+    if len(table) > _EXCEL_ROWS:
+        raise InputError(f"{path}: {len(table):,} rows are more than a sheet holds; save it as .csv.")
+
+    def cell_of(value: object) -> object:
+        if not isinstance(value, str) or not value:
+            return _blank_if_nan(value)
+        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("?", value))
+        cell.data_type, cell.number_format = "s", "@"
+        return cell
+
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        book = Workbook(write_only=True)
+        sheet = book.create_sheet()
+        sheet.freeze_panes = "A2"
+        for row in table:
+            sheet.append(list(map(cell_of, row)))
+        book.save(file)

@@ -3,12 +3,13 @@
 import numpy as np
 
 from adaptive.analysis.data import TrialData, from_arms
-from adaptive.analysis.patient_file import DOSE_REMEDY, read_arms
+from adaptive.analysis.patient_file import DOSE_REMEDY, read_arms, reject_no_dose
 from adaptive.design.design import Design
 from adaptive.errors import InputError
+from adaptive.intake.cells import header_key
 from adaptive.intake.labels import reject_repeats
 from adaptive.intake.numbers import missing_cells, read_numbers
-from adaptive.intake.table import Table, header_key
+from adaptive.intake.table import Table
 
 HEADERS = ("n", "mean", "sd", "se")
 _MOST_PATIENTS = 10**9
@@ -30,7 +31,8 @@ def read_arm_summaries(table: Table, design: Design) -> TrialData:
         ("mean", ""),
         ("se" if is_se else "sd", "Arm summaries need 'sd' or 'se'."),
     )
-    arms = read_arms(table, dose, design, needed=np.ones(len(table.rows), np.bool_))
+    arms = read_arms(table, dose, design)
+    reject_no_dose(table, dose, arms < 0)
     reject_repeats(table, dose, arms, "Keep one row an arm, or pick rows with --where.")
     count, mean, spread = (read_numbers(table, column) for column in columns)
     for column, needed in zip(columns, (np.isnan(count), count > 0, count > 1), strict=True):

@@ -6,9 +6,10 @@ from adaptive.analysis.data import Term, indicators
 from adaptive.arrays import Flags
 from adaptive.design.design import Design
 from adaptive.errors import InputError
+from adaptive.intake.cells import folded
 from adaptive.intake.labels import read_labels
 from adaptive.intake.numbers import missing_cells, read_numbers, split_unit
-from adaptive.intake.table import Column, Table, folded
+from adaptive.intake.table import Column, Table
 
 MOST_LEVELS = 200
 _MOST_UNDECLARED_BANDS = 8
@@ -22,6 +23,8 @@ def covariate_terms(table: Table, column: Column, name: str, design: Design, ana
         return [Term(name, read_numbers(table, column, design.outcome.unit))]
     missing = missing_cells(column, table.options)
     cells = [cell for code, cell in enumerate(column.cells) if not missing[code]]
+    if column.labels and all(cell in column.labels for cell in cells):
+        return _level_terms(table, column, name, analysed)
     if any(both != (None, None) and not unit for both, unit in map(split_unit, cells)):
         faults = table.findings.fault_count
         values = read_numbers(table, column)
@@ -37,18 +40,8 @@ def covariate_terms(table: Table, column: Column, name: str, design: Design, ana
     return _level_terms(table, column, name, analysed)
 
 
-def time_terms(table: Table, design: Design, analysed: Flags) -> list[Term]:
-    """The terms of the design's time trend."""
-    trend, names = design.model.time_trend, design.columns
-    if trend == "none":
-        return []
-    name = names.order if trend == "linear" else names.phase
-    (column,) = table.require((name, f'model.time_trend = "{trend}" needs it.'))
-    table.reject(
-        column,
-        missing_cells(column, table.options)[column.codes] & analysed,
-        f'is missing, but model.time_trend = "{trend}" needs it for every patient with an outcome.',
-    )
+def time_terms(table: Table, column: Column, trend: str, analysed: Flags) -> list[Term]:
+    """The terms of a linear or a phase trend."""
     if trend == "linear":
         return [Term("order", read_numbers(table, column))]
     return _level_terms(table, column, "phase", analysed, single_is_constant=False)

@@ -12,15 +12,16 @@ from adaptive.analysis.core import analyse_data
 from adaptive.analysis.data import TrialData
 from adaptive.analysis.patient_file import DOSE_REMEDY, read_patients
 from adaptive.analysis.result import Analysis
-from adaptive.design.design import MOST_ARMS, Better, Columns, Design, listed
+from adaptive.design.design import MOST_ARMS, Better, Design, listed
 from adaptive.design.files import as_design
-from adaptive.errors import InputError
+from adaptive.errors import FAULTS_SHOWN, InputError
 from adaptive.intake.doses import distinct_doses, read_doses
+from adaptive.intake.findings import Findings
 from adaptive.intake.labels import patient_column
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source, read_table
 from adaptive.intake.selection import without_totals
-from adaptive.intake.table import Findings, Table
+from adaptive.intake.table import Table
 
 
 def analyse(
@@ -34,7 +35,7 @@ def analyse(
     closed: Iterable[float] = (),
     options: ReadOptions | None = None,
 ) -> Analysis:
-    """Analyse a file of patients or of arm summaries.
+    """Analyse a file or DataFrame of patients, of their cycles, or of arm summaries.
 
     Without a design, `better` is needed, and the doses and the planning SD come from the data.
     With one, `outcome`, `dose` (both column names) and `covariates` replace the design's.
@@ -45,24 +46,30 @@ def analyse(
     if design is None and better is None:
         raise InputError("Give --design FILE, or say which way is good with --better lower or --better higher.")
     if design is None:
-        chosen = _provisional_design(better).changed(changes)
-        table = _read(data, chosen, options)
+        chosen = provisional_design(better).changed(changes)
+        table = read_trial_table(data, chosen, options)
         return analyse_data(*_design_from_data(table, chosen), closed)
     chosen = as_design(design).changed(changes)
     if better not in (None, chosen.outcome.better):
         raise InputError(f"--better {better} contradicts the design, where {chosen.outcome.better} is better.")
-    return analyse_data(chosen, _reduce(_read(data, chosen, options), chosen), closed)
+    return analyse_data(chosen, _reduce(read_trial_table(data, chosen, options), chosen), closed)
 
 
-def _provisional_design(better: Better | None) -> Design:
+def provisional_design(better: Better | None) -> Design:
+    """Stands in for a design file: the default settings, with doses and an SD that mean nothing."""
     template = Design.model_validate({"doses": (0, 1), "outcome": {"better": "lower", "sd": 1}})
     return template.changed({"outcome.better": better})
 
 
-def _read(data: Source, design: Design, options: ReadOptions | None) -> Table:
-    names: Columns = design.columns
+def read_trial_table(
+    data: Source, design: Design, options: ReadOptions | None, worded: int | None = FAULTS_SHOWN
+) -> Table:
+    """The rows of a file of patients, cycles or arms. `worded` is as in Findings."""
+    names = design.columns
     expected = [names.patient, names.dose, names.outcome, *map(design.column_of, design.outcome.covariates)]
-    table = read_table(data, [*expected, *arm_file.HEADERS], options)
+    expected += [names.stage, names.cycle, names.value, *names.screening, *names.treatment, *arm_file.HEADERS]
+    table = read_table(data, expected, options)
+    table.findings.worded = worded
     return without_totals(table, patient_column(table, names.patient), table.find(names.dose))
 
 
@@ -99,4 +106,4 @@ def _design_from_data(table: Table, provisional: Design) -> tuple[Design, TrialD
         f"With no design file, the doses ({listed(doses)}; the first is the control) and the planning SD "
         f"({design.outcome.sd:.3g}) come from the data, and every other setting is the default."
     )
-    return design, replace(data, notes=(note, *data.notes))
+    return design, replace(data, notes=(note, *dict.fromkeys(data.notes)))

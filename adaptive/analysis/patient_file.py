@@ -1,4 +1,4 @@
-"""A file with one row a patient."""
+"""A file of patients, or of their cycles."""
 
 from collections.abc import Iterator
 
@@ -6,84 +6,117 @@ import numpy as np
 
 from adaptive.analysis.covariates import covariate_terms, time_terms
 from adaptive.analysis.data import Term, TrialData, from_patients
+from adaptive.analysis.outcomes import OUTCOME_REMEDY, Outcomes, has_outcomes, one_a_patient, read_outcomes
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.design.design import Design
 from adaptive.errors import counted
 from adaptive.intake.doses import NO_ARM, match_arms, read_doses
-from adaptive.intake.labels import patient_column, read_labels, reject_repeats
-from adaptive.intake.numbers import missing_cells, read_numbers
+from adaptive.intake.numbers import missing_cells
 from adaptive.intake.table import Column, Table
 
 DOSE_REMEDY = "Name the dose column with --dose, or in the design as columns.dose."
-_OUTCOME_REMEDY = "Name the outcome column with --outcome, or in the design as columns.outcome."
+_COVARIATE_REMEDY = "It is one of the covariates."
 _OUTLYING_SDS = 8
 
 
 def read_patients(table: Table, design: Design) -> TrialData:
     """Check every cell that the design needs, and reduce the table to sufficient statistics."""
-    names, covariates = design.columns, design.outcome.covariates
-    dose_column, outcome_column, *covariate_columns = table.require(
-        (names.dose, DOSE_REMEDY),
-        (names.outcome, _OUTCOME_REMEDY),
-        *((design.column_of(name), "It is one of the covariates.") for name in covariates),
-    )
-    if patients := patient_column(table, names.patient):
-        remedy = "Keep one row a patient: pick rows with --where, or leave one out with --skip-row."
-        reject_repeats(table, patients, read_labels(table, patients).codes, remedy)
-    outcomes = read_numbers(table, outcome_column, design.outcome.unit)
-    analysed = ~np.isnan(outcomes)
-    arms = read_arms(table, dose_column, design, needed=analysed)
-    terms = {
-        name: covariate_terms(table, column, name, design, analysed)
-        for name, column in zip(covariates, covariate_columns, strict=True)
-    }
-    trend = time_terms(table, design, analysed)
+    needs = [(design.columns.dose, DOSE_REMEDY)]
+    needs += [] if has_outcomes(table, design) else [(design.columns.outcome, OUTCOME_REMEDY)]
+    needs += [(name, _COVARIATE_REMEDY) for name in design.outcome.covariates if not design.is_baseline(name)]
+    dose_column = table.require(*needs)[0]
+    outcomes = read_outcomes(table, design)
+    arms, covariates = _arms(table, dose_column, design, outcomes), read_covariates(table, design, outcomes)
+    trend = _time_terms(table, design, outcomes)
     table.raise_faults()
     randomised = arms != NO_ARM
 
-    def of_randomised(all_terms: list[Term]) -> list[Term]:
-        return [Term(label, values[randomised]) for label, values in all_terms]
+    def of_randomised(terms: list[Term]) -> list[Term]:
+        return [Term(label, values[randomised]) for label, values in terms]
 
+    notes = [*_left_out(table, outcomes, covariates), *_outlying(table, outcomes, arms, design)]
     return from_patients(
         design,
         arms[randomised],
-        outcomes[randomised],
-        of_randomised([term for group in terms.values() for term in group]),
+        outcomes.value[randomised],
+        of_randomised([term for terms in covariates.values() for term in terms]),
         of_randomised(trend),
-        [*table.findings.notes, *_left_out(table, analysed, terms), *_outlying(table, outcomes, arms, design)],
+        [*table.findings.notes, *outcomes.notes, *notes],
     )
 
 
-def read_arms(table: Table, column: Column, design: Design, needed: Flags) -> Integers:
-    """Each row's arm. Only the rows that are not `needed` may be without a dose."""
-    doses = read_doses(table, column, design.dose_unit, design.doses[0])
+def read_arms(table: Table, column: Column, design: Design) -> Integers:
+    """Each row's arm, or NO_ARM."""
+    return match_arms(table, column, read_doses(table, column, design.dose_unit, design.doses[0]), design.doses)
+
+
+def reject_no_dose(table: Table, column: Column, rows: Flags) -> None:
+    """Of these rows without an arm, record those whose cell is blank; the others have their fault already."""
     table.reject(
         column,
-        missing_cells(column, table.options)[column.codes] & np.isnan(doses) & needed,
+        rows & missing_cells(column, table.options)[column.codes],
         lambda index: f"gives no dose. Fill it in or, if it is a totals row, use --skip-row {table.rows[index]}.",
     )
-    return match_arms(table, column, doses, design.doses)
 
 
-def _left_out(table: Table, analysed: Flags, terms: dict[str, list[Term]]) -> Iterator[str]:
-    if waiting := int((~analysed).sum()):
-        yield f"Left out {counted(waiting, 'row')} with no outcome ({table.listed_rows(~analysed)})."
-    for name, group in terms.items():
-        lacking = analysed & np.isnan(group[0].values)
-        if lacking.any():
-            rows = counted(int(lacking.sum()), "row")
-            yield f"Left out {rows} with an outcome but no '{name}' ({table.listed_rows(lacking)})."
-        analysed = analysed & ~lacking
+def _arms(table: Table, column: Column, design: Design, outcomes: Outcomes) -> Integers:
+    by_row = read_arms(table, column, design)
+    arms = one_a_patient(table, column, np.where(by_row == NO_ARM, np.nan, by_row)[:, None], outcomes.row_owner)[:, 0]
+    reject_no_dose(table, column, outcomes.on_first_rows(np.isnan(arms) & ~np.isnan(outcomes.value)))
+    return np.nan_to_num(arms, nan=NO_ARM).astype(np.int64)
 
 
-def _outlying(table: Table, outcomes: Floats, arms: Integers, design: Design) -> Iterator[str]:
-    far = np.zeros(len(outcomes), np.bool_)
+def read_covariates(table: Table, design: Design, outcomes: Outcomes) -> dict[str, list[Term]]:
+    """Each covariate's terms, by patient."""
+    analysed, covariates = ~np.isnan(outcomes.value)[outcomes.row_owner], {}
+    for name in design.outcome.covariates:
+        if design.is_baseline(name) and outcomes.baseline is not None:
+            covariates[name] = [Term(name, outcomes.baseline)]
+        else:
+            (column,) = table.require((design.column_of(name), _COVARIATE_REMEDY))
+            covariates[name] = _by_patient(
+                table, column, covariate_terms(table, column, name, design, analysed), outcomes
+            )
+    return covariates
+
+
+def _time_terms(table: Table, design: Design, outcomes: Outcomes) -> list[Term]:
+    trend, analysed = design.model.time_trend, ~np.isnan(outcomes.value)
+    if trend == "none":
+        return []
+    needs_it = f'model.time_trend = "{trend}" needs it'
+    (column,) = table.require((design.columns.order if trend == "linear" else design.columns.phase, f"{needs_it}."))
+    given = np.bincount(outcomes.row_owner, ~missing_cells(column, table.options)[column.codes]) > 0
+    table.reject(column, outcomes.on_first_rows(analysed & ~given), f"is missing, but {needs_it} for every outcome.")
+    return _by_patient(table, column, time_terms(table, column, trend, analysed[outcomes.row_owner]), outcomes)
+
+
+def _by_patient(table: Table, column: Column, terms: list[Term], outcomes: Outcomes) -> list[Term]:
+    if not terms:
+        return []
+    values: Floats = one_a_patient(table, column, np.column_stack([term.values for term in terms]), outcomes.row_owner)
+    return [Term(term.label, values[:, place]) for place, term in enumerate(terms)]
+
+
+def _left_out(table: Table, outcomes: Outcomes, covariates: dict[str, list[Term]]) -> Iterator[str]:
+    reasons, analysed = dict(outcomes.lacking), ~np.isnan(outcomes.value)
+    for name, terms in covariates.items():
+        reasons[f"with an outcome but no '{name}'"] = analysed & np.isnan(terms[0].values)
+        analysed = analysed & ~np.isnan(terms[0].values)
+    for reason, patients in reasons.items():
+        if patients.any():
+            number = counted(int(patients.sum()), "patient" if outcomes.readings else "row")
+            yield f"Left out {number} {reason} ({table.listed_rows(outcomes.on_first_rows(patients))})."
+
+
+def _outlying(table: Table, outcomes: Outcomes, arms: Integers, design: Design) -> Iterator[str]:
+    values, far = outcomes.value, np.zeros(len(arms), np.bool_)
     for arm in range(len(design.doses)):
-        rows = (arms == arm) & ~np.isnan(outcomes)
-        if rows.any():
-            far[rows] = np.abs(outcomes[rows] - np.median(outcomes[rows])) > _OUTLYING_SDS * design.outcome.sd
+        own = (arms == arm) & ~np.isnan(values)
+        if own.any():
+            far[own] = np.abs(values[own] - np.median(values[own])) > _OUTLYING_SDS * design.outcome.sd
     if far.any():
         yield (
-            f"Outcomes more than {_OUTLYING_SDS} planning SDs from their arm's median were analysed as they "
-            f"stand ({table.listed_rows(far)}). If one is a code for no value, name it with --missing."
+            f"Outcomes more than {_OUTLYING_SDS} planning SDs from their arm's median were analysed as they stand "
+            f"({table.listed_rows(outcomes.on_first_rows(far))}). If one means no value, name it with --missing."
         )

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from adaptive.cli import analyse, simulate, start, study
+from adaptive.cli import analyse, check, simulate, start, study
 from adaptive.cli.terminal import complain
 from adaptive.errors import InputError
 from adaptive.version import __version__
@@ -25,6 +25,7 @@ app = typer.Typer(
 app.command()(start.demo)
 app.command()(start.init)
 app.command()(analyse.analyse)
+app.command()(check.check)
 app.command()(simulate.simulate)
 app.command()(simulate.replay)
 app.command()(study.study)

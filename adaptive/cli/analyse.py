@@ -1,21 +1,23 @@
 """adaptive analyse"""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from adaptive.cli import options as shared
+from adaptive.cli.reading import DataFile, reads_data
 from adaptive.cli.terminal import announce_compilation, say, say_unwrapped, show_json, show_tables, warn
+from adaptive.intake.options import ReadOptions
 
 if TYPE_CHECKING:
     from adaptive.analysis.result import Analysis
 
 
+@reads_data
 def analyse(
-    data: shared.DataFile,
-    design: Annotated[Path | None, typer.Option(metavar="FILE", help="The design file.")] = None,
-    outcome: Annotated[str | None, typer.Option(metavar="COLUMN", help="The outcome's column.")] = None,
+    data: DataFile,
+    design: shared.DesignOption = None,
+    outcome: shared.OutcomeColumn = None,
     better: Annotated[
         Literal["lower", "higher"] | None, typer.Option(help="Which way is good; needed without a design.")
     ] = None,
@@ -24,17 +26,12 @@ def analyse(
     closed: Annotated[list[float] | None, typer.Option(metavar="DOSE", help="A closed dose. Repeatable.")] = None,
     plot: shared.Plot = None,
     json: shared.Json = False,
-    where: shared.Where = None,
-    encoding: shared.Encoding = None,
-    decimal: shared.Decimal = None,
-    skip_row: shared.SkipRow = None,
-    missing: shared.Missing = None,
-    not_missing: shared.NotMissing = None,
-    dose_label: shared.DoseLabel = None,
+    *,
+    reading: ReadOptions,
 ) -> None:
     """Estimate the dose–response and the next probabilities.
 
-    DATA has one row a patient, or one row an arm with dose, n, mean and sd or se.
+    DATA has one row a patient, one row a cycle, or one row an arm with dose, n, mean and sd or se.
     """
     from adaptive.analysis import files
 
@@ -47,7 +44,7 @@ def analyse(
         dose=dose,
         covariates=covariate or None,
         closed=closed or (),
-        options=shared.read_options(where, encoding, decimal, skip_row, missing, not_missing, dose_label),
+        options=reading,
     )
     if plot:
         from adaptive.reporting.figures.analysis import plot_analysis

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from adaptive.design.data_settings import Checks, Columns, Cycles
 from adaptive.design.settings import (
     FILE_FORMAT,
     Conflicts,
@@ -122,17 +123,6 @@ class Stopping(Settings):
             yield "min_outcomes", "is missing; say how many outcomes must be in before the rules apply."
 
 
-class Columns(Settings):
-    """What a data file calls its columns."""
-
-    patient: Name = "patient"
-    dose: Name = "dose"
-    outcome: Name = "change"
-    baseline: Name = "baseline"
-    order: Name = "order"
-    phase: Name = "phase"
-
-
 class Design(Settings):
     """A trial design. An analysis needs only `doses`, `outcome.better` and `outcome.sd`."""
 
@@ -147,6 +137,8 @@ class Design(Settings):
     success: Success = Field(default_factory=Success)
     stopping: Stopping = Field(default_factory=Stopping)
     columns: Columns = Field(default_factory=Columns)
+    cycles: Cycles = Field(default_factory=Cycles)
+    checks: Checks = Field(default_factory=Checks)
 
     @property
     def placebo_share(self) -> float:

@@ -1,5 +1,6 @@
 """Designs and scenarios from TOML files."""
 
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -15,6 +16,8 @@ from adaptive.intake.text import decode, read_bytes
 Scenarios = Scenario | Iterable[Scenario] | str | Path
 
 _LARGEST_FILE = 10 * 2**20
+# Read as Windows-1252, other alphabets give long runs of accented letters, and UTF-8 gives pairs such as Ã©.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[ÂÃ][\xa0-\xbf]")
 
 
 def load_design(path: str | Path) -> Design:
@@ -65,9 +68,12 @@ def as_scenarios(scenarios: Scenarios) -> tuple[Scenario, ...]:
 
 def read_toml(path: str | Path) -> dict[str, Any]:
     """The tables of a TOML file, however its text was saved."""
-    text = decode(read_bytes(Path(path), _LARGEST_FILE), str(path)).text
+    text, assumed = decode(read_bytes(Path(path), _LARGEST_FILE), str(path))
+    if assumed and (garbled := _NOT_WESTERN.search(text)):
+        line = text.count("\n", 0, garbled.start()) + 1
+        raise InputError(f"{path}: the letters on line {line} are in an unknown code page; save the file as UTF-8.")
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " "))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Text and fractions need straight quotes, "

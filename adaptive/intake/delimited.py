@@ -10,10 +10,13 @@ from dataclasses import replace
 from itertools import chain, islice
 
 from adaptive.errors import InputError
-from adaptive.intake.grid import HEADER_WITHIN, Row, find_header, is_blank, split_at_header, tabulate
+from adaptive.intake.cells import shown
+from adaptive.intake.findings import Fault, Findings
+from adaptive.intake.grid import HEADER_WITHIN, Row, check_size, find_header, is_blank, split_at_header, tabulate
 from adaptive.intake.options import ReadOptions
-from adaptive.intake.table import Findings, Table, shown
+from adaptive.intake.table import Table
 from adaptive.intake.text import decode
+from adaptive.output import looks_like_formula
 
 _DELIMITERS = ",;\t|"
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[ \t]*[\r\n]', re.IGNORECASE)
@@ -24,6 +27,7 @@ _SAMPLE_CHARACTERS = 2**20
 def read_delimited(content: bytes, source: str, expected: Collection[str], options: ReadOptions) -> Table:
     """Read with whichever delimiter shows the header best."""
     text, assumed = decode(content, source, options.encoding)
+    check_size(source, max(text.count("\n"), text.count("\r") // 2), 1)
     declared = _DECLARED_DELIMITER.match(text)
     sample = text[:_SAMPLE_CHARACTERS]
     delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda d: _fit(sample, d, expected))
@@ -31,7 +35,17 @@ def read_delimited(content: bytes, source: str, expected: Collection[str], optio
     header, body = split_at_header(rows, source, expected, options)
     findings = Findings()
     table = tabulate(header, _well_formed(body, len(header), delimiter, findings), source, options)
+    if "'" in text or "=" in text:
+        columns = [replace(column, cells=[_unguarded(str(cell)) for cell in column.cells]) for column in table.columns]
+        table = replace(table, columns=columns)
     return replace(table, delimiter=delimiter, assumed_encoding=assumed, findings=findings)
+
+
+def _unguarded(cell: str) -> str:
+    """Undo the two ways in which CSV files keep text from a spreadsheet: '=1+1 and ="007"."""
+    if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2:
+        return cell[2:-1]
+    return cell[1:] if cell.startswith("'") and looks_like_formula(cell) else cell
 
 
 def _fit(sample: str, delimiter: str, expected: Collection[str]) -> tuple[int, int]:
@@ -68,10 +82,12 @@ def _well_formed(rows: Iterable[Row], width: int, delimiter: str, findings: Find
             # A decimal comma before an empty last cell leaves only a blank hanging over.
             or (delimiter == "," and len(cells) > usual and _SPLIT_NUMBER.search(",".join(map(shown, cells))))
         ):
-            findings.add_fault(
-                number,
-                f"has {len(cells)} cells but the header has {width}. Put quotes round any cell that holds "
-                f"{delimiter!r}, or leave the row out with --skip-row {number}.",
+            remedy = (
+                f"Put quotes round any cell that holds {delimiter!r}, or leave the row out with --skip-row {number}."
             )
+            findings.faults.append(
+                Fault(number, "", "", f"has {len(cells)} cells but the header has {width}. {remedy}")
+            )
+            findings.fault_count += 1
         else:
             yield number, cells

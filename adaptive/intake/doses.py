@@ -1,16 +1,19 @@
 """The dose column."""
 
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from adaptive.arrays import Floats, Integers
+from adaptive.arrays import Flags, Floats, Integers
+from adaptive.intake.cells import folded
 from adaptive.intake.numbers import Readings, missing_cells, settle, split_unit, unit_key
-from adaptive.intake.table import Column, Table, folded
+from adaptive.intake.table import Column, Table
 
 NO_ARM = -1
 _PLACEBO_WORDS = frozenset({"placebo", "pbo", "vehicle"})
+_AMOUNT = re.compile(r"\d ?([mμu]?g|mcg|ml|iu)\b")
 _SINGLE_PRECISION = 2e-7
 _SAS_ZERO = 1e-70  # some readers turn a SAS zero into 5.4e-79
 
@@ -20,6 +23,7 @@ def read_doses(table: Table, column: Column, unit: str = "", control: float = 0.
     named = dict.fromkeys(_PLACEBO_WORDS, 0.0) | {"control": float(control)}
     named |= {folded(label): float(dose) for label, dose in table.options.dose_labels.items()}
     missing = missing_cells(column, table.options)
+    column = _by_label_or_code(column, missing, named)
     split = [split_unit(cell) for cell in column.cells]
     units = _accepted_units(unit, column, split)
     found: list[Readings | None] = [None] * len(split)
@@ -38,6 +42,19 @@ def read_doses(table: Table, column: Column, unit: str = "", control: float = 0.
     table.reject_cells(column, problems)
     doses = settle(table, column, found)
     return np.where(np.abs(doses) < _SAS_ZERO, 0.0, doses)[column.codes]
+
+
+def _by_label_or_code(column: Column, missing: Flags, named: Collection[str]) -> Column:
+    """Codes labelled "Placebo" and "5 mg" stand for those doses; numbers labelled "Low" and "High" are the doses."""
+    labels = (
+        [column.labels.get(cell) for code, cell in enumerate(column.cells) if not missing[code]]
+        if column.labels
+        else []
+    )
+    words = [folded(label) for label in labels if label and folded(label) not in (*_PLACEBO_WORDS, "control")]
+    if any(word in named or split_unit(word)[0] != (None, None) or _AMOUNT.search(word) for word in words):
+        return column.labelled()
+    return column
 
 
 def _accepted_units(unit: str, column: Column, split: Sequence[tuple[Readings, str]]) -> set[str]:

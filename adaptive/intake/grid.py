@@ -7,8 +7,9 @@ from itertools import chain, islice
 import numpy as np
 
 from adaptive.errors import InputError
+from adaptive.intake.cells import Cell, header_key, shown
 from adaptive.intake.options import ReadOptions
-from adaptive.intake.table import Cell, Column, Table, header_key, shown
+from adaptive.intake.table import Column, Table
 
 HEADER_WITHIN = 50
 MOST_ROWS = 5_000_000

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.arrays import Integers
+from adaptive.intake.cells import folded, shown
 from adaptive.intake.numbers import missing_cells
-from adaptive.intake.table import Column, Table, folded, shown
+from adaptive.intake.table import Column, Table
 
+LISTED_TWICE = "is listed twice"
 _OTHER_PATIENT_HEADERS = ("patient id", "patient number", "usubjid", "subject", "subject id", "participant")
 
 
@@ -20,7 +22,7 @@ class Labels(NamedTuple):
 
 def read_labels(table: Table, column: Column) -> Labels:
     """Labels that differ only in letter case or stray spaces are one label."""
-    missing = missing_cells(column, table.options)
+    missing, column = missing_cells(column, table.options), column.labelled()
     places: dict[str, int] = {}
     names: list[str] = []
     codes = np.full(len(column.cells), -1)
@@ -51,5 +53,5 @@ def reject_repeats(table: Table, column: Column, codes: Integers, remedy: str) -
     table.reject(
         column,
         first != np.arange(len(codes)),
-        lambda index: f"is listed twice: also in row {table.rows[first[index]]}. {remedy}",
+        lambda index: f"{LISTED_TWICE}: also in row {table.rows[first[index]]}. {remedy}",
     )

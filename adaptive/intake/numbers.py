@@ -9,8 +9,9 @@ from typing import Literal
 import numpy as np
 
 from adaptive.arrays import Flags, Floats
+from adaptive.intake.cells import Cell, folded, shown
 from adaptive.intake.options import ReadOptions
-from adaptive.intake.table import Cell, Column, Table, folded
+from adaptive.intake.table import Column, Table
 
 Mark = Literal["point", "comma"]
 Readings = tuple[float | None, float | None]
@@ -86,6 +87,13 @@ def read_numbers(table: Table, column: Column, unit: str = "") -> Floats:
     for code, cell in enumerate(column.cells):
         both, suffix = split_unit(cell)
         found.append(None if missing[code] else both if suffix in units else (None, None))
+    used = [code for code, cell in enumerate(column.cells) if found[code] and column.labels.get(cell, "")]
+    if 0 < len(used) < len(column.cells) - missing.sum():
+        cell = column.cells[used[0]]
+        table.findings.notes.append(
+            f"In column '{column.header}', {shown(cell)} is labelled '{column.labels[cell]}' and was read as a number. "
+            "If it means no value, name it with --missing."
+        )
     return settle(table, column, found)[column.codes]
 
 
@@ -102,6 +110,7 @@ def settle(table: Table, column: Column, found: Sequence[Readings | None]) -> Fl
         value = _choose(both, mark, table, mixed=len(shown_marks) > 1)
         if isinstance(value, str):
             problems[code] = value
+            table.findings.unsettled |= value.startswith("could be")
         elif not math.isfinite(value) or abs(value) > LARGEST:
             problems[code] = "is too large to be a measurement. If it means no value, name it with --missing."
         else:

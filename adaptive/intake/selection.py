@@ -7,8 +7,9 @@ import numpy as np
 
 from adaptive.arrays import Flags
 from adaptive.errors import InputError, suggestion
+from adaptive.intake.cells import Cell, folded, shown
 from adaptive.intake.numbers import missing_cells, split_unit
-from adaptive.intake.table import Cell, Column, Table, folded, shown
+from adaptive.intake.table import Column, Table
 
 _TOTALS = re.compile(r"((grand |sub-? ?)?totals?|sum|mean|average|median|overall|all)( (patients|arms|doses))?:?")
 
@@ -21,7 +22,7 @@ def apply_where(table: Table) -> Table:
         for_column = np.zeros_like(keep)
         for value in wanted if isinstance(wanted, Sequence) and not isinstance(wanted, str) else [wanted]:
             cell = value if isinstance(value, str) else float(value)
-            matches = _equal_to(table, column, cell)
+            matches = _equal_to(table, column, cell) | _equal_to(table, column.labelled(), cell)
             if not matches.any():
                 hint = suggestion(shown(cell), filter(None, map(shown, column.cells[:1000])))
                 raise InputError(f"{table.source}: no row has {column.header}={shown(cell)}. {hint}")

@@ -1,42 +1,15 @@
 """A table as it was read: cells not yet interpreted, the rows they came from, and the faults found."""
 
-import re
-import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 
 import numpy as np
 
 from adaptive.arrays import Flags, Integers
-from adaptive.errors import FAULTS_SHOWN, InputError, fault_list, suggestion
+from adaptive.errors import InputError, fault_list, suggestion
+from adaptive.intake.cells import Cell, header_key, shown
+from adaptive.intake.findings import Fault, Findings
 from adaptive.intake.options import ReadOptions
-
-Cell = str | float | datetime
-"""Text formats give only text; the others keep their numbers and dates. A blank is ""."""
-
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad"))
-_WORD_BREAKS = re.compile(r"[\s_]+")
-
-
-def shown(cell: Cell) -> str:
-    """A cell as text, without stray spaces; the number 7.0 is "7"."""
-    if isinstance(cell, str):
-        return " ".join((cell if cell.isascii() else cell.translate(_INVISIBLE)).split())
-    if isinstance(cell, datetime):
-        return cell.isoformat(" ").removesuffix(" 00:00:00")
-    return str(int(cell)) if cell.is_integer() and abs(cell) < 1e16 else f"{cell:.15g}"
-
-
-def folded(cell: Cell) -> str:
-    """The form in which labels are compared: no letter case, stray spaces or variant characters."""
-    text = shown(cell)
-    return text.lower() if text.isascii() else unicodedata.normalize("NFKC", text).casefold()
-
-
-def header_key(header: Cell) -> str:
-    """The form in which headers are compared: as labels, with underscores as spaces."""
-    return _WORD_BREAKS.sub(" ", folded(header)).strip()
 
 
 @dataclass(frozen=True)
@@ -46,6 +19,8 @@ class Column:
     header: str
     cells: Sequence[Cell]
     codes: Integers
+    labels: Mapping[Cell, str] = field(default_factory=dict)
+    """The value labels of Stata and SPSS, or a DataFrame's categories."""
 
     @classmethod
     def of(cls, header: str, cells: Iterable[Cell]) -> "Column":
@@ -57,7 +32,15 @@ class Column:
     def select(self, rows: Flags | Integers) -> "Column":
         """Only these rows, and only the cells that they have."""
         used, codes = np.unique(self.codes[rows], return_inverse=True)
-        return Column(self.header, [self.cells[code] for code in used.tolist()], codes)
+        return replace(self, cells=[self.cells[code] for code in used.tolist()], codes=codes)
+
+    def labelled(self) -> "Column":
+        """With each value that has a label replaced by it."""
+        return (
+            Column(self.header, [self.labels.get(cell, cell) for cell in self.cells], self.codes)
+            if self.labels
+            else self
+        )
 
     def test(self, predicate: Callable[[Cell], bool]) -> Flags:
         """For each row, whether its cell passes."""
@@ -66,22 +49,6 @@ class Column:
     def text(self, index: int) -> str:
         """The cell of one row."""
         return shown(self.cells[self.codes[index]])
-
-
-@dataclass
-class Findings:
-    """Faults, which stop the work once all are known, and notes, which go with the result."""
-
-    faults: list[tuple[int, str]] = field(default_factory=list)
-    fault_count: int = 0
-    hints: list[str] = field(default_factory=list)  # shown once, under the faults
-    notes: list[str] = field(default_factory=list)
-
-    def add_fault(self, row: int, problem: str) -> None:
-        """A fault of a whole row."""
-        self.fault_count += 1
-        if self.fault_count <= FAULTS_SHOWN:
-            self.faults.append((row, f"row {row}: {problem}"))
 
 
 @dataclass(frozen=True)
@@ -130,11 +97,9 @@ class Table:
         """Record a fault for each marked row; `problem` may be worded from the row's index."""
         indices = np.flatnonzero(at_fault)
         self.findings.fault_count += len(indices)
-        for index in indices[:FAULTS_SHOWN].tolist():
-            row, cell = int(self.rows[index]), column.text(index)
-            cell = f"'{cell if len(cell) <= 60 else cell[:59] + '…'}'" if cell else "the blank"
+        for index in indices[: self.findings.worded].tolist():
             words = problem if isinstance(problem, str) else problem(index)
-            self.findings.faults.append((row, f"row {row}, column '{column.header}': {cell} {words}"))
+            self.findings.faults.append(Fault(int(self.rows[index]), column.header, column.text(index), words))
 
     def reject_cells(self, column: Column, problems: Mapping[int, str]) -> None:
         """Record a fault for each row whose cell, by its code, has a problem."""
@@ -144,10 +109,7 @@ class Table:
 
     def raise_faults(self) -> None:
         """Stop with all the faults so far, in row order, if there are any."""
-        if self.findings.fault_count:
-            faults = [words for _, words in sorted(self.findings.faults, key=lambda fault: fault[0])]
-            error = fault_list(self.source, faults, self.findings.fault_count)
-            raise InputError("\n".join([str(error), *self.findings.hints]))
+        self.findings.raise_faults(self.source)
 
     def listed_rows(self, marked: Flags) -> str:
         """'rows 4, 9, 12', cut short if there are many."""

@@ -92,3 +92,10 @@ def test_swapped_files_are_recognised():
         adaptive.load_design(TRUTHS)
     with pytest.raises(adaptive.InputError, match="is a design file"):
         adaptive.load_scenarios(DEXFEM)
+
+
+def test_a_code_page_is_read_only_where_it_is_plainly_western(write):
+    text = 'name = "{}"\ndoses =\xa0[0, 1]\n[outcome]\nbetter = "lower"\nsd = 1\n'
+    assert adaptive.load_design(write(text.format("Ação µg").encode("cp1252"), "d.toml")).name == "Ação µg"
+    with pytest.raises(adaptive.InputError, match="line 1 are in an unknown code page"):
+        adaptive.load_design(write(text.format("Проба").encode("cp1251"), "d.toml"))

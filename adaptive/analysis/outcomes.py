@@ -1,0 +1,140 @@
+"""Each patient's outcome: from a column of its own, or from her cycles."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from adaptive.arrays import Flags, Floats, Integers
+from adaptive.design.design import Design
+from adaptive.errors import InputError
+from adaptive.intake.cells import header_key
+from adaptive.intake.cycles import Readings, read_long, read_wide, wide_columns
+from adaptive.intake.labels import patient_column, read_labels, reject_repeats
+from adaptive.intake.numbers import read_numbers
+from adaptive.intake.table import Column, Table
+
+OUTCOME_REMEDY = (
+    "Name the outcome column with --outcome, or in the design as columns.outcome. A file of cycles needs stage, "
+    "cycle and value, or columns such as screening_1 and treatment_2."
+)
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """By patient, but for `row_owner`. `baseline` is there if it comes from screening cycles."""
+
+    row_owner: Integers
+    first_row: Integers  # an index into the table
+    value: Floats
+    lacking: dict[str, Flags]  # why a patient has no outcome; each has one reason
+    column: Column | None = None
+    baseline: Floats | None = None
+    readings: Readings | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def on_first_rows(self, patients: Flags) -> Flags:
+        """From a mark for each patient to a mark on her first row."""
+        rows = np.zeros(len(self.row_owner), np.bool_)
+        rows[self.first_row[patients]] = True
+        return rows
+
+
+def has_outcomes(table: Table, design: Design) -> bool:
+    """Whether the table has the outcome in one of the three layouts."""
+    return bool(table.find(design.columns.outcome) or _is_long(table, design) or _wide(table, design))
+
+
+def read_outcomes(table: Table, design: Design) -> Outcomes:
+    """Read whichever layout the table has, recording faults as it goes."""
+    names, unit, rows = design.columns, design.outcome.unit, np.arange(len(table.rows))
+    patients = patient_column(table, names.patient)
+    if _is_long(table, design):
+        (patients,) = [patients] if patients else table.require((names.patient, "A file of cycles needs it."))
+        stage, cycle, value = table.require((names.stage, ""), (names.cycle, ""), (names.value, ""))
+        return _from_cycles(table, design, read_long(table, patients, stage, cycle, value, unit))
+    if patients:
+        remedy = "Keep one row a patient: pick rows with --where, or leave one out with --skip-row."
+        reject_repeats(table, patients, read_labels(table, patients).codes, remedy)
+    if not table.find(names.outcome) and (columns := _wide(table, design)):
+        return _from_cycles(table, design, read_wide(table, columns, unit))
+    (column,) = table.require((names.outcome, OUTCOME_REMEDY))
+    values = read_numbers(table, column, unit)
+    return Outcomes(rows, rows, values, {"with no outcome": np.isnan(values)}, column)
+
+
+def _is_long(table: Table, design: Design) -> bool:
+    names = design.columns
+    has_own = table.find(names.outcome) and header_key(names.outcome) != header_key(names.value)
+    return bool(table.find(names.stage) and table.find(names.cycle) and not has_own)
+
+
+def _wide(table: Table, design: Design) -> dict[tuple[str, int], Column]:
+    """Only the default outcome is worked out from columns; one named by the user must be there itself."""
+    names = design.columns
+    if names.outcome != "change" and not names.treatment:
+        return {}
+    columns = wide_columns(table, (names.screening, names.treatment))
+    return columns if any(stage == "treatment" for stage, _ in columns) else {}
+
+
+def _from_cycles(table: Table, design: Design, readings: Readings) -> Outcomes:
+    rules, first_row = design.cycles, np.unique(readings.row_owner, return_index=True)[1]
+    is_screening = ~readings.treated & (np.isin(readings.cycle, rules.screening) if rules.screening else True)
+    needed = rules.min_screening or len(rules.screening) or design.outcome.readings
+    baseline = _mean(readings, is_screening, needed, len(first_row))
+    why_no_baseline = f"with fewer than {needed} screening cycles" if needed > 1 else "with no screening cycle"
+    if readings.treated.all():
+        baseline, why_no_baseline = _given_baseline(table, design, readings.row_owner), "with no baseline"
+    counts = readings.treated & np.isin(readings.cycle, rules.treatment)
+    needed, listed = rules.min_treatment or len(rules.treatment), " and ".join(map(str, rules.treatment))
+    treated = _mean(readings, counts, needed, len(first_row))
+    waiting = f"treatment cycles {listed}" if len(rules.treatment) > 1 else f"treatment cycle {listed}"
+    lacking = {
+        why_no_baseline: np.isnan(baseline),
+        f"still waiting for {f'{needed} of ' * (needed < len(rules.treatment))}{waiting}": np.isnan(treated)
+        & ~np.isnan(baseline),
+    }
+    notes = [f"The outcome is the mean of {waiting} minus baseline.", *_numbering(readings, design)]
+    return Outcomes(readings.row_owner, first_row, treated - baseline, lacking, None, baseline, readings, notes)
+
+
+def _mean(readings: Readings, counted: Flags, needed: int, patients: int) -> Floats:
+    counted = counted & ~np.isnan(readings.value)
+    owner = readings.owner[counted]
+    count, total = np.bincount(owner, minlength=patients), np.bincount(owner, readings.value[counted], patients)
+    return np.where(count >= needed, total / np.maximum(count, 1), np.nan)
+
+
+def _given_baseline(table: Table, design: Design, row_owner: Integers) -> Floats:
+    column = table.find(design.columns.baseline)
+    if column is None:
+        table.raise_faults()
+        raise InputError(f"{table.source} has neither screening cycles nor a column '{design.columns.baseline}'.")
+    return one_a_patient(table, column, read_numbers(table, column, design.outcome.unit)[:, None], row_owner)[:, 0]
+
+
+def _numbering(readings: Readings, design: Design) -> Iterator[str]:
+    """A file that numbers its cycles on from screening would have the wrong ones counted."""
+    treated, screened = readings.cycle[readings.treated], readings.cycle[~readings.treated]
+    if len(treated) and len(screened) and treated.min() > max(screened.max(), min(design.cycles.treatment)):
+        yield (
+            f"Treatment cycles start at {treated.min()} in this file. If they are numbered on from screening, "
+            "say which count under cycles.treatment in the design."
+        )
+
+
+def one_a_patient(table: Table, column: Column, values: Floats, row_owner: Integers) -> Floats:
+    """From rows × terms to patients × terms. Her rows may leave the column blank, but must not disagree."""
+    patients, given = int(row_owner.max(initial=-1)) + 1, np.flatnonzero(~np.isnan(values).any(axis=1))
+    if patients == len(row_owner):
+        return values
+    owners, first = np.unique(row_owner[given], return_index=True)
+    source, result = np.zeros(patients, np.int64), np.full((patients, values.shape[1]), np.nan)
+    source[owners], result[owners] = given[first], values[given[first]]
+    differs = np.zeros(len(row_owner), np.bool_)
+    differs[given] = (values[given] != result[row_owner[given]]).any(axis=1)
+    table.reject(
+        column, differs, lambda index: f"differs from row {table.rows[source[row_owner[index]]]}, the same patient's."
+    )
+    return result

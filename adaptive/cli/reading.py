@@ -1,0 +1,82 @@
+"""The options that settle how a data file is read, for every command that reads one."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from adaptive.errors import InputError
+from adaptive.intake.options import ReadOptions
+
+DataFile = Annotated[Path, typer.Argument(metavar="DATA", help="CSV, Excel, SAS, Stata or SPSS.")]
+Repeatable = list[str] | None
+
+
+def _read_options(
+    where: Annotated[
+        Repeatable,
+        typer.Option(metavar="COLUMN=VALUE", help="Use only these rows; no value matches blanks. Repeatable."),
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of an Excel workbook.")] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="The text's code page, such as cp1250.")] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None, typer.Option(help="The decimal mark, if it is unclear.")
+    ] = None,
+    dates: Annotated[
+        Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="The order of dates, if it is unclear.")
+    ] = None,
+    skip_row: Annotated[list[int] | None, typer.Option(metavar="ROW", help="Ignore this row. Repeatable.")] = None,
+    missing: Annotated[Repeatable, typer.Option(metavar="CELL", help="This cell means no value. Repeatable.")] = None,
+    not_missing: Annotated[Repeatable, typer.Option(metavar="CELL", help="This cell, such as NA, is a label.")] = None,
+    dose_label: Annotated[
+        Repeatable, typer.Option(metavar="LABEL=DOSE", help="The dose that a label stands for. Repeatable.")
+    ] = None,
+) -> ReadOptions:
+    return ReadOptions(
+        where=_conditions(where or []),
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        dates=dates,
+        skip_rows=skip_row or (),
+        missing=missing or (),
+        not_missing=not_missing or (),
+        dose_labels=dict(map(_dose_label, dose_label or ())),
+    )
+
+
+def _conditions(written: list[str]) -> dict[str, list[str]]:
+    conditions: dict[str, list[str]] = {}
+    for condition in written:
+        column, equals, value = condition.partition("=")
+        if not (equals and column.strip()):
+            raise InputError(f"--where {condition}: write it as COLUMN=VALUE, or COLUMN= to match blanks.")
+        same = next((known for known in conditions if known.casefold() == column.strip().casefold()), column.strip())
+        conditions.setdefault(same, []).append(value)
+    return conditions
+
+
+def _dose_label(pair: str) -> tuple[str, float]:
+    label, _, dose = pair.rpartition("=")
+    try:
+        return label, float(dose if label else "")
+    except ValueError:
+        raise InputError(f"--dose-label {pair}: write it as LABEL=DOSE, such as Low=0.4.") from None
+
+
+def reads_data(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command those options in place of its parameter `reading`."""
+    flags = inspect.signature(_read_options).parameters
+    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "reading"]
+
+    @wraps(command)
+    def with_flags(**arguments: Any) -> None:
+        reading = _read_options(**{name: arguments.pop(name) for name in flags})
+        command(**arguments, reading=reading)
+
+    with_flags.__signature__ = inspect.Signature([*own, *flags.values()])  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *flags.values())}
+    return with_flags

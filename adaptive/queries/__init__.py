@@ -1,0 +1,1 @@
+"""Data queries: what the blinded trial team should look into. Nothing here shows an arm."""

@@ -1,0 +1,100 @@
+"""All the queries on a data file."""
+
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from adaptive.analysis.files import provisional_design, read_trial_table
+from adaptive.analysis.outcomes import Outcomes, read_outcomes
+from adaptive.analysis.patient_file import read_arms, read_covariates, reject_no_dose
+from adaptive.arrays import Floats
+from adaptive.design.design import Design
+from adaptive.design.files import as_design
+from adaptive.intake.findings import Fault
+from adaptive.intake.labels import LISTED_TWICE, patient_column, read_labels
+from adaptive.intake.numbers import missing_cells, read_numbers
+from adaptive.intake.options import ReadOptions
+from adaptive.intake.reader import Source
+from adaptive.intake.table import Column
+from adaptive.queries.query import DataQueries, Query, QueryList
+from adaptive.queries.timing import query_dates
+from adaptive.queries.values import query_values
+
+
+def check_data(
+    data: Source,
+    design: Design | str | Path | None = None,
+    *,
+    outcome: str | None = None,
+    as_of: date | None = None,
+    options: ReadOptions | None = None,
+) -> DataQueries:
+    """List what needs querying in a file of patients or of cycles, as of today or `as_of`.
+
+    The file needs no dose column, and the list shows no dose. `outcome` names the outcome's column.
+    """
+    chosen = provisional_design("lower") if design is None else as_design(design)
+    chosen, as_of = chosen.changed({"columns.outcome": outcome} if outcome else {}), as_of or date.today()
+    table = read_trial_table(data, chosen, options, worded=None)
+    patients = patient_column(table, chosen.columns.patient)
+    found, outcomes = QueryList(table, patients), read_outcomes(table, chosen)
+    notes = [*table.findings.notes, *query_dates(found, chosen, outcomes, as_of)]
+    baseline = _query_covariates(found, chosen, outcomes)
+    query_values(found, chosen, outcomes, baseline, planned=design is not None)
+    dose = table.find(chosen.columns.dose)
+    if dose and design is not None:
+        read_arms(table, dose, chosen)
+        has_dose = np.bincount(outcomes.row_owner, ~missing_cells(dose, table.options)[dose.codes]) > 0
+        reject_no_dose(table, dose, outcomes.on_first_rows(~has_dose & ~np.isnan(outcomes.value)))
+    if patients is None:
+        notes.append(f"Duplicates were not checked: there is no column '{chosen.columns.patient}'.")
+    elif len(outcomes.value) == len(table.rows):
+        found.add("missing", read_labels(table, patients).codes < 0, patients, "Which patient is this?")
+    if chosen.outcome.entry_minimum is None or baseline is None:
+        notes.append(
+            "The entry criterion was not checked: that needs baselines, and outcome.entry_minimum in a design."
+        )
+    _add_faults(found, dose.header if dose else None, outcomes.column)
+    queries = tuple(sorted(dict.fromkeys(found.queries), key=lambda query: query.row))
+    return DataQueries(table.source, len(outcomes.value), as_of.isoformat(), queries, tuple(notes))
+
+
+def _query_covariates(found: QueryList, design: Design, outcomes: Outcomes) -> Floats | None:
+    """Query those that are missing, and return the baselines if the file has any."""
+    table, baseline = found.table, outcomes.baseline
+    if outcomes.baseline is not None:
+        rows = outcomes.on_first_rows(np.isnan(outcomes.baseline))
+        found.add("missing", rows, None, "Her baseline can't be worked out. Please supply the screening readings.")
+    for name, terms in read_covariates(table, design, outcomes).items():
+        column = table.find(design.column_of(name))
+        if design.is_baseline(name):
+            baseline = terms[0].values
+        if column and not (design.is_baseline(name) and outcomes.readings):
+            given = np.bincount(outcomes.row_owner, ~missing_cells(column, table.options)[column.codes]) > 0
+            found.add("missing", outcomes.on_first_rows(~given), column, "This is missing. Please supply it.")
+    if baseline is None and (column := table.find(design.columns.baseline)):
+        return read_numbers(table, column, design.outcome.unit)
+    return baseline
+
+
+def _add_faults(found: QueryList, dose_header: str | None, outcome: Column | None) -> None:
+    """What would stop an analysis is a query here, unless it is an ambiguity that an option settles."""
+    table, findings = found.table, found.table.findings
+    findings.faults[:] = [_blinded(fault) if fault.column == dose_header else fault for fault in findings.faults]
+    if findings.unsettled:
+        table.raise_faults()
+    unread = {fault.row for fault in findings.faults if outcome and fault.column == outcome.header}
+    found.queries[:] = [query for query in found.queries if not (query.kind == "overdue" and query.row in unread)]
+    for fault in findings.faults:
+        index = int(np.searchsorted(table.rows, fault.row))
+        patient = found.patient(index) if index < len(table.rows) and table.rows[index] == fault.row else ""
+        # The remedies are for whoever runs the command, not for the team that gets the list.
+        problem = fault.problem.split(". ")[0].split("; ")[0].rstrip(".")
+        words = f"This {'' if fault.column else 'row '}{problem}."
+        kind = "duplicate" if fault.problem.startswith(LISTED_TWICE) else "unreadable"
+        found.queries.append(Query(patient, fault.row, kind, fault.column, fault.cell, words))  # type: ignore[arg-type]
+
+
+def _blinded(fault: Fault) -> Fault:
+    return fault._replace(cell="", problem="entry needs the unblinded statistician's attention")

@@ -1,0 +1,107 @@
+"""Queries on dates: out of order, in the future, or long enough ago for an outcome to be overdue."""
+
+from collections.abc import Iterator
+from datetime import date
+from itertools import combinations
+
+import numpy as np
+
+from adaptive.analysis.outcomes import Outcomes
+from adaptive.arrays import Flags
+from adaptive.design.design import Design
+from adaptive.intake.cells import folded
+from adaptive.intake.dates import Dates, read_dates
+from adaptive.intake.numbers import missing_cells
+from adaptive.intake.table import Column, Table
+from adaptive.queries.query import QueryList
+
+DAYS_A_MONTH = 365.25 / 12
+_RANDOMISED = (
+    *(f"{word}{ending}" for word in ("randomised", "randomized") for ending in ("", " on", " date")),
+    *(f"{before}randomi{s}ation{after}" for s in "sz" for before, after in (("", " date"), ("date of ", ""))),
+    *("date randomised", "date randomized", "randdt"),
+)
+_BEFORE = (("consented", "consent date"), ("screened", "screening date"))
+_AFTER = (("outcome date", "completed"),)
+_NOT_WITHDRAWN = frozenset({"no", "n", "false", "0"})
+
+
+def query_dates(found: QueryList, design: Design, outcomes: Outcomes, as_of: date) -> Iterator[str]:
+    """Add the queries, and yield a note for each check that the file doesn't allow."""
+    table, names, today = found.table, design.columns, np.datetime64(as_of, "D")
+    randomised = (
+        table.find(*_RANDOMISED) if names.randomised == "randomised" else table.require((names.randomised, ""))[0]
+    )
+    of_cycles = table.find(names.date) if outcomes.readings and len(outcomes.readings.columns) == 1 else None
+    steps = table.require(*((name, "It is listed under checks.dates.") for name in design.checks.dates))
+    if not steps:
+        usual = [*(table.find(*each) for each in _BEFORE), randomised, *(table.find(*each) for each in _AFTER)]
+        steps = [column for column in usual if column]
+    columns = {column.header: column for column in (*steps, randomised, of_cycles) if column}
+    days = {
+        header: read_dates(table, column, columns.values()).astype("datetime64[D]")
+        for header, column in columns.items()
+    }
+    for header, column in columns.items():
+        found.add("dates", days[header] > today, column, f"This is after {as_of}, the date of this check.")
+    for earlier, later in combinations(steps, 2):
+        found.add("dates", days[later.header] < days[earlier.header], later, f"This is before her '{earlier.header}'.")
+    started = _by_patient(days[randomised.header], outcomes) if randomised else None
+    if of_cycles:
+        _query_cycle_order(found, of_cycles, days[of_cycles.header], outcomes, started)
+    elif len(steps) < 2:
+        yield "The order of dates was not checked: list two or more date columns under checks.dates in the design."
+    if started is None:
+        yield f"Overdue outcomes were not checked: there is no column '{names.randomised}' of randomisation dates."
+    elif "lag_months" not in design.outcome.model_fields_set:
+        yield "Overdue outcomes were not checked: that needs a design with outcome.lag_months."
+    else:
+        due = started + np.timedelta64(round(design.outcome.lag_months * DAYS_A_MONTH), "D")
+        overdue = np.isnan(outcomes.value) & (due + np.timedelta64(design.checks.grace_days, "D") < today)
+        rows = outcomes.on_first_rows(overdue & ~_withdrawn(table, names.withdrawn, outcomes))
+        found.add("overdue", rows, None, lambda index: f"Her outcome was due on {due[outcomes.row_owner[index]]}.")
+
+
+def _by_patient(days: Dates, outcomes: Outcomes) -> Dates:
+    """The earliest on any of her rows."""
+    earliest = np.full(len(outcomes.value), "NaT", days.dtype)
+    np.fmin.at(earliest, outcomes.row_owner, days)
+    return earliest
+
+
+def _withdrawn(table: Table, name: str, outcomes: Outcomes) -> Flags:
+    """Anything but a blank or a "no" says that she withdrew: a date or a reason will do."""
+    column = table.find(name)
+    if column is None:
+        return np.zeros(len(outcomes.value), np.bool_)
+    says_no = column.labelled().test(lambda cell: folded(cell) in _NOT_WITHDRAWN)
+    return np.bincount(outcomes.row_owner, ~says_no & ~missing_cells(column, table.options)[column.codes]) > 0
+
+
+def _query_cycle_order(
+    found: QueryList, column: Column, days: Dates, outcomes: Outcomes, started: Dates | None
+) -> None:
+    readings, rows = outcomes.readings, found.table.rows
+    assert readings
+    order = np.lexsort((readings.cycle, readings.treated, readings.owner))
+    order = order[~np.isnat(days[readings.index[order]])]
+    index, owner, treated = readings.index[order], readings.owner[order], readings.treated[order]
+    is_repeat = (np.diff(readings.cycle[order]) == 0) & (treated[1:] == treated[:-1])
+    too_early = (owner[1:] == owner[:-1]) & ~is_repeat & (days[index[1:]] <= days[index[:-1]])
+    before = dict(zip(index[1:][too_early].tolist(), rows[index[:-1][too_early]].tolist(), strict=True))
+    found.add(
+        "dates", index[1:][too_early], column, lambda at: f"This is not after her earlier cycle, in row {before[at]}."
+    )
+    if started is not None:
+        found.add(
+            "dates",
+            index[treated & (days[index] < started[owner])],
+            column,
+            "This treatment cycle is before her randomisation.",
+        )
+        found.add(
+            "dates",
+            index[~treated & (days[index] > started[owner])],
+            column,
+            "This screening cycle is after her randomisation.",
+        )
