@@ -12,6 +12,9 @@ from adaptive.version import __version__ as __version__
 if TYPE_CHECKING:
     from adaptive.analysis.files import analyse as analyse
     from adaptive.analysis.result import Analysis as Analysis
+    from adaptive.conduct.rehearsal import rehearse as rehearse
+    from adaptive.conduct.trial import Trial as Trial
+    from adaptive.conduct.trial import init_trial as init_trial
     from adaptive.design.design import Design as Design
     from adaptive.design.files import load_design as load_design
     from adaptive.design.files import load_scenarios as load_scenarios
@@ -48,11 +51,13 @@ _HOMES = {
     "SampleSize": "studies.sample_size",
     "Scenario": "design.scenario",
     "Study": "design.study",
+    "Trial": "conduct.trial",
     "analyse": "analysis.files",
     "calibrate": "studies.calibration",
     "check_data": "queries.check",
     "find_sample_size": "studies.sample_size",
     "init_project": "design.starter",
+    "init_trial": "conduct.trial",
     "load_design": "design.files",
     "load_scenarios": "design.files",
     "load_study": "design.files",
@@ -60,6 +65,7 @@ _HOMES = {
     "plot_replay": "reporting.figures.simulation",
     "plot_simulation": "reporting.figures.simulation",
     "plot_study": "reporting.figures.study",
+    "rehearse": "conduct.rehearsal",
     "replay": "studies.simulate",
     "run_demo": "reporting.demo",
     "run_study": "studies.study",

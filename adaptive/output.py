@@ -14,11 +14,13 @@ _EXCEL_ROWS = 1_048_576
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a scratch path that becomes `path` only once it is completely written."""
+def replacing(path: Path, private: bool = False) -> Iterator[Path]:
+    """Give a scratch path that becomes `path` only once it is completely written; `private` is for its owner alone."""
     scratch = path.with_name(f".{path.name}.{os.getpid()}-{secrets.token_hex(4)}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        if private:
+            scratch.touch(0o600)
         yield scratch
         scratch.replace(path)
     except OSError as error:
@@ -34,9 +36,9 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
-def write_csv(path: Path, header: Sequence[object], rows: Iterable[Iterable[object]]) -> None:
+def write_csv(path: Path, header: Sequence[object], rows: Iterable[Iterable[object]], private: bool = False) -> None:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front; NaN and None are blank."""
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+    with replacing(path, private) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(_inert, header))
         writer.writerows(map(_inert, row) for row in rows)
@@ -55,15 +57,21 @@ def _blank_if_nan(value: object) -> object:
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
-def write_table(path: Path, header: Sequence[object], rows: Iterable[Iterable[object]]) -> None:
+def write_table(path: Path, header: Sequence[object], rows: Iterable[Iterable[object]], private: bool = False) -> None:
     """As CSV or as an Excel workbook, by the name."""
-    writers = {".csv": write_csv, ".xlsx": _write_workbook}
-    if path.suffix.lower() not in writers:
+    check_table_name(path)
+    (write_csv if path.suffix.lower() == ".csv" else _write_workbook)(path, header, rows, private)
+
+
+def check_table_name(path: Path) -> None:
+    """Refuse a name that `write_table` can't write to."""
+    if path.suffix.lower() not in (".csv", ".xlsx"):
         raise InputError(f"{path}: the name should end in .csv or .xlsx.")
-    writers[path.suffix.lower()](path, header, rows)
 
 
-def _write_workbook(path: Path, header: Sequence[object], rows: Iterable[Iterable[object]]) -> None:
+def _write_workbook(
+    path: Path, header: Sequence[object], rows: Iterable[Iterable[object]], private: bool = False
+) -> None:
     """Text goes in as text cells, so 007 keeps its zeros and =1+1 is no formula."""
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
@@ -79,7 +87,7 @@ def _write_workbook(path: Path, header: Sequence[object], rows: Iterable[Iterabl
         cell.data_type, cell.number_format = "s", "@"
         return cell
 
-    with replacing(path) as scratch, scratch.open("wb") as file:
+    with replacing(path, private) as scratch, scratch.open("wb") as file:
         book = Workbook(write_only=True)
         sheet = book.create_sheet()
         sheet.freeze_panes = "A2"

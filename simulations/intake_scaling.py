@@ -1,14 +1,13 @@
 """Time and peak memory of `adaptive analyse` and `adaptive check` on simulated files of growing size."""
 
 import multiprocessing
-import sys
 import tempfile
 from pathlib import Path
 
 from measuring import run_command
 
 DESIGN = Path(__file__).parents[1] / "scenarios" / "dexfem.toml"
-SIZES = (100, 100_000, 1_000_000)  # the first measures the start-up
+SIZES = (100_000, 1_000_000)
 
 
 def write_file(path: Path, rows: int) -> None:
@@ -33,7 +32,7 @@ def write_file(path: Path, rows: int) -> None:
 
 def main() -> None:
     cases = [("analyse", name) for name in ("patients.csv", "cycles.csv", "patients.xpt", "patients.xlsx")]
-    for command, name in [*cases, ("check", "patients.csv")][: int(sys.argv[1]) if sys.argv[1:] else None]:
+    for command, name in [*cases, ("check", "patients.csv")]:
         measured = []
         for rows in SIZES:
             with tempfile.TemporaryDirectory() as folder:
@@ -42,13 +41,10 @@ def main() -> None:
                 writer.start()
                 writer.join()
                 measured.append(run_command([command, name, "--design", str(DESIGN)], Path(folder)))
-        start, small, large = measured
-        growth = [(big - base) / (little - base) for base, little, big in zip(start, small, large, strict=True)]
-        print(
-            f"{command} {name:14} 100,000 rows: {small[0]:5.1f} s {small[1]:5.0f} MB; 1,000,000: {large[0]:5.1f} s "
-            f"{large[1]:5.0f} MB; beyond start-up, {growth[0]:.1f} × the time and {growth[1]:.1f} × the memory",
-            flush=True,
+        figures = (
+            f"{rows:,} rows: {took:5.1f} s {peak:4.0f} MB" for rows, (took, peak) in zip(SIZES, measured, strict=True)
         )
+        print(f"{command:7} {name:14} {'; '.join(figures)}", flush=True)
 
 
 if __name__ == "__main__":

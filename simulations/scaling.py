@@ -1,4 +1,4 @@
-"""How a study's time and memory grow with trials, patients and cores. Each run is the real command."""
+"""How a study's time and memory grow with trials and patients. Each run is the real command."""
 
 import shutil
 import tempfile
@@ -25,20 +25,18 @@ def measure(trials: int, patients: int = 100, jobs: int = 1) -> tuple[float, flo
 def main() -> None:
     measure(1)  # compiles, if need be
     runs = {
-        "base": (10_000, 100, 1),
-        "10 × the patients": (10_000, 1000, 1),
-        "10 × the trials": (100_000, 100, 1),
-        "100 × the trials": (1_000_000, 100, 1),
-        "100 × the trials, 2 cores": (1_000_000, 100, 2),
+        "base": (10_000, 100),
+        "10 × the patients": (10_000, 1000),
+        "10 × the trials": (100_000, 100),
+        "100 × the trials": (1_000_000, 100),
     }
     seconds = {}
-    for name, (trials, patients, jobs) in runs.items():
-        seconds[name], megabytes = measure(trials, patients, jobs)
+    for name, (trials, patients) in runs.items():
+        seconds[name], megabytes = measure(trials, patients)
         print(f"{name:26} {2 * CELLS * trials:>11,} trials {seconds[name]:7.1f} s {megabytes:5.0f} MB", flush=True)
-    base, patients, trials, longest, two_cores = seconds.values()
+    base, patients, trials, longest = seconds.values()
     print(f"Ten times the patients: {patients / base:.1f} times the time")
     print(f"Ten times the trials:   {trials / base:.1f} times the time; ten times again, {longest / trials:.1f}")
-    print(f"Two cores:              {longest / two_cores:.2f} times the speed")
 
 
 if __name__ == "__main__":

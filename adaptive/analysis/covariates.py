@@ -3,7 +3,7 @@
 import numpy as np
 
 from adaptive.analysis.data import Term, indicators
-from adaptive.arrays import Flags
+from adaptive.arrays import Flags, Floats
 from adaptive.design.design import Design
 from adaptive.errors import InputError
 from adaptive.intake.cells import folded
@@ -17,27 +17,38 @@ _MOST_UNDECLARED_BANDS = 8
 
 def covariate_terms(table: Table, column: Column, name: str, design: Design, analysed: Flags) -> list[Term]:
     """One term for a numeric covariate, or one for each further level of a categorical one."""
-    if name in design.outcome.categorical:
+    if is_categorical(table, column, name, design):
         return _level_terms(table, column, name, analysed)
+    return [Term(name, read_numeric_covariate(table, column, name, design))]
+
+
+def read_numeric_covariate(table: Table, column: Column, name: str, design: Design) -> Floats:
+    """One number a row."""
     if design.is_baseline(name):
-        return [Term(name, read_numbers(table, column, design.outcome.unit))]
+        return read_numbers(table, column, design.outcome.unit)
+    faults, values = table.findings.fault_count, read_numbers(table, column)
+    if table.findings.fault_count > faults:
+        table.findings.hints.append(f"If '{name}' is a category, list it under outcome.categorical.")
+    return values
+
+
+def is_categorical(table: Table, column: Column, name: str, design: Design) -> bool:
+    """By the design's word, or else by the column's labels or its lack of numbers."""
+    if name in design.outcome.categorical or design.is_baseline(name):
+        return name in design.outcome.categorical
     missing = missing_cells(column, table.options)
     cells = [cell for code, cell in enumerate(column.cells) if not missing[code]]
     if column.labels and all(cell in column.labels for cell in cells):
-        return _level_terms(table, column, name, analysed)
+        return True
     if any(both != (None, None) and not unit for both, unit in map(split_unit, cells)):
-        faults = table.findings.fault_count
-        values = read_numbers(table, column)
-        if table.findings.fault_count > faults:
-            table.findings.hints.append(f"If '{name}' is a category, list it under outcome.categorical.")
-        return [Term(name, values)]
+        return False
     with_digits = {folded(cell) for cell in cells if folded(cell)[0] in "0123456789+-−<>."}
     if len(with_digits) > _MOST_UNDECLARED_BANDS:
         raise InputError(
             f"{table.source}: covariate '{name}' has cells such as '{min(with_digits)}', which are neither plain "
             "numbers nor a few categories. Remove any unit, or list it under outcome.categorical."
         )
-    return _level_terms(table, column, name, analysed)
+    return True
 
 
 def time_terms(table: Table, column: Column, trend: str, analysed: Flags) -> list[Term]:

@@ -65,3 +65,9 @@ def indicators(name: str, levels: Sequence[str], codes: Integers) -> list[Term]:
     if len(levels) < 2:
         return [Term(name, unknown)]
     return [Term(f"{name} = {level}", unknown + (codes == code)) for code, level in enumerate(levels) if code]
+
+
+def phase_terms(phases: Integers) -> list[Term]:
+    """One term for each phase after the first that has patients."""
+    used, codes = np.unique(phases, return_inverse=True)
+    return indicators("phase", list(map(str, used)), codes) if len(used) > 1 else []

@@ -42,14 +42,14 @@ class Outcomes:
 
 def has_outcomes(table: Table, design: Design) -> bool:
     """Whether the table has the outcome in one of the three layouts."""
-    return bool(table.find(design.columns.outcome) or _is_long(table, design) or _wide(table, design))
+    return bool(table.find(design.columns.outcome) or is_long(table, design) or _wide(table, design))
 
 
 def read_outcomes(table: Table, design: Design) -> Outcomes:
     """Read whichever layout the table has, recording faults as it goes."""
     names, unit, rows = design.columns, design.outcome.unit, np.arange(len(table.rows))
     patients = patient_column(table, names.patient)
-    if _is_long(table, design):
+    if is_long(table, design):
         (patients,) = [patients] if patients else table.require((names.patient, "A file of cycles needs it."))
         stage, cycle, value = table.require((names.stage, ""), (names.cycle, ""), (names.value, ""))
         return _from_cycles(table, design, read_long(table, patients, stage, cycle, value, unit))
@@ -63,7 +63,7 @@ def read_outcomes(table: Table, design: Design) -> Outcomes:
     return Outcomes(rows, rows, values, {"with no outcome": np.isnan(values)}, column)
 
 
-def _is_long(table: Table, design: Design) -> bool:
+def is_long(table: Table, design: Design) -> bool:
     names = design.columns
     has_own = table.find(names.outcome) and header_key(names.outcome) != header_key(names.value)
     return bool(table.find(names.stage) and table.find(names.cycle) and not has_own)
@@ -81,7 +81,7 @@ def _wide(table: Table, design: Design) -> dict[tuple[str, int], Column]:
 def _from_cycles(table: Table, design: Design, readings: Readings) -> Outcomes:
     rules, first_row = design.cycles, np.unique(readings.row_owner, return_index=True)[1]
     is_screening = ~readings.treated & (np.isin(readings.cycle, rules.screening) if rules.screening else True)
-    needed = rules.min_screening or len(rules.screening) or design.outcome.readings
+    needed = design.screening_needed
     baseline = _mean(readings, is_screening, needed, len(first_row))
     why_no_baseline = f"with fewer than {needed} screening cycles" if needed > 1 else "with no screening cycle"
     if readings.treated.all():

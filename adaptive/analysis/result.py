@@ -74,5 +74,23 @@ class Analysis:
         return pd.DataFrame(map(asdict, self.arms)).set_index("dose")
 
 
+def restored_analysis(design: Design, stored: dict[str, Any]) -> Analysis:
+    """The reverse of `Analysis.to_dict`."""
+    arms = [Arm(**stored["arms"][0])]
+    arms += [Arm(**arm | {"benefit_sd": _infinite(arm["benefit_sd"])}) for arm in stored["arms"][1:]]
+    return Analysis(
+        design=design,
+        arms=tuple(arms),
+        residual_sd=_infinite(stored["residual_sd"]),
+        adjusted_for=tuple(stored["adjusted_for"]),
+        warnings=tuple(stored["warnings"]),
+        **{key: stored[key] for key in ("ed95", "optimal_dose", "success", "held", "stop")},
+    )
+
+
+def _infinite(value: float | None) -> float:
+    return math.inf if value is None else value
+
+
 def _finite(value: object) -> object:
     return None if isinstance(value, float) and math.isinf(value) else value

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from adaptive.cli import analyse, check, simulate, start, study
+from adaptive.cli import analyse, check, simulate, start, study, trial
 from adaptive.cli.terminal import complain
 from adaptive.errors import InputError
 from adaptive.version import __version__
@@ -31,6 +31,7 @@ app.command()(simulate.replay)
 app.command()(study.study)
 app.command()(study.calibrate)
 app.command()(study.sample_size)
+app.add_typer(trial.app, name="trial")
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,17 +1,21 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from adaptive.errors import InputError
+from adaptive.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from adaptive.design.scenario import Scenario
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Save a figure: .png, .svg or .pdf.")]
 
 DesignFile = Annotated[Path, typer.Argument(metavar="DESIGN", help="The design file.")]
 ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIOS", help="The scenario file.")]
+ScenarioName = Annotated[str | None, typer.Option(metavar="NAME", help="Needed if the file has several.")]
 Trials = Annotated[int, typer.Option(help="Trials to simulate for each scenario.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same trials.")]
 Jobs = Annotated[int | None, typer.Option(help="Cores to use; all by default. Results don't depend on it.")]
@@ -26,3 +30,14 @@ def refuse_overwriting(out: Path | None, data: Path) -> None:
     """A slip of the keyboard must not cost the data."""
     if out and out.exists() and data.exists() and out.samefile(data):
         raise InputError(f"--out {out} is the data file itself; choose another name.")
+
+
+def chosen_scenario(path: Path, name: str | None) -> "Scenario":
+    """The one that is named, or the file's only one."""
+    from adaptive.design.files import load_scenarios
+
+    by_name = {each.name: each for each in load_scenarios(path)}
+    name = next(iter(by_name)) if name is None and len(by_name) == 1 else name or ""
+    if name not in by_name:
+        raise InputError(f"{path}: name one of its scenarios with --scenario. {suggestion(name, by_name)}")
+    return by_name[name]

@@ -15,7 +15,7 @@ from adaptive.cli.terminal import (
     show_tables,
     warn,
 )
-from adaptive.errors import InputError, suggestion
+from adaptive.errors import InputError
 
 
 def simulate(
@@ -68,7 +68,7 @@ def simulate(
 def replay(
     design: shared.DesignFile,
     scenarios: shared.ScenarioFile,
-    scenario: Annotated[str | None, typer.Option(metavar="NAME", help="Needed if the file has several.")] = None,
+    scenario: shared.ScenarioName = None,
     trial: Annotated[int, typer.Option(help="The trial's number, from 1.")] = 1,
     seed: shared.Seed = 1,
     out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Save the simulated patients.")] = None,
@@ -76,19 +76,15 @@ def replay(
     json: shared.Json = False,
 ) -> None:
     """Show one simulated trial, adaptation by adaptation."""
-    from adaptive.design.files import load_scenarios
     from adaptive.reporting.simulation_text import replay_table
     from adaptive.studies import simulate as runs
     from adaptive.studies.export import save_frame
 
-    by_name = {each.name: each for each in load_scenarios(scenarios)}
-    name = next(iter(by_name)) if scenario is None and len(by_name) == 1 else scenario or ""
-    if name not in by_name:
-        raise InputError(f"{scenarios}: name one of its scenarios with --scenario. {suggestion(name, by_name)}")
+    truth = shared.chosen_scenario(scenarios, scenario)
     if out and out.suffix.lower() != ".csv":
         raise InputError(f"--out {out}: the name should end in .csv.")
     announce_compilation()
-    course = runs.replay(design, by_name[name], trial=trial, seed=seed)
+    course = runs.replay(design, truth, trial=trial, seed=seed)
     if out:
         save_frame(course.patients, out)
     if plot:

@@ -19,7 +19,7 @@ def demo(
 ) -> None:
     """Simulate the DexFEM design and walk through one trial."""
     from adaptive.reporting import simulation_text as text
-    from adaptive.reporting.demo import run_demo
+    from adaptive.reporting.demo import REHEARSAL, run_demo
     from adaptive.studies.export import case_records
 
     if not json:
@@ -37,9 +37,17 @@ def demo(
     say("The protocol reports 93.8% power for a largest benefit of 16 mL, without its curve, priors or threshold.")
     show_tables(text.replay_table(shown.replay))
     show_analysis(shown.replay.final)
+    checked = shown.rehearsal
+    say(
+        f"The same trial was rehearsed through the live trial's commands, to patient {checked.allocations}. "
+        + (checked.mismatch or "Its audit trail verifies: every allocation and adaptation was recomputed.")
+    )
     say_unwrapped("\n  ".join(["Saved:", *map(str, shown.files)]))
-    patients, design = (shlex.quote(str(out / name)) for name in ("simulated_patients.csv", "dexfem.toml"))
-    say_unwrapped(f"\nTry next:\n  {_program()} analyse {patients} --design {design}\n  {_program()} init my-trial")
+    patients, design, live = (
+        shlex.quote(str(out / name)) for name in ("simulated_patients.csv", "dexfem.toml", REHEARSAL)
+    )
+    commands = [f"analyse {patients} --design {design}", f"trial adapt {live} --user me", "init my-trial"]
+    say_unwrapped("\n  ".join(["\nTry next:", *(f"{_program()} {command}" for command in commands)]))
 
 
 def init(

@@ -1,12 +1,15 @@
 """A design: everything that the trial team chooses."""
 
+import math
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, StrictBool
 
 from adaptive.design.data_settings import Checks, Columns, Cycles
+from adaptive.design.endpoints import Better as Better
+from adaptive.design.endpoints import Endpoint
 from adaptive.design.settings import (
     FILE_FORMAT,
     Conflicts,
@@ -21,10 +24,10 @@ from adaptive.design.settings import (
     Settings,
 )
 from adaptive.errors import InputError
+from adaptive.intake.cells import header_key
 
 MOST_ARMS = 20
 
-Better = Literal["lower", "higher"]
 Rule = Literal["ed95-variance", "ed95-posterior", "best-dose", "information", "fixed"]
 
 
@@ -76,6 +79,7 @@ class Allocation(Settings):
     placebo: Probability | None = None
     adapt_after: tuple[Count, ...] = ()
     review_months: NonNegative = 0
+    pause_for_review: StrictBool = False
     ratios: tuple[Positive, ...] | None = None
     gamma: Annotated[Positive, Field(le=100)] = 1
     floor: ProbabilityOrZero = 0
@@ -136,6 +140,7 @@ class Design(Settings):
     allocation: Allocation = Field(default_factory=Allocation)
     success: Success = Field(default_factory=Success)
     stopping: Stopping = Field(default_factory=Stopping)
+    secondary: tuple[Endpoint, ...] = ()
     columns: Columns = Field(default_factory=Columns)
     cycles: Cycles = Field(default_factory=Cycles)
     checks: Checks = Field(default_factory=Checks)
@@ -155,6 +160,19 @@ class Design(Settings):
     def is_baseline(self, covariate: str) -> bool:
         """Whether a covariate is the mean of the screening readings."""
         return self.column_of(covariate).casefold() == self.columns.baseline.casefold()
+
+    @property
+    def screening_needed(self) -> int:
+        """How many screening readings make a baseline."""
+        return self.cycles.min_screening or len(self.cycles.screening) or self.outcome.readings
+
+    @property
+    def reading_limits(self) -> tuple[float, float]:
+        """The possible readings. A quantity with a positive entry minimum is taken to be one that can't be negative."""
+        lowest, highest = self.checks.minimum, self.checks.maximum
+        if lowest is None:
+            lowest = 0 if (self.outcome.entry_minimum or 0) > 0 else -math.inf
+        return lowest, math.inf if highest is None else highest
 
     def closed_flags(self, closed: Iterable[float]) -> list[bool]:
         """For each arm, whether its dose is among `closed`."""
@@ -218,6 +236,15 @@ class Design(Settings):
         for name in self.outcome.covariates:
             if role := taken.get(self.column_of(name).casefold()):
                 yield "outcome.covariates", f"'{name}' is the {role} column, so it can't be a covariate."
+
+    def _check_secondary(self) -> Conflicts:
+        names = self.columns
+        taken = [names.patient, names.dose, names.outcome, *map(self.column_of, self.outcome.covariates)]
+        for key, used in (("name", set()), ("header", set(map(header_key, taken)))):
+            for endpoint in self.secondary:
+                if header_key(word := getattr(endpoint, key)) in used:
+                    yield "secondary", f"'{word}' is used twice; give each endpoint its own name and column."
+                used.add(header_key(word))
 
 
 def listed(doses: Iterable[float]) -> str:

@@ -157,6 +157,7 @@ _PLAIN_WORDS = {
     "dict_type": "should be a table of keys",
     "string_type": "should be text in quotes",
     "string_too_short": "should not be empty",
+    "bool_type": "should be true or false",
     "float_parsing": "should be a number",
     "int_parsing": "should be a whole number",
     "int_from_float": "should be a whole number",

@@ -10,7 +10,7 @@ from adaptive.intake.numbers import missing_cells
 from adaptive.intake.table import Column, Table
 
 LISTED_TWICE = "is listed twice"
-_OTHER_PATIENT_HEADERS = ("patient id", "patient number", "usubjid", "subject", "subject id", "participant")
+OTHER_PATIENT_HEADERS = ("patient id", "patient number", "usubjid", "subject", "subject id", "participant")
 
 
 class Labels(NamedTuple):
@@ -38,7 +38,7 @@ def patient_column(table: Table, name: str) -> Column | None:
     """The named column or, for the default name, one of its usual synonyms."""
     if name != "patient":
         return table.require((name, "It is named in the design as columns.patient."))[0]
-    return table.find(name, *_OTHER_PATIENT_HEADERS)
+    return table.find(name, *OTHER_PATIENT_HEADERS)
 
 
 def first_rows(codes: Integers) -> Integers:

@@ -38,6 +38,11 @@ def missing_cells(column: Column, options: ReadOptions) -> Flags:
     return found
 
 
+def means_missing(text: str) -> bool:
+    """Whether a file's cell with this text would be read as no value."""
+    return folded(text) in _MISSING
+
+
 def _word(value: str | float) -> str:
     return folded(value if isinstance(value, str) else float(value))
 

@@ -75,9 +75,14 @@ def without_totals(table: Table, *identifying: Column | None) -> Table:
         unidentified |= column.test(lambda cell: not shown(cell))
     totals = np.zeros_like(unidentified)
     for column, suspect in [*((column, ~totals) for column in columns), (table.columns[0], unidentified)]:
-        found = column.test(lambda cell: bool(_TOTALS.fullmatch(folded(cell)))) & suspect & ~totals
+        found = column.test(means_totals) & suspect & ~totals
         table.reject(
             column, found, lambda index: f"marks a totals row. Leave it out with --skip-row {table.rows[index]}."
         )
         totals |= found
     return table.select(~totals)
+
+
+def means_totals(cell: Cell) -> bool:
+    """Whether a cell is a word like "Total"."""
+    return bool(_TOTALS.fullmatch(folded(cell)))

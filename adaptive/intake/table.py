@@ -101,6 +101,11 @@ class Table:
             words = problem if isinstance(problem, str) else problem(index)
             self.findings.faults.append(Fault(int(self.rows[index]), column.header, column.text(index), words))
 
+    def reject_row(self, column: Column, index: int, problem: str) -> None:
+        """Record one fault."""
+        self.findings.fault_count += 1
+        self.findings.faults.append(Fault(int(self.rows[index]), column.header, column.text(index), problem))
+
     def reject_cells(self, column: Column, problems: Mapping[int, str]) -> None:
         """Record a fault for each row whose cell, by its code, has a problem."""
         if problems:

@@ -65,22 +65,14 @@ def _readings(
         yield baseline_column, outcomes.first_row, baseline
 
 
-def _limits(design: Design) -> tuple[float, float]:
-    """A quantity with a positive entry minimum is taken to be one that can't be negative."""
-    lowest, highest = design.checks.minimum, design.checks.maximum
-    if lowest is None:
-        lowest = 0 if (design.outcome.entry_minimum or 0) > 0 else -np.inf
-    return lowest, np.inf if highest is None else highest
-
-
 def _range(design: Design) -> str:
-    lowest, highest = _limits(design)
+    lowest, highest = design.reading_limits
     sides = [f"under {lowest:g}"] * np.isfinite(lowest).item() + [f"over {highest:g}"] * np.isfinite(highest).item()
     return f"can't be {' or '.join(sides)}"
 
 
 def _is_impossible(values: Floats, design: Design) -> Flags:
-    lowest, highest = _limits(design)
+    lowest, highest = design.reading_limits
     return (values < lowest - _ROUNDING) | (values > highest + _ROUNDING)
 
 

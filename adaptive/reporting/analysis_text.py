@@ -71,6 +71,8 @@ def analysis_summary(analysis: Analysis) -> str:
     threshold = f"the success threshold of {design.success.threshold:g}"
     if analysis.success:
         return f"{evidence} That is above {threshold}. The {estimate}."
+    if (optimal.p_benefit or 0) > design.success.threshold:
+        return f"{evidence} That is above {threshold}, but the way the trial ended rules out success. The {estimate}."
     return f"{evidence} No dose is above {threshold}. The {estimate}, but without a proven effect it means little."
 
 

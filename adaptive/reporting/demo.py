@@ -5,6 +5,10 @@ from pathlib import Path
 
 import xarray as xr
 
+from adaptive.conduct.rehearsal import rehearse
+from adaptive.conduct.store import holds_trial
+from adaptive.conduct.trial import Trial
+from adaptive.conduct.verification import Verification
 from adaptive.design.files import load_design, load_scenarios, shipped_file
 from adaptive.output import write_text
 from adaptive.parallel.runner import Progress
@@ -14,6 +18,7 @@ from adaptive.simulation.replay import Replay
 from adaptive.studies.export import save_frame
 from adaptive.studies.simulate import replay, simulate
 
+REHEARSAL = "rehearsal"
 _DESIGN, _TRUTHS = "dexfem.toml", "dexfem_truths.toml"
 
 
@@ -23,13 +28,14 @@ class Demo:
 
     results: xr.Dataset
     replay: Replay
+    rehearsal: Verification
     files: tuple[Path, ...]
 
 
 def run_demo(
     out: str | Path, *, trials: int = 10_000, jobs: int | None = None, progress: Progress | None = None
 ) -> Demo:
-    """Simulate DexFEM under its six truths, replay one trial, and save figures and files in `out`."""
+    """Simulate DexFEM under its six truths, replay one trial, rehearse it live, and save figures and files in `out`."""
     folder, design, truths = (
         Path(out),
         load_design(shipped_file(_DESIGN)),
@@ -46,4 +52,9 @@ def run_demo(
     plot_replay(course, one_trial)
     plot_analysis(course.final, final)
     save_frame(course.patients, patients)
-    return Demo(results, course, (overview, one_trial, final, patients, folder / _DESIGN, folder / _TRUTHS))
+    # One that is there may have been practised on, and a trial is never overwritten.
+    trial = Trial(folder / REHEARSAL)
+    if not holds_trial(trial.folder):
+        rehearse(trial.folder, design, course.scenario, until=design.allocation.adapt_after[2])
+    files = (overview, one_trial, final, patients, folder / _DESIGN, folder / _TRUTHS, trial.folder)
+    return Demo(results, course, trial.verify(), files)

@@ -52,6 +52,7 @@ class Case:
     def key(self) -> str:
         """The same for cases whose trials are the same: names and the final threshold play no part."""
         design, scenario = self.design.written_out(), self.scenario.written_out()
+        design.pop("secondary", None)
         design["success"] = self.design.success.margin + 0.0
         settings = [SIMULATOR_VERSION, self.seed, self.first, design | {"name": ""}, scenario | {"name": ""}]
         return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:24]
@@ -118,8 +119,7 @@ def case_of(design: Design, scenario: Scenario, seed: int, first: int = 0) -> Ca
     """Raises InputError if the two don't go together."""
     if design.patients is None:
         raise InputError("The design has no `patients`; a simulation needs the number who complete.")
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed <= LARGEST_SEED:
-        raise InputError(f"The seed should be a whole number from 0 to {LARGEST_SEED} (found {seed!r}).")
+    seed = checked_seed(seed)
     try:
         nature = nature_of(design, scenario)
     except InputError as error:
@@ -129,10 +129,18 @@ def case_of(design: Design, scenario: Scenario, seed: int, first: int = 0) -> Ca
         adapt_after=np.array(design.allocation.adapt_after, np.int64),
         lag_months=float(design.outcome.lag_months),
         review_months=float(design.allocation.review_months),
+        pauses=design.allocation.pause_for_review and design.allocation.review_months > 0,
         covariates=int(nature.screened and any(map(design.is_baseline, design.outcome.covariates))),
         time_trend=_TRENDS[design.model.time_trend],
     )
-    return Case(design, scenario, int(seed), prior_of(design), policy_of(design), schedule, nature, first)
+    return Case(design, scenario, seed, prior_of(design), policy_of(design), schedule, nature, first)
+
+
+def checked_seed(seed: int) -> int:
+    """As a plain integer."""
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed <= LARGEST_SEED:
+        raise InputError(f"The seed should be a whole number from 0 to {LARGEST_SEED} (found {seed!r}).")
+    return int(seed)
 
 
 def cases_of(design: Design, scenarios: Iterable[Scenario], seed: int) -> list[Case]:

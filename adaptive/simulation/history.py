@@ -15,7 +15,7 @@ class Enrolment(NamedTuple):
     outcome: Floats  # turned so that higher is good
     uniform: Floats
     arm: Integers
-    phase: Integers  # how many adaptations had taken effect
+    phase: Integers  # the adaptation in force, or 0
     withdrawn: Flags
 
 

@@ -14,11 +14,11 @@ from adaptive.models.posterior import Posterior
 from adaptive.models.prior import Prior
 from adaptive.models.summary import add_patient
 from adaptive.simulation.history import Adaptations, Enrolment, TrialResults
-from adaptive.simulation.nature import Nature, arrival_gap, arrival_month, draw_patient
+from adaptive.simulation.nature import Nature, arrival_gap, arrival_month, arrivals_by, draw_patient
 from adaptive.simulation.randomness import Key, branch, uniform
 
 NO_TREND, LINEAR_TREND, PHASE_TREND = range(3)
-_ARRIVALS, _PATIENTS, _WITHDRAWALS, _ALLOCATIONS = range(4)
+ARRIVALS, PATIENTS, WITHDRAWALS, ALLOCATIONS = range(4)
 
 
 class Schedule(NamedTuple):
@@ -28,6 +28,7 @@ class Schedule(NamedTuple):
     adapt_after: Integers
     lag_months: float
     review_months: float
+    pauses: bool  # nobody is enrolled during a review
     covariates: int  # 1 if the model adjusts for baseline, else 0
     time_trend: int
 
@@ -54,10 +55,9 @@ def run_trials(
     results: TrialResults,
 ) -> None:
     """Fill `results` with the trials from index `first` on. `trial` is left holding the last of them."""
-    seed_key = branch(np.uint64(seed), 0)
     for row in range(len(results.evidence)):
         _reset(trial)
-        key = branch(seed_key, first + row)
+        key = trial_key(seed, first + row)
         enrolled, adapted, stop = _enrol(prior, policy, schedule, nature, key, trial, space)
         _add_outcomes(schedule, trial, trial.adaptations.followed_up[adapted], enrolled)
         fit(prior, trial.state.summary, len(trial.values) - 1, space.regression, space.posterior)
@@ -66,6 +66,12 @@ def run_trials(
         results.duration[row] = trial.enrolment.month[enrolled - 1] + schedule.lag_months
         if stop == STOP_FOR_FUTILITY:
             results.evidence[row] = 0.0
+
+
+@inline_kernel
+def trial_key(seed: int, index: int) -> Key:
+    """The root of one trial's random numbers."""
+    return branch(branch(np.uint64(seed), 0), index)
 
 
 @inline_kernel
@@ -84,14 +90,14 @@ def _enrol(
     prior: Prior, policy: Policy, schedule: Schedule, nature: Nature, key: Key, trial: Trial, space: Workspace
 ) -> tuple[int, int, int]:
     """Randomise until enough will complete or a stop takes effect; return (enrolled, adaptations, stop)."""
-    adaptations, arrivals = trial.adaptations, branch(key, _ARRIVALS)
+    adaptations, arrivals = trial.adaptations, branch(key, ARRIVALS)
     enrolled = completing = adapted = phase = 0
     expected_arrivals, stop = 0.0, CONTINUE
     while completing < schedule.patients:
         expected_arrivals += arrival_gap(arrivals, enrolled)
         month = arrival_month(nature, expected_arrivals)
-        while phase < adapted and adaptations.month[phase + 1] + schedule.review_months <= month:
-            phase += 1
+        if adaptations.month[adapted] + schedule.review_months <= month:
+            phase = adapted
         if stop != CONTINUE and phase == adapted:
             break
         completing += _randomise(nature, key, trial, enrolled, month, phase)
@@ -99,10 +105,15 @@ def _enrol(
         if stop == CONTINUE and adapted < len(schedule.adapt_after) and enrolled == schedule.adapt_after[adapted]:
             adapted += 1
             _follow_up(schedule, trial, enrolled, adapted)
+            for arm in range(len(trial.state.closed)):  # a proposal still under review is replaced
+                trial.state.probabilities[arm] = adaptations.probabilities[phase, arm]
+                trial.state.closed[arm] = adaptations.closed[phase, arm]
             stop = interim_step(prior, policy, schedule.covariates, trial.state, space).stop
             for arm in range(len(trial.state.closed)):
                 adaptations.probabilities[adapted, arm] = trial.state.probabilities[arm]
                 adaptations.closed[adapted, arm] = trial.state.closed[arm]
+            if schedule.pauses:
+                expected_arrivals = arrivals_by(nature, month + schedule.review_months)
     return enrolled, adapted, stop
 
 
@@ -112,10 +123,10 @@ def _randomise(nature: Nature, key: Key, trial: Trial, patient: int, month: floa
     enrolment = trial.enrolment
     if patient == len(enrolment.month):
         raise IndexError("more patients withdrew than there is room for")
-    number = uniform(branch(key, _ALLOCATIONS), patient)
+    number = uniform(branch(key, ALLOCATIONS), patient)
     arm = choose_arm(trial.adaptations.probabilities[phase], number)
-    baseline, untreated = draw_patient(nature, branch(branch(key, _PATIENTS), patient))
-    withdrawn: bool = uniform(branch(key, _WITHDRAWALS), patient) < nature.dropout[arm]
+    baseline, untreated = draw_patient(nature, branch(branch(key, PATIENTS), patient))
+    withdrawn: bool = uniform(branch(key, WITHDRAWALS), patient) < nature.dropout[arm]
     enrolment.month[patient], enrolment.phase[patient] = month, phase
     enrolment.uniform[patient], enrolment.arm[patient] = number, arm
     enrolment.baseline[patient], enrolment.withdrawn[patient] = baseline, withdrawn

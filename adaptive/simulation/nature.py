@@ -82,6 +82,14 @@ def arrival_month(nature: Nature, expected_arrivals: float) -> float:
 
 
 @inline_kernel
+def arrivals_by(nature: Nature, month: float) -> float:
+    """The inverse of `arrival_month`."""
+    if month < nature.ramp_months:
+        return 0.5 * nature.accrual * month**2 / nature.ramp_months
+    return nature.accrual * (month - 0.5 * nature.ramp_months)
+
+
+@inline_kernel
 def draw_patient(nature: Nature, key: Key) -> tuple[float, float]:
     """An eligible patient's baseline, and her outcome without treatment or drift.
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from adaptive.analysis.core import analyse_data
-from adaptive.analysis.data import Term, TrialData, from_patients, indicators
+from adaptive.analysis.data import Term, TrialData, from_patients, phase_terms
 from adaptive.analysis.result import Analysis
 from adaptive.design.design import Design
 from adaptive.design.scenario import Scenario
@@ -90,14 +90,15 @@ def replay_case(case: Case, number: int) -> Replay:
 def _adaptation(case: Case, trial: Trial, enrolment: Enrolment, step: int) -> Adaptation:
     log, randomised = trial.adaptations, case.design.allocation.adapt_after[step - 1]
     data = _data(case, enrolment, randomised, log.followed_up[step], with_trend=False)
-    outcomes, before = int(data.summary.n.sum()), log.probabilities[step - 1].tolist()
+    outcomes, in_force = int(data.summary.n.sum()), enrolment.phase[randomised - 1]
+    before = log.probabilities[in_force].tolist()
     return Adaptation(
         randomised=randomised,
         month=float(log.month[step]),
         outcomes=outcomes,
         probabilities=tuple(log.probabilities[step].tolist()),
         closed=_closed(case, trial, step),
-        analysis=analyse_data(case.design, data, _closed(case, trial, step - 1), before) if outcomes else None,
+        analysis=analyse_data(case.design, data, _closed(case, trial, in_force), before) if outcomes else None,
     )
 
 
@@ -113,8 +114,8 @@ def _data(case: Case, enrolment: Enrolment, randomised: int, followed_up: int, w
     trend = []
     if with_trend and design.model.time_trend == "linear":
         trend = [Term("order", (order + 1).astype(np.float64))]
-    elif with_trend and design.model.time_trend == "phase" and enrolment.phase.any():
-        trend = indicators("phase", [str(phase + 1) for phase in range(enrolment.phase.max() + 1)], enrolment.phase)
+    elif with_trend and design.model.time_trend == "phase":
+        trend = phase_terms(enrolment.phase + 1)
     return from_patients(design, enrolment.arm[:randomised], outcomes, covariates, trend)
 
 

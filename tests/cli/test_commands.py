@@ -29,7 +29,7 @@ def test_the_starter_files_run_as_they_are_and_with_every_line_on(cli, tmp_path)
     command = "simulate", "mine/design.toml", "mine/scenarios.toml", "--trials", 50, "--json"
     assert len(cli(*command).json["results"]) == 3
     for path in (tmp_path / "mine").iterdir():
-        text = re.sub(r"^# (?=\w+ = )(?!categorical)", "", path.read_text(), flags=re.MULTILINE)
+        text = re.sub(r"^# (?=\w+ = |\[\[)(?!categorical)", "", path.read_text(), flags=re.MULTILINE)
         path.write_text(text)
     assert "ending" in cli(*command).json["results"][0]
     assert cli("init", "mine").status == 2

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -107,8 +109,10 @@ def test_a_decision_takes_effect_after_its_review(stopping, weak):
     overran = 0
     for trial in range(1, 11):
         course = adaptive.replay(stopping.changed({"allocation.review_months": 5}), weak, trial=trial)
-        effective = np.array([step.month + 5 for step in course.adaptations])
-        phases = [course.starting_probabilities, *(step.probabilities for step in course.adaptations)]
+        steps = [one for one, after in pairwise(course.adaptations) if one.month + 5 <= after.month]
+        steps.append(course.adaptations[-1])  # the others were replaced while under review
+        effective = np.array([step.month + 5 for step in steps])
+        phases = [course.starting_probabilities, *(step.probabilities for step in steps)]
         for patient in course.patients.itertuples():
             in_force = np.cumsum(phases[(effective <= patient.month).sum()])
             assert patient.dose == stopping.doses[np.argmax(in_force > patient.uniform)]
@@ -116,3 +120,15 @@ def test_a_decision_takes_effect_after_its_review(stopping, weak):
             assert course.patients["month"].max() < effective[-1]
             overran += len(course.patients) > course.adaptations[-1].randomised
     assert overran
+
+
+@pytest.mark.parametrize("ramp", [0, 30])
+def test_nobody_is_enrolled_during_a_pause_for_review(ramp, dexfem, truths):
+    paused = dexfem.changed({"allocation.review_months": 2, "allocation.pause_for_review": True})
+    scenario = truths["linear"].changed({"accrual_ramp_months": ramp})
+    gaps, usual = (np.diff(adaptive.replay(design, scenario).patients["month"]) for design in (paused, dexfem))
+    points = np.array(dexfem.allocation.adapt_after) - 1
+    assert gaps[: points[0]] == pytest.approx(usual[: points[0]])
+    assert (gaps[points] > 2).all()
+    assert (gaps[points] - 2 <= usual[points] + 1e-9).all()
+    assert ramp or gaps.sum() == pytest.approx(usual.sum() + 10)

@@ -1,0 +1,67 @@
+"""What the trial's commands share."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from adaptive.cli.analyse import show_analysis
+from adaptive.cli.terminal import say, say_unwrapped, show_json, show_tables, warn
+
+if TYPE_CHECKING:
+    from adaptive.conduct.adaptation import Proposal
+    from adaptive.conduct.trial import Trial
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The trial's folder.")]
+User = Annotated[str, typer.Option(metavar="NAME", help="Who is doing this, for the audit trail.")]
+Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the audit trail.")]
+OptionalReason = Annotated[str | None, typer.Option(metavar="TEXT", help="Why, for the audit trail.")]
+PatientId = Annotated[str, typer.Option(metavar="ID", help="The patient's ID.")]
+Unblinded = Annotated[bool, typer.Option("--unblinded", help="Show doses. This goes on the record.")]
+
+
+def opened(folder: Path) -> "Trial":
+    """The trial in a folder."""
+    from adaptive.conduct.trial import Trial
+
+    return Trial(folder)
+
+
+def mark_rehearsal(rehearsal: bool) -> None:
+    """Comes first in whatever a rehearsal prints."""
+    if rehearsal:
+        say_unwrapped("REHEARSAL: not for real patients.")
+
+
+def answer(json: bool, result: Mapping[str, Any], words: str, notes: Iterable[str] = ()) -> None:
+    """`result` holds the key `rehearsal`."""
+    if json:
+        show_json(result)
+        return
+    mark_rehearsal(result["rehearsal"])
+    say_unwrapped(words)
+    warn(notes)
+
+
+def answer_with_status(json: bool, trial: "Trial", words: str, result: Mapping[str, Any] | None = None) -> None:
+    """Say what was done, and who must act next."""
+    status = trial.status()
+    tasks = [f"Next, the {task.who}: {task.what}" for task in status.tasks]
+    answer(json, {**status.to_dict(), **(result or {})}, "\n".join([words, *tasks]))
+
+
+def show_proposal(json: bool, proposal: "Proposal") -> None:
+    """The analysis, then the probabilities before and after."""
+    from adaptive.reporting.trial_text import proposal_summary, proposal_table
+
+    if json:
+        show_json(proposal.to_dict())
+        return
+    mark_rehearsal(proposal.rehearsal)
+    say("UNBLINDED: not for the trial team.", "bold")
+    if proposal.analysis:
+        show_analysis(proposal.analysis)
+    show_tables(proposal_table(proposal))
+    warn(proposal.notes)
+    say(proposal_summary(proposal))

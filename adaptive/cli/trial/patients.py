@@ -1,0 +1,97 @@
+"""The trial's commands about patients."""
+
+from dataclasses import asdict
+from typing import Annotated, Literal
+
+import typer
+
+from adaptive.cli.options import Json
+from adaptive.cli.reading import DataFile, reads_data
+from adaptive.cli.trial.common import (
+    Folder,
+    OptionalReason,
+    PatientId,
+    Reason,
+    User,
+    answer,
+    answer_with_status,
+    opened,
+)
+from adaptive.errors import counted
+from adaptive.intake.options import ReadOptions
+
+
+def randomise(
+    folder: Folder,
+    patient: PatientId,
+    user: User,
+    baseline: Annotated[
+        list[float] | None, typer.Option(metavar="X", help="Give one for each screening reading.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Give a patient her medication code."""
+    given = opened(folder).randomise(patient, baseline or (), user=user)
+    verb = "REPEAT: patient {} was already randomised" if given.repeat else "Patient {} is randomised"
+    words = f"{verb.format(given.patient)}, as number {given.number}.\nMedication code: {given.medication_code}"
+    answer(json, given.to_dict(), words)
+
+
+@reads_data
+def load(
+    folder: Folder,
+    data: DataFile,
+    user: User,
+    reason: OptionalReason = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Remove stored values and events that the file's patients now lack.")
+    ] = False,
+    json: Json = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Load outcomes, secondary endpoints or adverse events.
+
+    The file goes in whole or not at all. Changing a stored value needs --reason.
+    """
+    found = opened(folder).load(data, user=user, reason=reason, replace=replace, options=reading)
+    words = (
+        f"Loaded {found.source}: {counted(found.added, 'new value')}, {found.changed:,} changed and "
+        f"{found.unchanged:,} already stored. The trial has {counted(found.outcomes, 'outcome')}."
+    )
+    answer(json, found.to_dict(), words, found.notes)
+
+
+def withdraw(
+    folder: Folder,
+    patient: PatientId,
+    kind: Annotated[
+        Literal["treatment", "follow-up", "data"],
+        typer.Option("--from", help="From treatment only, from follow-up too, or from the use of her data."),
+    ],
+    user: User,
+    reason: Reason,
+    json: Json = False,
+) -> None:
+    """Record a withdrawal."""
+    (trial := opened(folder)).withdraw(patient, kind, user=user, reason=reason)
+    follows = {
+        "treatment": "She is still followed up, and analysed as randomised.",
+        "follow-up": "She is replaced unless she has an outcome.",
+        "data": "She is left out of every later analysis and export, and is replaced.",
+    }
+    answer_with_status(json, trial, f"Patient {patient} has withdrawn from {kind}. {follows[kind]}")
+
+
+def reinstate(folder: Folder, patient: PatientId, user: User, reason: Reason, json: Json = False) -> None:
+    """Undo a withdrawal that was recorded by mistake."""
+    (trial := opened(folder)).reinstate(patient, user=user, reason=reason)
+    answer_with_status(json, trial, f"Patient {patient} is reinstated.")
+
+
+def unblind(folder: Folder, patient: PatientId, user: User, reason: Reason, json: Json = False) -> None:
+    """Show one patient's dose, in an emergency."""
+    found = opened(folder).unblind(patient, user=user, reason=reason)
+    dose = f"{found.dose:g} {found.dose_unit}".strip() + " (placebo)" * (found.dose == 0)
+    words = f"UNBLINDED: patient {found.patient}, code {found.medication_code}, was allocated {dose}."
+    answer(json, asdict(found), f"{words}\nThis is on the record. Tell only those who need to know.")

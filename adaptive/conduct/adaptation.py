@@ -1,0 +1,143 @@
+"""Proposals for new probabilities, and the decisions on them."""
+
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any, Literal
+
+from adaptive.analysis.result import Analysis, restored_analysis
+from adaptive.conduct.ledger import Writer, checked_reason
+from adaptive.conduct.state import Fate, State
+from adaptive.design.design import Design
+from adaptive.errors import InputError
+from adaptive.intake.cells import folded
+from adaptive.version import __version__
+
+
+@dataclass(frozen=True, kw_only=True)
+class Proposal:
+    """An adaptation, unblinded. `analysis` is None if there was no outcome to analyse."""
+
+    design: Design
+    number: int
+    fate: Fate
+    proposed_by: str
+    day: str
+    points: tuple[int, ...]
+    """The adaptation points that it settles; none if it is off the schedule."""
+    randomised: int
+    outcomes: int
+    current: tuple[float, ...]
+    probabilities: tuple[float, ...]
+    closed: tuple[float, ...]
+    held: bool
+    stop: Literal["success", "futility"] | None
+    analysis: Analysis | None
+    notes: tuple[str, ...]
+    rehearsal: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints: the keys of an analysis, which are None if there is none, and the proposal's own."""
+        if self.analysis:
+            found = self.analysis.to_dict()
+        else:
+            unknown = dict.fromkeys(("benefit", "benefit_sd", "lower", "upper", "p_benefit", "p_ed95", "p_best"))
+            arms = [
+                {"dose": dose, "n": 0, "mean": None, "next_probability": share} | (unknown if arm else {})
+                for arm, (dose, share) in enumerate(zip(self.design.doses, self.probabilities, strict=True))
+            ]
+            found = {"arms": arms, "ed95": None, "optimal_dose": None, "residual_sd": None, "success": False}
+        for arm, share in zip(found["arms"], self.current, strict=True):
+            arm["current_probability"] = share
+        own = ("fate", "proposed_by", "day", "points", "randomised", "outcomes", "closed", "held", "stop", "rehearsal")
+        return found | {"proposal": self.number, "warnings": self.notes} | {key: getattr(self, key) for key in own}
+
+
+def proposal_of(state: State, number: int) -> Proposal:
+    """As it was stored; they are numbered from 1."""
+    if not 1 <= number <= len(state.proposals):
+        raise InputError(f"There is no proposal {number}." if state.proposals else "There is no proposal yet.")
+    entry, design, fate = state.proposals[number - 1], state.design, state.fates[number - 1]
+    details, notes = entry.details, list(entry.details["notes"])
+    if fate == "pending" and any(
+        later.action in ("withdraw", "reinstate") or (later.action == "load" and later.details["changed"])
+        for later in state.entries[entry.number :]
+    ):
+        notes.append("There have been corrections or withdrawals since this proposal; adapting again would use them.")
+    return Proposal(
+        design=design,
+        number=number,
+        fate=fate,
+        proposed_by=entry.user,
+        day=entry.day,
+        closed=tuple(compress(design.doses, details["closed"])),
+        analysis=details["analysis"] and restored_analysis(design, details["analysis"]),
+        notes=tuple(notes),
+        rehearsal=state.rehearsal,
+        points=tuple(details["points"]),
+        current=tuple(details["current"]),
+        probabilities=tuple(details["probabilities"]),
+        **{key: details[key] for key in ("randomised", "outcomes", "held", "stop")},
+    )
+
+
+def warm_up(design: Design) -> None:
+    """Load or compile the engine before the trial is held, so that no randomisation waits for that."""
+    from adaptive.conduct.snapshot import interim_result
+
+    arms = len(design.doses)
+    made_up = {"numbers": [1], "arms": [0], "outcomes": [0.0], "covariates": {}}
+    interim_result(design, made_up, [False] * arms, [1 / arms] * arms)
+
+
+def adapt(writer: Writer, reason: str | None) -> Proposal:
+    """Fit the data in hand, and store a proposal in place of any that is pending."""
+    from adaptive.conduct.snapshot import interim_result, take_snapshot
+
+    state = writer.state
+    if state.stopped:
+        raise InputError(f"The trial is {state.stage}, so there is nothing to adapt.")
+    if all(state.closed[1:]):
+        raise InputError("Every dose is closed. The committee must reopen one, or stop the trial.")
+    if not state.due and not (reason and reason.strip()):
+        later = [point for point in state.design.allocation.adapt_after if point > len(state.patients)]
+        when = f"the next is after {later[0]}" if later else "the schedule has no more"
+        raise InputError(
+            f"No adaptation is due: {len(state.patients)} are randomised, and {when}. One off the schedule needs "
+            "--reason."
+        )
+    snapshot = take_snapshot(state)
+    details = {"software": __version__, "points": state.due, "randomised": len(state.patients)}
+    details |= {"current": state.probabilities, "snapshot": snapshot}
+    writer.record("adapt", details | interim_result(state.design, snapshot, state.closed, state.probabilities), reason)
+    return proposal_of(state, len(state.proposals))
+
+
+@dataclass(frozen=True)
+class Review:
+    """A decision on a proposal. `overrun` were randomised between its adaptation point and the decision."""
+
+    proposal: int
+    approved: bool
+    overrun: int
+    rehearsal: bool
+
+
+def review(writer: Writer, approve: bool, number: int | None, reason: str | None) -> Review:
+    """`number` guards against deciding on a newer proposal than the one that was read."""
+    state, pending, latest = writer.state, writer.state.pending, len(writer.state.proposals)
+    if pending is None:
+        last = f" Proposal {latest} was {state.fates[-1]}." if latest else ""
+        raise InputError(f"No proposal is pending.{last}")
+    if number not in (None, latest):
+        raise InputError(f"Proposal {number} is not the one that is pending; read proposal {latest} first.")
+    if folded(pending.user) == folded(writer.user):
+        raise InputError(f"'{writer.user}' made this proposal, so a different user must approve or reject it.")
+    details = {"proposal": latest, "overrun": overrun(state)}
+    writer.record("approve" if approve else "reject", details, reason if approve else checked_reason(reason))
+    return Review(latest, approve, details["overrun"], state.rehearsal)
+
+
+def overrun(state: State) -> int:
+    """Since the latest proposal's first adaptation point or, off the schedule, since it was made."""
+    details = state.proposals[-1].details
+    return len(state.patients) - int(min(details["points"], default=details["randomised"]))

@@ -1,0 +1,67 @@
+"""What a rehearsal needs and the simulator lacks. These values are made up, and no allocation depends on them."""
+
+from datetime import date, timedelta
+from statistics import NormalDist
+
+import numpy as np
+
+from adaptive.conduct.enrolment import needs_baseline
+from adaptive.conduct.patient import screening_cycles
+from adaptive.design.design import Design
+from adaptive.design.endpoints import Endpoint
+from adaptive.intake.categories import NO_YES
+
+_SCREENING, _SECONDARY, _EVENTS = range(3)
+_TERMS = ("Headache", "Nausea", "Poor sleep", "Back pain", "Mood change", "Rash")
+_EVENTS_A_PATIENT = 0.6
+_SERIOUS_SHARE = 0.05
+
+
+class DummyData:
+    """The same for a seed and a patient's number, however the rehearsal is split up."""
+
+    def __init__(self, design: Design, seed: int, reading_sd: float) -> None:
+        self._design, self._seed, self._reading_sd = design, seed, reading_sd
+
+    def screening(self, number: int, baseline: float) -> list[float]:
+        """Possible readings whose mean is her baseline."""
+        design, (lowest, highest) = self._design, self._design.reading_limits
+        noise = self._generator(number, _SCREENING).normal(0, self._reading_sd, len(screening_cycles(design)))
+        noise, room = noise - noise.mean(), 0.9 * min(baseline - lowest, highest - baseline)
+        if room <= 0 and not needs_baseline(design):
+            return []
+        readings: list[float] = (baseline + noise * min(1.0, max(room, 0) / (np.abs(noise).max() or 1))).tolist()
+        return readings
+
+    def follow_up(self, number: int, outcome: float) -> dict[str, object]:
+        """By column. Covariates are constant, so that the fit drops them and matches the simulator's."""
+        design, generator = self._design, self._generator(number, _SECONDARY)
+        values: dict[str, object] = {name: 0 for name in design.outcome.covariates if not design.is_baseline(name)}
+        improvement = design.outcome.sign * outcome / design.outcome.sd
+        for endpoint in design.secondary:
+            values[endpoint.header] = _secondary(endpoint, 0.6 * improvement + 0.8 * generator.normal())
+        return values
+
+    def events(self, number: int, randomised: date, days: int) -> list[dict[str, object]]:
+        """Her adverse events, at one rate on every arm."""
+        generator = self._generator(number, _EVENTS)
+        return [
+            {
+                "term": _TERMS[min(generator.geometric(0.35), len(_TERMS)) - 1],
+                "serious": NO_YES[int(generator.random() < _SERIOUS_SHARE)],
+                "onset": (randomised + timedelta(int(generator.integers(days + 1)))).isoformat(),
+            }
+            for _ in range(generator.poisson(_EVENTS_A_PATIENT))
+        ]
+
+    def _generator(self, number: int, purpose: int) -> np.random.Generator:
+        return np.random.default_rng([self._seed, number, purpose])
+
+
+def _secondary(endpoint: Endpoint, improvement: float) -> object:
+    """`improvement` is about standard normal on placebo."""
+    score = improvement if endpoint.better == "higher" else -improvement
+    if endpoint.sd:
+        return float(f"{endpoint.sd * score:.3g}")
+    levels = endpoint.levels or (NO_YES if endpoint.kind == "binary" else ("1", "2", "3", "4"))
+    return levels[min(int(NormalDist().cdf(score) * len(levels)), len(levels) - 1)]

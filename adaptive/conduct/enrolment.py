@@ -1,0 +1,142 @@
+"""Patients entering and leaving. Nothing that is returned or raised here may depend on an arm."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from numbers import Real
+from statistics import fmean
+from typing import Any, get_args
+
+import numpy as np
+
+from adaptive.conduct.chain import Details
+from adaptive.conduct.ledger import Writer, checked_reason, checked_text
+from adaptive.conduct.patient import SCREENING, Patient, Withdrawal, of_kind, screening_cycles
+from adaptive.conduct.state import State
+from adaptive.design.design import Design
+from adaptive.errors import InputError, counted
+from adaptive.intake.cells import folded
+from adaptive.intake.numbers import LARGEST, means_missing
+from adaptive.intake.selection import means_totals
+
+WITHDRAWALS: tuple[Withdrawal, ...] = get_args(Withdrawal)
+_ROUNDING = 1e-9
+_NOT_ENROLLING = {
+    "paused": "Randomisation is paused; `adaptive trial status` says who must act.",
+    "full": "The trial has reached its target. A place opens only if a patient can no longer give an outcome.",
+    "stopped": "The trial has been stopped, so nobody can be randomised.",
+    "locked": "The trial is locked, so nobody can be randomised.",
+}
+
+
+@dataclass(frozen=True)
+class Randomisation:
+    """What the blinded team gets. `number` is her place in the sequence."""
+
+    patient: str
+    number: int
+    medication_code: str
+    repeat: bool
+    rehearsal: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return asdict(self)
+
+
+def randomise(writer: Writer, name: str, readings: Sequence[float]) -> Randomisation | InputError:
+    """An ineligible patient's refusal is returned and not raised, so that its entry is kept."""
+    state, name, readings = writer.state, _checked_id(name), _checked_readings(writer.state.design, readings)
+    if known := state.patients.get(folded(name)):
+        _check_repeat(known, readings)
+        writer.record("repeat", {"patient": known.id})
+        return Randomisation(known.id, known.number, known.code, True, state.rehearsal)
+    if state.stage != "enrolling":
+        raise InputError(_NOT_ENROLLING[state.stage])
+    if not is_eligible(state.design, readings):
+        writer.record("ineligible", {"patient": name, "screening": readings})
+        return InputError(
+            f"Patient '{name}' is not eligible: her baseline, {fmean(readings):.8g}, is under the entry minimum of "
+            f"{state.design.outcome.entry_minimum:g}. She was not randomised."
+        )
+    if len(state.patients) == len(state.numbers):
+        raise InputError("The lists are used up. The statistician can add to them with: adaptive trial extend")
+    details = writer.record("randomise", {"patient": name, "screening": readings, **next_allocation(state)}).details
+    return Randomisation(name, details["number"], details["code"], False, state.rehearsal)
+
+
+def next_allocation(state: State) -> Details:
+    """What the next patient gets, and the adaptation points that she overruns."""
+    from adaptive.allocation.shares import choose_arm
+
+    arm = int(choose_arm(np.array(state.probabilities), state.numbers[len(state.patients)]))
+    code = state.codes[arm][state.allocated[arm]]
+    return {"number": len(state.patients) + 1, "arm": arm, "code": code, "overruns": state.due}
+
+
+def needs_baseline(design: Design) -> bool:
+    """Whether screening readings must be given."""
+    return design.outcome.entry_minimum is not None or any(map(design.is_baseline, design.outcome.covariates))
+
+
+def is_eligible(design: Design, readings: Sequence[float]) -> bool:
+    """By the entry criterion."""
+    entry = design.outcome.entry_minimum
+    return entry is None or fmean(readings) >= entry - _ROUNDING * abs(entry)
+
+
+def _checked_id(name: str) -> str:
+    name = checked_text(name, "--patient")
+    if means_missing(name) or means_totals(name):
+        raise InputError(f"In a data file '{name}' would not be read as a patient; give her another ID.")
+    return name
+
+
+def _checked_readings(design: Design, readings: Sequence[float]) -> list[float]:
+    given: list[Any] = [readings] if isinstance(readings, str | Real) else list(readings)
+    fewest, most = design.screening_needed, len(screening_cycles(design))
+    if (given or needs_baseline(design)) and not fewest <= len(given) <= most:
+        number = f"{fewest} to " * (fewest < most) + counted(most, "screening reading")
+        raise InputError(f"The design needs {number}, one for each --baseline (found {len(given)}).")
+    for value in given:
+        if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) <= LARGEST:
+            raise InputError(f"--baseline should be a number (found {value!r}).")
+    numbers, (lowest, highest) = [float(value) for value in given], design.reading_limits
+    for value in numbers:
+        if not lowest <= value <= highest:
+            side = f"under {lowest:g}" if value < lowest else f"over {highest:g}"
+            raise InputError(f"--baseline {value:g}: a reading can't be {side}; correct it.")
+    return numbers
+
+
+def _check_repeat(patient: Patient, readings: Sequence[float]) -> None:
+    if patient.withdrawal:
+        raise InputError(f"Patient '{patient.id}' has withdrawn, so her code is not given again. Check the ID.")
+    if sorted(readings) not in (sorted(patient.screening), sorted(of_kind(patient.values, SCREENING).values())):
+        raise InputError(
+            f"Patient '{patient.id}' was already randomised, on {patient.day}, with other screening readings. "
+            "Check the ID. To correct her readings, load them with a reason."
+        )
+
+
+def withdraw(writer: Writer, name: str, kind: Withdrawal, reason: str) -> None:
+    """She can withdraw further than before, and withdraw her data even from a locked trial."""
+    if kind not in WITHDRAWALS:
+        raise InputError(f"--from should be treatment, follow-up or data (found {kind!r}).")
+    if kind != "data":
+        writer.refuse_if_locked()
+    patient = writer.state.patient(checked_text(name, "--patient"))
+    if patient.withdrawal and WITHDRAWALS.index(kind) <= WITHDRAWALS.index(patient.withdrawal):
+        raise InputError(
+            f"Patient '{patient.id}' has already withdrawn from {patient.withdrawal}. If that was a mistake, "
+            "reinstate her first."
+        )
+    writer.record("withdraw", {"patient": patient.id, "kind": kind}, checked_reason(reason))
+
+
+def reinstate(writer: Writer, name: str, reason: str) -> None:
+    """Undo a withdrawal. Her replacement, if she has one, stays."""
+    writer.refuse_if_locked()
+    patient = writer.state.patient(checked_text(name, "--patient"))
+    if not patient.withdrawal:
+        raise InputError(f"Patient '{patient.id}' has not withdrawn.")
+    writer.record("reinstate", {"patient": patient.id, "kind": None}, checked_reason(reason))

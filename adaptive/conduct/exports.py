@@ -1,0 +1,80 @@
+"""The tables that leave a trial. Whoever withdrew her data is in none of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from adaptive.conduct.adverse_events import DETAIL_HEADERS
+from adaptive.conduct.patient import COVARIATE, EVENT, SECONDARY, Patient, baseline_of, of_kind
+from adaptive.conduct.state import State
+from adaptive.intake.cells import header_key
+from adaptive.intake.cycles import STAGES
+
+Export = Literal["patients", "events", "pharmacy"]
+REHEARSAL_MARK = "REHEARSAL"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A header and its rows."""
+
+    header: list[str]
+    rows: list[list[object]]
+
+
+def sheet_of(state: State, columns: Sequence[tuple[str, Sequence[object]]]) -> Sheet:
+    """Of columns with one name, the first is kept. A rehearsal is marked on every row."""
+    named: dict[str, tuple[str, Sequence[object]]] = {}
+    for header, cells in [*columns, *[("rehearsal", [REHEARSAL_MARK] * len(columns[0][1]))] * state.rehearsal]:
+        named.setdefault(header_key(header), (header, cells))
+    headers, cells_by_column = zip(*named.values(), strict=True)
+    return Sheet(list(headers), [list(row) for row in zip(*cells_by_column, strict=True)])
+
+
+def patient_sheet(state: State, unblinded: bool) -> Sheet:
+    """A patient file, with the design's column names. Phases tell when probabilities changed, so are unblinded."""
+    design, names, patients = state.design, state.design.columns, state.consenting
+
+    def stored(field: str) -> list[object]:
+        return [patient.values.get(field) for patient in patients]
+
+    baselines = [baseline_of(design, patient.values) for patient in patients]
+    columns: list[tuple[str, Sequence[object]]] = [(names.patient, [patient.id for patient in patients])]
+    columns += [_doses(state, patients)] * unblinded
+    if any(map(design.is_baseline, design.outcome.covariates)) or any(value is not None for value in baselines):
+        columns.append((names.baseline, baselines))
+    columns.append((names.outcome, [state.outcome(patient) for patient in patients]))
+    columns += [(name, stored(COVARIATE + name)) for name in design.outcome.covariates if not design.is_baseline(name)]
+    columns += [(endpoint.header, stored(SECONDARY + endpoint.name)) for endpoint in design.secondary]
+    columns.append((names.order, [patient.number for patient in patients]))
+    columns += [(names.phase, [patient.phase for patient in patients])] * unblinded
+    columns.append((names.randomised, [patient.day for patient in patients]))
+    columns.append(("medication_code", [patient.code for patient in patients]))
+    # A patient who only stopped treatment still owes an outcome, so `check` must not take her for withdrawn.
+    columns.append(("stopped_treatment", ["yes" if patient.withdrawal else None for patient in patients]))
+    columns.append((names.withdrawn, ["yes" if patient.withdrawal == "follow-up" else None for patient in patients]))
+    for stage in STAGES:
+        cycles = sorted({int(cycle) for patient in patients for cycle in of_kind(patient.values, f"{stage}:")})
+        columns += [(f"{stage}_{cycle}", stored(f"{stage}:{cycle}")) for cycle in cycles]
+    return sheet_of(state, columns)
+
+
+def event_sheet(state: State, unblinded: bool) -> Sheet:
+    """One row for each adverse event."""
+    events = [(patient, event) for patient in state.consenting for event in of_kind(patient.values, EVENT).values()]
+    columns: list[tuple[str, Sequence[object]]] = [(state.design.columns.patient, [each.id for each, _ in events])]
+    columns += [_doses(state, [patient for patient, _ in events])] * unblinded
+    worded = [event | {"serious": "yes" if event["serious"] else "no"} for _, event in events]
+    return sheet_of(state, columns + [(key, [event.get(key) for event in worded]) for key in ("term", *DETAIL_HEADERS)])
+
+
+def pharmacy_sheet(state: State) -> Sheet:
+    """Every code with its dose, sorted by code so that the list says nothing of what comes next."""
+    design = state.design
+    listed = sorted((code, dose) for dose, codes in zip(design.doses, state.codes, strict=True) for code in codes)
+    codes, doses = zip(*listed, strict=True)
+    return sheet_of(state, [("medication_code", codes), ("dose", doses), ("unit", [design.dose_unit] * len(codes))])
+
+
+def _doses(state: State, patients: Sequence[Patient]) -> tuple[str, Sequence[object]]:
+    return state.design.columns.dose, [state.design.doses[patient.arm] for patient in patients]

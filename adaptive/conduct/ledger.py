@@ -1,0 +1,113 @@
+"""Reading a trial's state from its store, and adding to it."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+
+from adaptive.conduct import store
+from adaptive.conduct.chain import Details, Entry, break_between, sealed
+from adaptive.conduct.state import State
+from adaptive.errors import InputError
+from adaptive.intake.cells import shown
+
+_LONGEST_NAME = 100
+_LONGEST_REASON = 5000
+
+
+def checked_text(text: object, flag: str, longest: int = _LONGEST_NAME) -> str:
+    """Text for the record, without stray spaces."""
+    if not isinstance(text, str | None):
+        raise InputError(f"{flag} should be text (found {text!r}).")
+    tidy = shown(text or "")
+    if not tidy:
+        raise InputError(f"{flag} is needed, for the audit trail.")
+    if len(tidy) > longest or not tidy.isprintable():
+        raise InputError(f"{flag} should be at most {longest:,} printable characters.")
+    return tidy
+
+
+def checked_reason(reason: str | None) -> str:
+    """A reason that must be given."""
+    return checked_text(reason, "--reason", _LONGEST_REASON)
+
+
+class Writer:
+    """One user's transaction."""
+
+    def __init__(self, connection: sqlite3.Connection, state: State, user: str) -> None:
+        self.state, self.user, self._connection = state, user, connection
+        self.day = state.today
+
+    def record(self, action: str, details: Details | None = None, reason: str | None = None) -> Entry:
+        """Append an entry, and move the state on."""
+        reason = checked_reason(reason) if reason and reason.strip() else ""
+        entry = sealed(self.state.entries[-1], self.day, self.user, action, reason, details or {})
+        store.append(self._connection, entry)
+        self.state.apply(entry)
+        return entry
+
+    def refuse_if_locked(self) -> None:
+        """Most commands would change what the final analysis sees."""
+        if self.state.locked:
+            raise InputError("The trial is locked. To correct its data, unlock it first, with a reason.")
+
+
+class Ledger:
+    """Keeps the state between transactions, and reads only the entries added since. Threads take turns."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.simulated_day: date | None = None
+        self._state: State | None = None
+        self._turn = threading.Lock()
+
+    @contextmanager
+    def reading(self) -> Iterator[State]:
+        """The state, which holds still until the block ends."""
+        with self._transaction(write=False) as (_, state):
+            yield state
+
+    @contextmanager
+    def writing(self, user: str) -> Iterator[Writer]:
+        """What the block records is stored whole when it ends, or not at all."""
+        user = checked_text(user, "--user")
+        with self._transaction(write=True) as (connection, state):
+            writer = Writer(connection, state, user)
+            writer.day = max(writer.day, self.simulated_day or writer.day)
+            yield writer
+
+    @contextmanager
+    def _transaction(self, write: bool) -> Iterator[tuple[sqlite3.Connection, State]]:
+        with self._turn:
+            known, self._state = self._state, None  # kept only if all goes well
+            with store.transaction(self.folder, write) as connection:
+                state = self._caught_up(connection, known)
+                yield connection, state
+            self._state = state
+
+    def _caught_up(self, connection: sqlite3.Connection, state: State | None) -> State:
+        entries = store.read_entries(connection, state.entries[-1].number if state else None)
+        if state and entries[:1] != state.entries[-1:]:  # a backup has been put in the file's place
+            return self._caught_up(connection, None)
+        for entry in entries[bool(state) :]:
+            if finding := break_between(state.entries[-1] if state else None, entry):
+                raise store.DamagedStoreError(self.folder / store.FILE_NAME, finding)
+            state = advanced(state, entry, self.folder)
+        if state is None or store.highest_number(connection) != state.entries[-1].number:
+            raise store.DamagedStoreError(self.folder / store.FILE_NAME, "Entries are missing from the end.")
+        return state
+
+
+def advanced(state: State | None, entry: Entry, folder: Path) -> State:
+    """The state after one more entry."""
+    try:
+        if state is None:
+            return State(entry)
+        state.apply(entry)
+    except (LookupError, TypeError, ValueError):
+        finding = f"Entry {entry.number} is not one that this version could have written."
+        raise store.DamagedStoreError(folder / store.FILE_NAME, finding) from None
+    return state

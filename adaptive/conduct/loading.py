@@ -1,0 +1,181 @@
+"""A data file into the trial, whole or not at all."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adaptive.conduct.adverse_events import TERM_HEADERS, read_events
+from adaptive.conduct.incoming import Item, read_items
+from adaptive.conduct.ledger import Writer
+from adaptive.conduct.patient import BASELINE, COVARIATE, OUTCOME, SCREENING, TREATMENT, Patient, baseline_of, described
+from adaptive.conduct.revision import Revision
+from adaptive.conduct.state import State
+from adaptive.design.design import Design
+from adaptive.errors import InputError, counted
+from adaptive.intake.cells import folded
+from adaptive.intake.labels import OTHER_PATIENT_HEADERS, patient_column, read_labels
+from adaptive.intake.options import ReadOptions
+from adaptive.intake.reader import Source, read_table
+from adaptive.intake.selection import without_totals
+from adaptive.intake.table import Column, Table
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """Counts of the file's values; an adverse event is one value. `outcomes` is the trial's total now."""
+
+    source: str
+    added: int
+    changed: int
+    unchanged: int
+    outcomes: int
+    notes: tuple[str, ...]
+    rehearsal: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return asdict(self)
+
+
+def read_file(data: Source, design: Design, options: ReadOptions | None) -> Table:
+    """The slow part, for which the trial need not be held."""
+    names = design.columns
+    expected = [names.patient, *OTHER_PATIENT_HEADERS, names.outcome, names.stage, names.cycle, *TERM_HEADERS]
+    table = read_table(data, [*expected, *(endpoint.header for endpoint in design.secondary)], options)
+    return without_totals(table, patient_column(table, names.patient))
+
+
+def load(writer: Writer, table: Table, reason: str | None, replace: bool) -> Loaded:
+    """Record each value that is new or differs, with the one before it."""
+    writer.refuse_if_locked()
+    state, names, has_reason = writer.state, writer.state.design.columns, bool(reason and reason.strip())
+    if replace and not has_reason:
+        raise InputError("--replace can remove stored values, so it needs --reason.")
+    ids = patient_column(table, names.patient) or table.require((names.patient, "It says whose data these are."))[0]
+    items, used, of_events = _read(table, ids, state)
+    rows, notes = _patients_of_rows(table, ids, items, state)
+    by_patient: dict[str, list[Item]] = {patient.id: [] for patient in rows if patient}
+    for item in items:
+        if patient := rows[item.index]:
+            by_patient[patient.id].append(item)
+    table.raise_faults()
+    revisions = {}
+    for name, own in by_patient.items():
+        revisions[name] = Revision(state.design, state.patient(name).values, _one_a_field(table, own), replace)
+        if of_events:
+            revisions[name].drop_other_events(own)
+        _reject_conflicts(table, revisions[name], has_reason)
+    table.raise_faults()
+    notes += [*table.findings.notes, *_notes(state, table, [ids, *used], revisions)]
+    added, unchanged = (sum(getattr(each, name) for each in revisions.values()) for name in ("added", "unchanged"))
+    changed = sum(len(each.changed) + each.removed for each in revisions.values())
+    values = [row for name, revision in revisions.items() for row in _differences(state.patient(name), revision)]
+    writer.record(
+        "load", {"source": Path(table.source).name, "added": added, "changed": changed, "values": values}, reason
+    )
+    outcomes = sum(state.outcome(patient) is not None for patient in state.consenting)
+    return Loaded(table.source, added, changed, unchanged, outcomes, tuple(notes), state.rehearsal)
+
+
+def _read(table: Table, ids: Column, state: State) -> tuple[list[Item], list[Column], bool]:
+    """The items, the columns that they came from, and whether they are adverse events."""
+    design, names = state.design, state.design.columns
+    headers = [names.outcome, *(endpoint.header for endpoint in design.secondary)]
+    term = table.find(*TERM_HEADERS)
+    if term and term.header not in [column.header for column in map(table.find, headers) if column]:
+        if both := table.find(*headers):
+            raise InputError(
+                f"{table.source} has both adverse events ('{term.header}') and '{both.header}'; use two files."
+            )
+        return *read_events(table, ids, term), True
+    items = read_items(table, ids, state)
+    if not items:
+        table.raise_faults()
+        table.require((names.outcome, "A file to load needs that, cycles, covariates, secondary endpoints or 'term'."))
+    keys = filter(None, map(table.find, (names.stage, names.cycle)))
+    return items, [*keys, *{item.column.header: item.column for item in items}.values()], False
+
+
+def _patients_of_rows(
+    table: Table, ids: Column, items: Sequence[Item], state: State
+) -> tuple[list[Patient | None], list[str]]:
+    """None for a row that is passed over: a woman who was only screened, or who withdrew her data."""
+    names, codes = read_labels(table, ids)
+    rows = [state.patients.get(folded(names[code])) if code >= 0 else None for code in codes]
+    unknown, followed = np.array([patient is None for patient in rows], np.bool_), np.zeros(len(rows), np.bool_)
+    for item in items:
+        followed[item.index] |= item.value is not None and not item.field.startswith((SCREENING, BASELINE, COVARIATE))
+    near = {_skeleton(patient.id): patient.id for patient in state.patients.values()}
+
+    def problem(index: int) -> str:
+        hint = f" Did you mean '{meant}'?" if (meant := near.get(_skeleton(ids.text(index)))) else ""
+        return f"is not a randomised patient.{hint} Correct it, or use --skip-row {table.rows[index]}."
+
+    table.reject(ids, unknown & followed, problem)
+    refused = np.array([bool(patient and patient.withdrawal == "data") for patient in rows], np.bool_)
+    reasons = {"of patients who were not randomised": unknown, "of patients who withdrew their data": refused}
+    notes = [
+        f"Passed over the rows {why} ({table.listed_rows(marked)})." for why, marked in reasons.items() if marked.any()
+    ]
+    return [None if left_out else patient for patient, left_out in zip(rows, refused, strict=True)], notes
+
+
+def _skeleton(name: str) -> str:
+    """What is left of an ID that lost its zeros or its punctuation on the way."""
+    return "".join(filter(str.isalnum, folded(name))).replace("0", "")
+
+
+def _one_a_field(table: Table, items: Sequence[Item]) -> list[Item]:
+    """In a file of cycles her other values may be on any of her rows, but must agree."""
+    by_field = defaultdict(list)
+    for item in items:
+        by_field[item.field].append(item)
+    chosen = [next((item for item in same if item.value is not None), same[0]) for same in by_field.values()]
+    for first in chosen:
+        for item in by_field[first.field]:
+            if item.value not in (None, first.value):
+                table.reject_row(
+                    item.column, item.index, f"differs from row {table.rows[first.index]}, the same patient's."
+                )
+    return chosen
+
+
+def _reject_conflicts(table: Table, revision: Revision, has_reason: bool) -> None:
+    for item, mean in revision.contradicted:
+        table.reject_row(item.column, item.index, f"is not the mean of her screening readings, {mean:g}; correct it.")
+    for item, old in () if has_reason else revision.changed:
+        problem = f"would change her stored {described(item.field, old)}. If that is right, give --reason."
+        table.reject_row(item.column, item.index, problem)
+
+
+def _differences(patient: Patient, revision: Revision) -> Iterator[list[Any]]:
+    for field in patient.values | revision.values:
+        old, new = patient.values.get(field), revision.values.get(field)
+        if old != new:
+            yield [patient.id, field, old, new]
+
+
+def _notes(state: State, table: Table, used: Sequence[Column], revisions: dict[str, Revision]) -> Iterator[str]:
+    read = {column.header for column in used}
+    if unused := [column.header for column in table.columns if column.header and column.header not in read]:
+        yield f"These columns were not loaded: {', '.join(unused[:20])}{' …' * (len(unused) > 20)}."
+    if kept := sum(revision.kept for revision in revisions.values()):
+        yield f"Kept {counted(kept, 'stored value')} that this file lacks; --replace would remove them."
+    for name, revision in revisions.items():
+        before, after = state.patient(name).values, revision.values
+        moved = baseline_of(state.design, before) not in (None, baseline_of(state.design, after))
+        if moved and OUTCOME in after and before.get(OUTCOME) == after[OUTCOME]:
+            yield f"The baseline of patient '{name}' changed, but not her outcome. Check that too."
+    yield from _renumbered(state.design, revisions)
+
+
+def _renumbered(design: Design, revisions: dict[str, Revision]) -> Iterator[str]:
+    """A file that numbers its cycles on from screening would have the wrong ones counted."""
+    fields = {field for revision in revisions.values() for field in revision.values}
+    cycles = [int(field.partition(":")[2]) for field in fields if field.startswith(TREATMENT)]
+    if cycles and min(cycles) > max(design.screening_needed, min(design.cycles.treatment)):
+        yield f"Treatment cycles start at {min(cycles)} here. Check that they aren't numbered on from screening."

@@ -1,0 +1,87 @@
+"""A randomised patient, and the values that are stored for her."""
+
+from dataclasses import dataclass, field
+from statistics import fmean
+from typing import Any, Literal
+
+from adaptive.design.design import Design
+from adaptive.intake.cells import shown
+
+Withdrawal = Literal["treatment", "follow-up", "data"]
+"""Each includes those before it."""
+
+Values = dict[str, Any]
+"""By field: `outcome`, `baseline`, or a kind and a name, such as `treatment:2`, `covariate:age`, `secondary:Pain`."""
+
+OUTCOME, BASELINE = "outcome", "baseline"
+SCREENING, TREATMENT, COVARIATE, SECONDARY, EVENT = "screening:", "treatment:", "covariate:", "secondary:", "event:"
+
+
+@dataclass
+class Patient:
+    """`arm` and `phase` are unblinded."""
+
+    id: str
+    number: int
+    day: str
+    arm: int
+    phase: int
+    code: str
+    screening: tuple[float, ...]  # as typed at her randomisation
+    values: Values = field(default_factory=dict)
+    withdrawal: Withdrawal | None = None
+
+
+def of_kind(values: Values, kind: str) -> Values:
+    """The values of one kind, by name."""
+    return {name.removeprefix(kind): value for name, value in values.items() if name.startswith(kind)}
+
+
+def screening_cycles(design: Design) -> tuple[int, ...]:
+    """The cycles whose readings are given at randomisation, in order."""
+    return design.cycles.screening or tuple(range(1, max(design.outcome.readings, design.screening_needed) + 1))
+
+
+def baseline_of(design: Design, values: Values) -> float | None:
+    """A baseline loaded as such, or else the mean of the screening cycles that count."""
+    if BASELINE in values:
+        return float(values[BASELINE])
+    counting = design.cycles.screening
+    readings = [value for cycle, value in of_kind(values, SCREENING).items() if not counting or int(cycle) in counting]
+    return fmean(readings) if len(readings) >= design.screening_needed else None
+
+
+def outcome_of(design: Design, values: Values) -> float | None:
+    """An outcome loaded as such, or else the one that her cycles give."""
+    return float(values[OUTCOME]) if OUTCOME in values else outcome_of_cycles(design, values)
+
+
+def outcome_of_cycles(design: Design, values: Values) -> float | None:
+    """The mean of the treatment cycles that count, minus baseline."""
+    rules = design.cycles
+    readings = [values[name] for cycle in rules.treatment if (name := f"{TREATMENT}{cycle}") in values]
+    if len(readings) < (rules.min_treatment or len(rules.treatment)):
+        return None
+    baseline = baseline_of(design, values)
+    return None if baseline is None else fmean(readings) - baseline
+
+
+def covariate_of(design: Design, values: Values, name: str) -> float | str | None:
+    """A number, or a category's label."""
+    return baseline_of(design, values) if design.is_baseline(name) else values.get(COVARIATE + name)
+
+
+def described(field: str, value: Any) -> str:
+    """'outcome, -3.5', 'treatment cycle 2, 61'."""
+    kind, _, name = field.partition(":")
+    if field.startswith((SCREENING, TREATMENT)):
+        name = f"{kind} cycle {name}"
+    return f"{'adverse event' if field.startswith(EVENT) else name or kind}, {value_in_words(value)}"
+
+
+def value_in_words(value: Any) -> str:
+    """A number, a label or an adverse event."""
+    if not isinstance(value, dict):
+        return shown(value)
+    details = [value[key] for key in ("onset", "severity", "related") if value.get(key)]
+    return f"{value['term']} ({', '.join(['serious' if value['serious'] else 'not serious', *details])})"

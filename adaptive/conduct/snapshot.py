@@ -1,0 +1,122 @@
+"""The data that an analysis sees, and what the interim step makes of them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from adaptive.allocation.decision import Decision, decide
+from adaptive.analysis.core import analyse_data
+from adaptive.analysis.data import Term, TrialData, from_patients, indicators, phase_terms
+from adaptive.analysis.result import Analysis
+from adaptive.arrays import Flags
+from adaptive.conduct.chain import Details
+from adaptive.conduct.patient import covariate_of
+from adaptive.conduct.state import State
+from adaptive.design.design import Design
+from adaptive.errors import InputError, counted
+from adaptive.intake.cells import folded
+
+_OUTLYING_SDS = 8
+
+
+def take_snapshot(state: State) -> Details:
+    """By intention to treat: everyone on the arm that she was given, but for those who withdrew their data."""
+    design, patients = state.design, state.consenting
+    return {
+        "numbers": [patient.number for patient in patients],
+        "arms": [patient.arm for patient in patients],
+        "outcomes": [state.outcome(patient) for patient in patients],
+        "covariates": {
+            name: [covariate_of(design, patient.values, name) for patient in patients]
+            for name in design.outcome.covariates
+        },
+    }
+
+
+def covariate_terms(snapshot: Details, analysed: Flags) -> list[Term]:
+    """As from a file: the levels of a category are those of the patients analysed, in alphabetical order."""
+    terms = []
+    for name, values in snapshot["covariates"].items():
+        if any(isinstance(value, str) for value in values):
+            labels = {folded(value): value for value in compress(values, analysed) if value is not None}
+            places = {key: place for place, key in enumerate(sorted(labels))}
+            codes = np.array([places.get(folded(value or ""), -1) for value in values])
+            terms += indicators(name, [labels[key] for key in places], codes)
+        else:
+            terms.append(Term(name, np.array(values, float)))
+    return terms
+
+
+def time_terms(state: State, trend: str, analysed: Flags) -> list[Term]:
+    """Over the patients of a snapshot taken now."""
+    patients = state.consenting
+    if trend == "linear":
+        return [Term("order", np.array([patient.number for patient in patients], float))]
+    if trend == "phase" and analysed.any():
+        phases = np.array([patient.phase for patient in patients])
+        return phase_terms(np.where(analysed, phases, phases[analysed][0]))
+    return []
+
+
+def reduced(design: Design, snapshot: Details, trend: Sequence[Term] = ()) -> TrialData:
+    """Sufficient statistics."""
+    arms, outcomes = np.array(snapshot["arms"], np.int64), np.array(snapshot["outcomes"], float)
+    covariates = covariate_terms(snapshot, ~np.isnan(outcomes))
+    return from_patients(design, arms, outcomes, covariates, trend, list(_notes(design, snapshot)))
+
+
+def _notes(design: Design, snapshot: Details) -> Iterator[str]:
+    outcomes, numbers = np.array(snapshot["outcomes"], float), np.array(snapshot["numbers"])
+    known = ~np.isnan(outcomes)
+    if not known.all():
+        yield f"Left out {counted(int((~known).sum()), 'patient')} with no outcome."
+    for name, values in snapshot["covariates"].items():
+        if lacking := sum(value is None for value in compress(values, known)):
+            yield f"Left out {counted(lacking, 'patient')} with an outcome but no '{name}'; load it."
+    if known.any() and (far := np.abs(outcomes - np.nanmedian(outcomes)) > _OUTLYING_SDS * design.outcome.sd).any():
+        yield (
+            f"Outcomes more than {_OUTLYING_SDS} planning SDs from the median were analysed as they stand "
+            f"(sequence numbers {', '.join(map(str, numbers[far][:10]))}). Check them."
+        )
+
+
+def interim_result(design: Design, snapshot: Details, closed: Sequence[bool], current: Sequence[float]) -> Details:
+    """The interim step's decision, with the posterior if there is one. No data may leave a trial without a decision."""
+    data, analysis = reduced(design, snapshot), None
+    try:
+        if data.summary.n.any():
+            analysis = analyse_data(design, data, compress(design.doses, closed), current)
+        decision = decide(design, data.summary, data.interim_terms, data.randomised, closed, current)
+    except InputError as error:
+        decision = Decision(
+            tuple(current), tuple(closed), True, None, (f"The probabilities stay as they are. {error}",)
+        )
+    return {
+        "outcomes": int(data.summary.n.sum()),
+        "probabilities": list(decision.probabilities),
+        "closed": list(decision.closed),
+        "held": decision.held,
+        "stop": decision.stop,
+        "notes": list(analysis.warnings if analysis else (*data.notes, *decision.notes)),
+        "analysis": analysis.to_dict() if analysis else None,
+    }
+
+
+def final_analysis(state: State) -> Analysis:
+    """With the design's time trend. A closed dose can't succeed, and nor can a trial that stopped for futility."""
+    design, snapshot = state.design, take_snapshot(state)
+    design = design.changed({"name": f"{design.name} (rehearsal)"}) if state.rehearsal else design
+    trend = time_terms(state, design.model.time_trend, ~np.isnan(np.array(snapshot["outcomes"], float)))
+    data, none_open = reduced(design, snapshot, trend), all(state.closed[1:])
+    if none_open:
+        analysis = analyse_data(design, data)
+        arms = (replace(arm, closed=closed) for arm, closed in zip(analysis.arms, state.closed, strict=True))
+        analysis = replace(analysis, arms=tuple(arms))
+    else:
+        analysis = analyse_data(design, data, compress(design.doses, state.closed), state.probabilities)
+    if none_open or state.stopped == "futility":
+        why = "Every dose was closed" if none_open else "The trial stopped for futility"
+        return replace(analysis, success=False, warnings=(f"{why}, so it is not a success.", *analysis.warnings))
+    return analysis

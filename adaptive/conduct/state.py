@@ -1,0 +1,202 @@
+"""A trial as its entries leave it. Applying an entry checks nothing and computes nothing: `verify` does that."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Literal
+
+from adaptive.conduct.chain import Entry
+from adaptive.conduct.patient import SCREENING, Patient, outcome_of, screening_cycles
+from adaptive.design.design import Design
+from adaptive.design.settings import parse
+from adaptive.errors import InputError, suggestion
+from adaptive.intake.cells import folded
+
+Stage = Literal["enrolling", "paused", "full", "stopped", "locked"]
+Fate = Literal["pending", "approved", "rejected", "replaced", "voided"]
+
+
+class State:
+    """Everything known of a trial, unblinded."""
+
+    def __init__(self, first: Entry) -> None:
+        details = first.details
+        self.entries = [first]
+        self.design = parse(Design, details["design"], "The trial's frozen design")
+        self.target: int = details["design"]["patients"]
+        self.rehearsal: bool = details["rehearsal"]
+        self.seed: int | None = details["seed"]
+        self.scenario: dict[str, object] | None = None  # of a rehearsal's simulated patients
+        self.numbers: list[float] = list(details["numbers"])
+        self.codes: list[list[str]] = [list(codes) for codes in details["codes"]]
+
+        self.patients: dict[str, Patient] = {}  # by folded ID, in order
+        self.allocated = [0] * len(self.codes)
+        self.ineligible: set[str] = set()
+        self._leavers: dict[str, Patient] = {}
+
+        self.probabilities: list[float] = details["probabilities"]
+        self.closed = [False] * len(self.codes)
+        self.phase = 1
+        self.proposals: list[Entry] = []
+        self.fates: list[Fate] = []
+        self.settled = 0  # every adaptation point up to this is dealt with
+        self.paused = self.locked = False
+        self.stopped: Literal["committee", "success", "futility", "complete"] | None = None
+
+    @property
+    def head(self) -> str:
+        """The last entry's hash, which vouches for all of them."""
+        return self.entries[-1].hash
+
+    @property
+    def today(self) -> date:
+        """Among simulated patients, time passes only as they arrive."""
+        return date.fromisoformat(self.entries[-1].day) if self.scenario else date.today()
+
+    @property
+    def pending(self) -> Entry | None:
+        """The proposal that awaits a decision."""
+        return self.proposals[-1] if self.fates[-1:] == ["pending"] else None
+
+    @property
+    def due(self) -> list[int]:
+        """The adaptation points that have been reached and not settled."""
+        return [point for point in self.design.allocation.adapt_after if self.settled < point <= len(self.patients)]
+
+    @property
+    def lost(self) -> int:
+        """How many can no longer give an outcome, and so are replaced."""
+        return sum(map(self.is_lost, self._leavers.values()))
+
+    @property
+    def places_left(self) -> int:
+        """To the target, counting replacements."""
+        return max(self.target - len(self.patients) + self.lost, 0)
+
+    @property
+    def stage(self) -> Stage:
+        """Patients can be randomised only while it is "enrolling"."""
+        if self.locked or self.stopped:
+            return "locked" if self.locked else "stopped"
+        if not self.places_left:
+            return "full"
+        return "paused" if self.paused or (self.design.allocation.pause_for_review and self.due) else "enrolling"
+
+    @property
+    def consenting(self) -> list[Patient]:
+        """Those whose data may be used."""
+        return [patient for patient in self.patients.values() if patient.withdrawal != "data"]
+
+    @property
+    def awaited(self) -> list[Patient]:
+        """Those whose outcome is still to come."""
+        return [patient for patient in self.consenting if not self.is_lost(patient) and self.outcome(patient) is None]
+
+    def outcome(self, patient: Patient) -> float | None:
+        """Her primary outcome."""
+        return outcome_of(self.design, patient.values)
+
+    def is_lost(self, patient: Patient) -> bool:
+        """Whether she can no longer give an outcome."""
+        return patient.withdrawal == "data" or (patient.withdrawal == "follow-up" and self.outcome(patient) is None)
+
+    def patient(self, name: str) -> Patient:
+        """By her ID, in any letter case."""
+        if patient := self.patients.get(folded(name)):
+            return patient
+        hint = suggestion(name, (patient.id for patient in self.patients.values())) if self.patients else ""
+        raise InputError(f"No patient '{name}' has been randomised. {hint}")
+
+    def apply(self, entry: Entry) -> None:
+        """Move on by one entry."""
+        if entry.action not in _WITHOUT_EFFECT:
+            _EFFECTS[entry.action](self, entry)
+        self.entries.append(entry)
+
+    def _extend(self, entry: Entry) -> None:
+        self.numbers += entry.details["numbers"]
+        for codes, more in zip(self.codes, entry.details["codes"], strict=True):
+            codes += more
+
+    def _randomise(self, entry: Entry) -> None:
+        details = entry.details
+        readings = tuple(details["screening"])
+        cycles = screening_cycles(self.design)
+        values = {f"{SCREENING}{cycle}": value for cycle, value in zip(cycles, readings, strict=False)}
+        patient = Patient(
+            details["patient"],
+            details["number"],
+            entry.day,
+            details["arm"],
+            self.phase,
+            details["code"],
+            readings,
+            values,
+        )
+        self.patients[folded(patient.id)] = patient
+        self.allocated[patient.arm] += 1
+        self.ineligible.discard(folded(patient.id))
+
+    def _load(self, entry: Entry) -> None:
+        for name, field, _, new in entry.details["values"]:
+            values = self.patient(name).values
+            if new is None:
+                values.pop(field, None)
+            else:
+                values[field] = new
+
+    def _withdraw(self, entry: Entry) -> None:
+        patient = self.patient(entry.details["patient"])
+        patient.withdrawal, self._leavers[patient.id] = entry.details["kind"], patient
+
+    def _adapt(self, entry: Entry) -> None:
+        self._settle("replaced")
+        self.proposals.append(entry)
+        self.fates.append("pending")
+
+    def _approve(self, _: Entry) -> None:
+        proposal = self.proposals[-1].details
+        self.probabilities, self.closed, self.stopped = proposal["probabilities"], proposal["closed"], proposal["stop"]
+        self.phase += 1
+        self._settle("approved")
+
+    def _settle(self, fate: Fate) -> None:
+        if proposal := self.pending:
+            self.fates[-1] = fate
+            if fate in ("approved", "rejected"):
+                self.settled = max([self.settled, *proposal.details["points"]])
+
+    def _change_doses(self, entry: Entry) -> None:
+        self.probabilities, self.closed = entry.details["probabilities"], entry.details["closed"]
+        self.paused |= all(self.closed[1:])
+        self.phase += 1
+        self._settle("voided")
+
+    def _end(self, entry: Entry) -> None:
+        if entry.action == "lock":
+            self.locked = True
+        # Once the data have been locked the blind may be broken, so enrolment never opens again.
+        self.stopped = self.stopped or ("complete" if self.locked else "committee")
+        self._settle("voided")
+
+
+_EFFECTS: dict[str, Callable[[State, Entry], None]] = {
+    "extend": State._extend,
+    "randomise": State._randomise,
+    "ineligible": lambda state, entry: state.ineligible.add(folded(entry.details["patient"])),
+    "load": State._load,
+    "withdraw": State._withdraw,
+    "reinstate": State._withdraw,
+    "adapt": State._adapt,
+    "approve": State._approve,
+    "reject": lambda state, _: state._settle("rejected"),
+    "close-dose": State._change_doses,
+    "reopen-dose": State._change_doses,
+    "pause": lambda state, _: setattr(state, "paused", True),
+    "resume": lambda state, _: setattr(state, "paused", False),
+    "stop": State._end,
+    "lock": State._end,
+    "unlock": lambda state, _: setattr(state, "locked", False),
+    "rehearse": lambda state, entry: setattr(state, "scenario", entry.details["scenario"]),
+}
+_WITHOUT_EFFECT = frozenset({"repeat", "unblind", "look", "export", "backup"})

@@ -1,0 +1,92 @@
+"""Where a trial stands, for anyone: nothing here may depend on an arm or a probability."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from adaptive.conduct.enrolment import WITHDRAWALS
+from adaptive.conduct.state import Stage, State
+from adaptive.errors import counted
+
+
+@dataclass(frozen=True)
+class Task:
+    """What is due, and from whom: the investigators, the statistician or the committee."""
+
+    who: str
+    what: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    """Blinded counts, what is due and who must act."""
+
+    name: str
+    rehearsal: bool
+    stage: Stage
+    target: int
+    randomised: int
+    outcomes: int
+    awaited: int
+    withdrawn: dict[str, int]
+    replaced: int
+    places_left: int
+    adaptation_due: bool
+    proposal_pending: bool
+    next_adaptation: int | None
+    overrun: int
+    list_left: int
+    tasks: tuple[Task, ...]
+    entries: int
+    head: str
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return asdict(self)
+
+
+def status_of(state: State) -> Status:
+    """As of the last entry."""
+    patients, going_on = state.patients.values(), state.stage in ("enrolling", "paused")
+    due = state.due if going_on else []
+    later = [point for point in state.design.allocation.adapt_after if going_on and point > len(patients)]
+    return Status(
+        name=state.design.name,
+        rehearsal=state.rehearsal,
+        stage=state.stage,
+        target=state.target,
+        randomised=len(patients),
+        outcomes=sum(state.outcome(patient) is not None for patient in state.consenting),
+        awaited=len(state.awaited),
+        withdrawn={kind: sum(patient.withdrawal == kind for patient in patients) for kind in WITHDRAWALS},
+        replaced=state.lost,
+        places_left=state.places_left if going_on else 0,
+        adaptation_due=bool(due),
+        proposal_pending=state.pending is not None,
+        next_adaptation=min(later, default=None),
+        overrun=len(patients) - due[0] if due else 0,
+        list_left=len(state.numbers) - len(patients),
+        tasks=tuple(_tasks(state, going_on)),
+        entries=len(state.entries),
+        head=state.head,
+    )
+
+
+def _tasks(state: State, going_on: bool) -> Iterator[Task]:
+    if state.locked:
+        yield Task("statistician", "Run the final analysis.")
+        return
+    if state.pending:
+        yield Task("committee", f"Approve or reject proposal {len(state.proposals)}.")
+    if going_on and state.paused:
+        yield Task("committee", "Resume or stop the trial.")
+    if going_on and state.due and not (state.pending and state.pending.details["points"] == state.due):
+        yield Task("statistician", f"Load the latest data and adapt: it was due after {state.due[0]} patients.")
+    if going_on and len(state.numbers) - len(state.patients) < state.places_left:
+        yield Task("statistician", "Extend the lists, which are too short to reach the target.")
+    if state.stage == "enrolling":
+        yield Task("investigators", f"Randomise {counted(state.places_left, 'more patient')}.")
+    if not going_on and state.awaited:
+        yield Task("investigators", f"Follow up {counted(len(state.awaited), 'patient')} with no outcome yet.")
+    elif not going_on:
+        yield Task("statistician", "Check the data, then lock the trial.")

@@ -1,0 +1,249 @@
+"""A live trial's Python interface. Each method is one transaction."""
+
+import getpass
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, get_args
+
+from adaptive.analysis.result import Analysis
+from adaptive.conduct import adaptation, committee, enrolment, exports, loading, setup, store
+from adaptive.conduct.adaptation import Proposal, Review
+from adaptive.conduct.audit import AuditLine, audit_lines
+from adaptive.conduct.committee import DoseChange
+from adaptive.conduct.enrolment import Randomisation
+from adaptive.conduct.exports import Export
+from adaptive.conduct.ledger import Ledger, checked_reason, checked_text
+from adaptive.conduct.loading import Loaded
+from adaptive.conduct.patient import Withdrawal
+from adaptive.conduct.status import Status, status_of
+from adaptive.design.design import Design
+from adaptive.design.files import as_design
+from adaptive.errors import InputError
+from adaptive.intake.options import ReadOptions
+from adaptive.intake.reader import Source
+from adaptive.output import check_table_name, write_table
+
+if TYPE_CHECKING:
+    from adaptive.conduct.verification import Verification
+
+
+@dataclass(frozen=True)
+class Unblinding:
+    """One patient's dose."""
+
+    patient: str
+    medication_code: str
+    dose: float
+    dose_unit: str
+    rehearsal: bool
+
+
+def init_trial(
+    folder: str | Path,
+    design: Design | str | Path,
+    *,
+    user: str | None = None,
+    rehearsal: bool = False,
+    seed: int | None = None,
+) -> "Trial":
+    """Freeze the design and draw the lists. Only a rehearsal takes a seed. `user` is by default the login name."""
+    setup.create_trial(Path(folder), as_design(design), _login_name() if user is None else user, rehearsal, seed)
+    return Trial(folder)
+
+
+def _login_name() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        raise InputError("--user is needed, since this account has no login name.") from None
+
+
+class Trial:
+    """The live trial in a folder. Any number of threads and processes may use it at once.
+
+    A method that returns has its entry on the disk. One that is refused raises InputError. `user` and `reason` go
+    into the audit trail.
+    """
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        self._ledger = Ledger(self.folder)
+
+    @property
+    def design(self) -> Design:
+        """As it was frozen."""
+        with self._ledger.reading() as state:
+            return state.design
+
+    def status(self) -> Status:
+        """Blinded counts, what is due and who must act."""
+        with self._ledger.reading() as state:
+            return status_of(state)
+
+    def randomise(self, patient: str, baseline: Sequence[float] = (), *, user: str) -> Randomisation:
+        """Check her screening readings, and give her the next medication code; asking again gives the same one."""
+        import adaptive.allocation.shares  # noqa: F401  # slow to import, so not while others wait
+
+        with self._ledger.writing(user) as writer:
+            result = enrolment.randomise(writer, patient, baseline)
+        if isinstance(result, InputError):
+            raise result
+        return result
+
+    def load(
+        self,
+        data: Source,
+        *,
+        user: str,
+        reason: str | None = None,
+        replace: bool = False,
+        options: ReadOptions | None = None,
+    ) -> Loaded:
+        """Load outcomes, cycles, covariates and secondary endpoints, or adverse events.
+
+        Changing a stored value needs `reason`. With `replace`, a listed patient's blanks and absent events are removed.
+        """
+        table = loading.read_file(data, self.design, options)
+        with self._ledger.writing(user) as writer:
+            return loading.load(writer, table, reason, replace)
+
+    def withdraw(self, patient: str, kind: Withdrawal, *, user: str, reason: str) -> None:
+        """From "treatment" only, from "follow-up" too, or from the use of her "data"."""
+        with self._ledger.writing(user) as writer:
+            enrolment.withdraw(writer, patient, kind, reason)
+
+    def reinstate(self, patient: str, *, user: str, reason: str) -> None:
+        """Undo a withdrawal that was recorded by mistake."""
+        with self._ledger.writing(user) as writer:
+            enrolment.reinstate(writer, patient, reason)
+
+    def adapt(self, *, user: str, reason: str | None = None) -> Proposal:
+        """Propose new probabilities from the data in hand. Off the schedule, it needs `reason`."""
+        adaptation.warm_up(self.design)
+        with self._ledger.writing(user) as writer:
+            return adaptation.adapt(writer, reason)
+
+    def proposal(self, number: int | None = None, *, user: str) -> Proposal:
+        """Look at a proposal, by default the latest."""
+        with self._ledger.writing(user) as writer:
+            found = adaptation.proposal_of(writer.state, len(writer.state.proposals) if number is None else number)
+            writer.record("look", {"what": f"proposal {found.number}"})
+            return found
+
+    def approve(self, proposal: int | None = None, *, user: str, reason: str | None = None) -> Review:
+        """Put the pending proposal in force. Give its number to be sure that it is the one that was read."""
+        with self._ledger.writing(user) as writer:
+            return adaptation.review(writer, True, proposal, reason)
+
+    def reject(self, proposal: int | None = None, *, user: str, reason: str) -> Review:
+        """Keep the probabilities as they are, and settle the adaptation point."""
+        with self._ledger.writing(user) as writer:
+            return adaptation.review(writer, False, proposal, reason)
+
+    def close_dose(self, dose: float, *, user: str, reason: str) -> DoseChange:
+        """Give a dose to nobody else. Closing the last pauses the trial."""
+        with self._ledger.writing(user) as writer:
+            return committee.change_dose(writer, dose, True, reason)
+
+    def reopen_dose(self, dose: float, *, user: str, reason: str) -> DoseChange:
+        """Open a closed dose. The open doses go back to the design's starting ratios."""
+        with self._ledger.writing(user) as writer:
+            return committee.change_dose(writer, dose, False, reason)
+
+    def pause(self, *, user: str, reason: str) -> None:
+        """Randomise nobody until `resume`."""
+        with self._ledger.writing(user) as writer:
+            committee.pause(writer, reason)
+
+    def resume(self, *, user: str, reason: str) -> None:
+        """Lift the committee's pause."""
+        with self._ledger.writing(user) as writer:
+            committee.resume(writer, reason)
+
+    def stop(self, *, user: str, reason: str) -> None:
+        """End enrolment for good; follow-up goes on."""
+        with self._ledger.writing(user) as writer:
+            committee.stop(writer, reason)
+
+    def lock(self, *, user: str, reason: str | None = None) -> None:
+        """Freeze the data for the final analysis. With outcomes still to come, it needs `reason`."""
+        with self._ledger.writing(user) as writer:
+            committee.lock(writer, reason)
+
+    def unlock(self, *, user: str, reason: str) -> None:
+        """Let the data be corrected; enrolment stays closed."""
+        with self._ledger.writing(user) as writer:
+            committee.unlock(writer, reason)
+
+    def extend(self, by: int, *, user: str, reason: str) -> None:
+        """Add `by` uniform numbers, and as many codes for each arm. The pharmacy then needs its list again."""
+        with self._ledger.writing(user) as writer:
+            setup.extend_lists(writer, by, reason)
+
+    def unblind(self, patient: str, *, user: str, reason: str) -> Unblinding:
+        """One patient's dose, in an emergency."""
+        with self._ledger.writing(user) as writer:
+            state = writer.state
+            found, design = state.patient(checked_text(patient, "--patient")), state.design
+            writer.record("unblind", {"patient": found.id}, checked_reason(reason))
+            return Unblinding(found.id, found.code, design.doses[found.arm], design.dose_unit, state.rehearsal)
+
+    def analyse(self, *, user: str) -> Analysis:
+        """The final analysis of a locked trial."""
+        from adaptive.conduct.snapshot import final_analysis
+
+        with self._ledger.writing(user) as writer:
+            if not writer.state.locked:
+                raise InputError("The final analysis needs a locked trial; lock it first.")
+            writer.record("look", {"what": "the final analysis"})
+            return final_analysis(writer.state)
+
+    def export(self, out: str | Path, what: Export = "patients", *, user: str, unblinded: bool = False) -> int:
+        """Save "patients", adverse "events" or the "pharmacy" list as .csv or .xlsx; return the number of rows."""
+        check_table_name(Path(out))
+        if what not in get_args(Export):
+            raise InputError(f"--what should be patients, events or pharmacy (found {what!r}).")
+        if what == "pharmacy" and not unblinded:
+            raise InputError("The pharmacy's list gives the dose of every code, so it needs --unblinded.")
+        with self._ledger.writing(user) as writer:
+            if what == "pharmacy":
+                sheet = exports.pharmacy_sheet(writer.state)
+            else:
+                sheet = (exports.patient_sheet if what == "patients" else exports.event_sheet)(writer.state, unblinded)
+            writer.record("export", {"what": what, "unblinded": bool(unblinded)})
+        write_table(Path(out), sheet.header, sheet.rows, private=True)
+        return len(sheet.rows)
+
+    def audit(
+        self, out: str | Path | None = None, *, user: str | None = None, unblinded: bool = False
+    ) -> tuple[AuditLine, ...]:
+        """The audit trail in words, also saved in `out` as .csv or .xlsx. The unblinded form needs `user`."""
+        if out:
+            check_table_name(Path(out))
+        if unblinded:
+            with self._ledger.writing(user or "") as writer:
+                writer.record("look", {"what": "the audit trail"})
+        with self._ledger.reading() as state:
+            lines = audit_lines(state, unblinded)
+            cells = zip(*map(astuple, lines), strict=True)
+            sheet = exports.sheet_of(state, list(zip((each.name for each in fields(AuditLine)), cells, strict=True)))
+        if out:
+            write_table(Path(out), sheet.header, sheet.rows, private=True)
+        return lines
+
+    def backup(self, out: str | Path, *, user: str) -> "Trial":
+        """Copy the trial into a new folder, while it is in use."""
+        target = Path(out) / store.FILE_NAME
+        if target.exists():
+            raise InputError(f"{out} already holds a trial, which is never overwritten; choose another folder.")
+        with self._ledger.writing(user) as writer:
+            writer.record("backup")
+        store.copy(self.folder, target)
+        return Trial(out)
+
+    def verify(self, head: str | None = None) -> "Verification":
+        """Check the chain, and recompute every allocation and adaptation. `head` is an earlier head to look for."""
+        from adaptive.conduct.verification import verify
+
+        return verify(self.folder, head)

@@ -1,0 +1,171 @@
+"""Every command in any order, against a plain model of the rules."""
+
+import random
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import adaptive
+from tests.conduct.support import SMALL, WHY, exported, state_of
+
+TARGET, POINTS, DOSES = 8, (3, 6), SMALL.doses[1:]
+KINDS = [None, "treatment", "follow-up", "data"]
+
+
+class LiveTrial:
+    def __init__(self, folder, pauses, rules, seed):
+        changes = {"patients": TARGET, "allocation.adapt_after": POINTS, "allocation.pause_for_review": pauses}
+        changes["stopping"] = {"min_outcomes": 4, "drop_threshold": 0.5, "success_threshold": 0.8} if rules else {}
+        self.seen = Counter()
+        self.trial = adaptive.init_trial(folder, SMALL.changed(changes), rehearsal=True, seed=seed)
+        self.pauses, self.paused, self.stopped, self.locked = pauses, False, False, False
+        self.codes, self.outcomes, self.left, self.allowed = {}, {}, {}, {}
+        self.closed, self.settled, self.pending = set(), set(), None
+
+    def attempt(self, expected, name, *arguments, **options):
+        """The command succeeds just when the model says so, and a refusal changes nothing."""
+        before = self.trial.status()
+        if not expected:
+            with pytest.raises(adaptive.InputError):
+                getattr(self.trial, name)(*arguments, **WHY | options)
+            assert self.trial.status() == before
+            return None
+        self.seen[name] += 1
+        return getattr(self.trial, name)(*arguments, **WHY | options) or True
+
+    def lost(self, name):
+        return self.left.get(name) == "data" or (self.left.get(name) == "follow-up" and name not in self.outcomes)
+
+    @property
+    def due(self):
+        return {point for point in POINTS if point <= len(self.codes)} - self.settled
+
+    @property
+    def is_full(self):
+        return sum(not self.lost(name) for name in self.codes) >= TARGET
+
+    @property
+    def is_open(self):
+        return not (self.stopped or self.is_full or self.paused or (self.pauses and self.due))
+
+    def someone(self, pick):
+        return f"P{pick % max(len(self.codes), 1)}"
+
+    def randomise(self, count):
+        for _ in range(count):
+            name = f"P{len(self.codes)}"
+            try:
+                given = self.trial.randomise(name, [60, 70 + len(self.codes) ** 2 % 13], user="nurse")
+            except adaptive.InputError:
+                assert not self.is_open
+                return
+            assert self.is_open
+            assert (given.number, given.medication_code in self.codes.values()) == (len(self.codes) + 1, False)
+            self.codes[name], self.allowed[name] = given.medication_code, set(SMALL.doses) - self.closed
+
+    def load(self, pick, value, everyone):
+        values = {name: value * n % 37 - 20 for n, name in enumerate(self.codes, 1)} if everyone else {}
+        values[self.someone(pick)] = value
+        frame = pd.DataFrame({"patient": list(values), "change": list(values.values())})
+        if self.attempt(self.codes and not self.locked, "load", frame):
+            self.outcomes |= {name: value for name, value in values.items() if self.left.get(name) != "data"}
+
+    def withdraw_or_reinstate(self, pick, kind):
+        name = self.someone(pick)
+        further = KINDS.index(kind) > KINDS.index(self.left.get(name))
+        if kind:
+            done = self.attempt(self.codes and further and (kind == "data" or not self.locked), "withdraw", name, kind)
+        else:
+            done = self.attempt(self.left.get(name) and not self.locked, "reinstate", name)
+        self.left |= {name: kind} if done else {}
+
+    def adapt(self, reason):
+        possible = not self.stopped and len(self.closed) < len(DOSES) and (self.due or reason)
+        if proposal := self.attempt(possible, "adapt", user="stat", reason=reason):
+            assert set(proposal.points) == self.due
+            assert proposal.outcomes == sum(self.left.get(name) != "data" for name in self.outcomes)
+            self.pending = proposal
+
+    def review(self, name, user):
+        if self.attempt(self.pending and user == "chair", name, user=user):
+            if name == "approve":
+                self.closed, self.stopped = set(self.pending.closed), bool(self.pending.stop)
+            self.settled, self.pending = self.settled | set(self.pending.points), None
+
+    def change_dose(self, dose, close):
+        if self.attempt(
+            (dose in self.closed) != close and not self.locked, f"{'close' if close else 'reopen'}_dose", dose
+        ):
+            self.closed, self.pending = self.closed ^ {dose}, None
+            self.paused |= len(self.closed) == len(DOSES)
+
+    def pause_or_resume(self, name):
+        possible = not self.stopped and self.paused == (name == "resume") and len(self.closed) < len(DOSES)
+        self.paused ^= bool(self.attempt(possible, name))
+
+    def end(self, name):
+        is_over = self.is_full or self.stopped
+        if self.attempt(
+            {"stop": not self.stopped, "lock": is_over and not self.locked, "unlock": self.locked}[name], name
+        ):
+            self.stopped, self.locked, self.pending = True, name == "lock", None
+
+    def extend_unblind_and_export(self):
+        self.attempt(not self.locked, "extend", 1)
+        self.attempt(self.codes, "unblind", "P0")
+        found = exported(self.trial).dropna(subset="change").set_index("patient")["change"].to_dict()
+        assert found == {name: value for name, value in self.outcomes.items() if self.left.get(name) != "data"}
+
+    def is_consistent(self):
+        status, state = self.trial.status(), state_of(self.trial)
+        assert (status.stage == "enrolling", status.stage == "locked") == (self.is_open, self.locked)
+        assert (status.randomised, status.proposal_pending) == (len(self.codes), bool(self.pending))
+        assert status.tasks
+        assert all(SMALL.doses[each.arm] in self.allowed[each.id] for each in state.patients.values())
+        if len(self.closed) < len(DOSES):
+            assert (sum(state.probabilities), state.probabilities[0]) == pytest.approx((1, 0.31))
+            assert not np.array(state.probabilities)[np.isin(SMALL.doses, list(self.closed))].any()
+
+    def finish(self):
+        """From any state, the trial reaches its target unless a rule or the committee has stopped it."""
+        for _ in range(10):
+            if len(self.closed) == len(DOSES):
+                self.change_dose(DOSES[0], close=False)
+            self.pause_or_resume("resume")
+            self.adapt(None)
+            self.review("approve", "chair")
+            self.randomise(6)
+            if self.is_full or self.stopped:
+                break
+        self.load(0, 5, everyone=True)
+        self.end("lock")
+        assert self.trial.status().stage == "locked"
+        if any(self.left.get(name) != "data" for name in self.outcomes):
+            assert self.trial.analyse(user="stat").arms
+
+
+def test_no_order_of_commands_leaves_a_trial_stuck_or_inconsistent(tmp_path):
+    seen = Counter()
+    for seed in range(40):
+        dice = random.Random(seed)
+        live = LiveTrial(tmp_path / str(seed), pauses=seed % 2 == 1, rules=seed % 4 > 1, seed=seed)
+        steps = [  # how often, the command, and the choices for each argument
+            (5, live.randomise, [1, 2, 3]),
+            (3, live.load, range(99), range(-40, 40), [True, False]),
+            (3, live.withdraw_or_reinstate, range(99), KINDS),
+            (4, live.adapt, [None, "early"]),
+            (4, live.review, ["approve", "reject"], ["chair", "chair", "stat"]),
+            (2, live.change_dose, DOSES, [True, False]),
+            (2, live.pause_or_resume, ["pause", "resume", "resume", "resume"]),
+            (1, live.end, ["lock", "lock", "stop", "unlock", "unlock"]),
+            (0.5, live.extend_unblind_and_export),
+        ]
+        for _, step, *choices in dice.choices(steps, [step[0] for step in steps], k=dice.randrange(70)):
+            step(*map(dice.choice, choices))
+            live.is_consistent()
+        seen += live.seen
+        live.finish()
+        assert live.trial.backup(tmp_path / f"copy{seed}", user="stat").verify().mismatch is None
+    assert (len(seen), min(seen.values()) > 1) == (15, True), seen
