@@ -75,7 +75,14 @@ def load(writer: Writer, table: Table, reason: str | None, replace: bool) -> Loa
     changed = sum(len(each.changed) + each.removed for each in revisions.values())
     values = [row for name, revision in revisions.items() for row in _differences(state.patient(name), revision)]
     writer.record(
-        "load", {"source": Path(table.source).name, "added": added, "changed": changed, "values": values}, reason
+        "load",
+        {
+            "source": Path(table.source).name.replace("The DataFrame", "a DataFrame"),
+            "added": added,
+            "changed": changed,
+            "values": values,
+        },
+        reason,
     )
     outcomes = sum(state.outcome(patient) is not None for patient in state.consenting)
     return Loaded(table.source, added, changed, unchanged, outcomes, tuple(notes), state.rehearsal)

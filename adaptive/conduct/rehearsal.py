@@ -19,6 +19,7 @@ from adaptive.queries.timing import DAYS_A_MONTH
 from adaptive.simulation.case import Case, case_of
 from adaptive.simulation.patients import SimulatedPatients
 
+_LONGEST_YEARS = 100
 _NURSE, _STATISTICIAN, _COMMITTEE = "simulated nurse", "simulated statistician", "simulated committee"
 
 
@@ -44,9 +45,19 @@ def rehearse(
     with trial._ledger.writing(_STATISTICIAN) as writer:
         case = _case_of_trial(writer.state, design, scenario, seed)
         if not writer.state.scenario:
+            writer.day = _first_day(case)
             writer.record("rehearse", {"scenario": case.scenario.model_dump(mode="json")})
     _Rehearsal(trial, case).run(until)
     return Trial(folder)
+
+
+def _first_day(case: Case) -> date:
+    """Early enough for the whole trial to lie in the past, where data queries expect its dates."""
+    most = 1.1 * case.schedule.patients / (1 - case.nature.dropout.max())
+    days = (SimulatedPatients(case).month(int(most)) + case.schedule.lag_months) * DAYS_A_MONTH
+    if days > _LONGEST_YEARS * 12 * DAYS_A_MONTH:
+        raise InputError(f"This trial would take over {_LONGEST_YEARS} years; raise accrual_per_month.")
+    return date.today() - timedelta(days)
 
 
 def _case(design: Design, scenario: Scenario | None, seed: int) -> Case:
@@ -88,6 +99,7 @@ class _Rehearsal:
     def __init__(self, trial: Trial, case: Case) -> None:
         self._trial, self._case, self._patients = trial, case, SimulatedPatients(case)
         self._dummy = DummyData(case.design, case.seed, case.scenario.sd)
+        self._start = self._state.first_day
 
     @property
     def _state(self) -> State:
@@ -113,8 +125,7 @@ class _Rehearsal:
                 self._randomise(enrolled)
 
     def _set_clock(self, month: float) -> None:
-        start = date.fromisoformat(self._state.entries[0].day)
-        self._trial._ledger.simulated_day = start + timedelta(min(month * DAYS_A_MONTH, (date.max - start).days))
+        self._trial._ledger.simulated_day = self._start + timedelta(month * DAYS_A_MONTH)
 
     def _adapt_if_due(self, now: float) -> None:
         state, pending = self._state, self._state.pending

@@ -54,6 +54,13 @@ class State:
         return date.fromisoformat(self.entries[-1].day) if self.scenario else date.today()
 
     @property
+    def first_day(self) -> date:
+        """When recruitment could start, on the trial's own calendar."""
+        return date.fromisoformat(
+            next((each for each in self.entries if each.action == "rehearse"), self.entries[0]).day
+        )
+
+    @property
     def pending(self) -> Entry | None:
         """The proposal that awaits a decision."""
         return self.proposals[-1] if self.fates[-1:] == ["pending"] else None

@@ -151,18 +151,19 @@ def test_no_order_of_commands_leaves_a_trial_stuck_or_inconsistent(tmp_path):
     for seed in range(40):
         dice = random.Random(seed)
         live = LiveTrial(tmp_path / str(seed), pauses=seed % 2 == 1, rules=seed % 4 > 1, seed=seed)
-        steps = [  # how often, the command, and the choices for each argument
-            (5, live.randomise, [1, 2, 3]),
-            (3, live.load, range(99), range(-40, 40), [True, False]),
-            (3, live.withdraw_or_reinstate, range(99), KINDS),
-            (4, live.adapt, [None, "early"]),
-            (4, live.review, ["approve", "reject"], ["chair", "chair", "stat"]),
-            (2, live.change_dose, DOSES, [True, False]),
-            (2, live.pause_or_resume, ["pause", "resume", "resume", "resume"]),
-            (1, live.end, ["lock", "lock", "stop", "unlock", "unlock"]),
-            (0.5, live.extend_unblind_and_export),
-        ]
-        for _, step, *choices in dice.choices(steps, [step[0] for step in steps], k=dice.randrange(70)):
+        for _ in range(dice.randrange(60)):
+            steps = [  # how often, the command, and the choices for each argument
+                (6, live.randomise, [1, 2, 3]),
+                (3, live.load, range(99), range(-40, 40), [True, False]),
+                (3, live.withdraw_or_reinstate, range(99), KINDS),
+                (4, live.adapt, [None, "early"]),
+                (8 if live.pending else 1, live.review, ["approve", "reject"], ["chair", "chair", "stat"]),
+                (2, live.change_dose, DOSES, [True, False]),
+                (6 if live.paused else 1, live.pause_or_resume, ["pause", "resume", "resume"]),
+                (8 if live.stopped else 1, live.end, ["lock", "lock", "stop", "unlock"]),
+                (0.5, live.extend_unblind_and_export),
+            ]
+            ((_, step, *choices),) = dice.choices(steps, [step[0] for step in steps])
             step(*map(dice.choice, choices))
             live.is_consistent()
         seen += live.seen
