@@ -23,7 +23,7 @@ def wait_until(condition):
 
 
 def batches(folder):
-    return {path: path.stat().st_mtime_ns for path in folder.glob("batches/*/*.npz")}
+    return {path: path.stat().st_mtime_ns for path in folder.glob("batches/*/*.npy")}
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
