@@ -10,8 +10,17 @@ from typing import TYPE_CHECKING, Any
 from adaptive.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from adaptive.analysis.agreement import Agreement as Agreement
+    from adaptive.analysis.agreement import agreement as agreement
+    from adaptive.analysis.endpoint_choice import analyse_endpoint as analyse_endpoint
+    from adaptive.analysis.endpoint_choice import analyse_secondary as analyse_secondary
+    from adaptive.analysis.endpoints import EndpointAnalysis as EndpointAnalysis
     from adaptive.analysis.files import analyse as analyse
     from adaptive.analysis.result import Analysis as Analysis
+    from adaptive.analysis.sensitivity import Sensitivity as Sensitivity
+    from adaptive.analysis.sensitivity import sensitivity as sensitivity
+    from adaptive.analysis.validation import Validation as Validation
+    from adaptive.analysis.validation import validate as validate
     from adaptive.conduct.rehearsal import rehearse as rehearse
     from adaptive.conduct.trial import Trial as Trial
     from adaptive.conduct.trial import init_trial as init_trial
@@ -27,7 +36,10 @@ if TYPE_CHECKING:
     from adaptive.queries.check import check_data as check_data
     from adaptive.queries.query import DataQueries as DataQueries
     from adaptive.reporting.demo import run_demo as run_demo
+    from adaptive.reporting.figures.agreement import plot_agreement as plot_agreement
     from adaptive.reporting.figures.analysis import plot_analysis as plot_analysis
+    from adaptive.reporting.figures.endpoints import plot_endpoints as plot_endpoints
+    from adaptive.reporting.figures.sensitivity import plot_sensitivity as plot_sensitivity
     from adaptive.reporting.figures.simulation import plot_replay as plot_replay
     from adaptive.reporting.figures.simulation import plot_simulation as plot_simulation
     from adaptive.reporting.figures.study import plot_study as plot_study
@@ -41,18 +53,25 @@ if TYPE_CHECKING:
     from adaptive.studies.study import run_study as run_study
 
 _HOMES = {
+    "Agreement": "analysis.agreement",
     "Analysis": "analysis.result",
     "Calibration": "studies.calibration",
     "DataQueries": "queries.query",
     "Design": "design.design",
+    "EndpointAnalysis": "analysis.endpoints",
     "InputError": "errors",
     "ReadOptions": "intake.options",
     "Replay": "simulation.replay",
     "SampleSize": "studies.sample_size",
     "Scenario": "design.scenario",
+    "Sensitivity": "analysis.sensitivity",
     "Study": "design.study",
     "Trial": "conduct.trial",
+    "Validation": "analysis.validation",
+    "agreement": "analysis.agreement",
     "analyse": "analysis.files",
+    "analyse_endpoint": "analysis.endpoint_choice",
+    "analyse_secondary": "analysis.endpoint_choice",
     "calibrate": "studies.calibration",
     "check_data": "queries.check",
     "find_sample_size": "studies.sample_size",
@@ -61,15 +80,20 @@ _HOMES = {
     "load_design": "design.files",
     "load_scenarios": "design.files",
     "load_study": "design.files",
+    "plot_agreement": "reporting.figures.agreement",
     "plot_analysis": "reporting.figures.analysis",
+    "plot_endpoints": "reporting.figures.endpoints",
     "plot_replay": "reporting.figures.simulation",
+    "plot_sensitivity": "reporting.figures.sensitivity",
     "plot_simulation": "reporting.figures.simulation",
     "plot_study": "reporting.figures.study",
     "rehearse": "conduct.rehearsal",
     "replay": "studies.simulate",
     "run_demo": "reporting.demo",
     "run_study": "studies.study",
+    "sensitivity": "analysis.sensitivity",
     "simulate": "studies.simulate",
+    "validate": "analysis.validation",
 }
 __all__ = sorted(_HOMES)
 

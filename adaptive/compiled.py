@@ -76,8 +76,9 @@ def on_first_compilation(announce: Callable[[bool], None]) -> None:
     class Announcer(event.Listener):  # type: ignore[misc]
         announced = False
 
-        def on_start(self, _: object) -> None:
-            if not self.announced:
+        def on_start(self, started: Any) -> None:
+            is_ours = str(started.data["dispatcher"].py_func.__module__).startswith("adaptive.")
+            if is_ours and not self.announced:
                 self.announced = True
                 announce(_cache_folder() is not None)
 

@@ -33,6 +33,7 @@ def analyse_data(
         held=decision.held,
         stop=decision.stop,
         warnings=(*data.notes, *_warnings(design, data, estimates), *decision.notes),
+        _data=data,
     )
 
 

@@ -1,6 +1,6 @@
 """A trial's data, reduced to what the model needs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from adaptive.arrays import Floats, Integers
 from adaptive.design.design import Design
+from adaptive.mcmc.regression import Observations
 from adaptive.models.summary import Summary, add_patients, empty_summary
 
 
@@ -20,13 +21,24 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True)
 class TrialData:
-    """Sufficient statistics. The first `interim_terms` of the terms are covariates; time terms follow."""
+    """Sufficient statistics, and the rows that they came from.
+
+    The first `interim_terms` of the terms are covariates; time terms follow.
+    """
 
     summary: Summary
+    observed: Observations
     randomised: Integers
-    terms: tuple[str, ...] = ()
     interim_terms: int = 0
     notes: tuple[str, ...] = ()
+    by_patient: bool = True
+    with_trend: Callable[[str], "TrialData"] | None = None
+    """Gives the same patients with another time trend, or raises InputError."""
+
+    @property
+    def terms(self) -> tuple[str, ...]:
+        """Their labels."""
+        return self.observed.terms
 
 
 def from_patients(
@@ -44,7 +56,9 @@ def from_patients(
     summary = empty_summary(len(design.doses), len(terms))
     add_patients(summary, arms[complete].astype(np.int64), np.ascontiguousarray(values[complete]))
     randomised = np.bincount(arms, minlength=len(design.doses)).astype(np.int64)
-    return TrialData(summary, randomised, tuple(term.label for term in terms), len(covariates), tuple(notes))
+    labels = tuple(term.label for term in terms)
+    observed = Observations(arms[complete], outcomes[complete], values[complete, 1:], labels, np.ones(complete.sum()))
+    return TrialData(summary, observed, randomised, len(covariates), tuple(notes))
 
 
 def from_arms(design: Design, count: Integers, mean: Floats, sd: Floats, notes: Sequence[str] = ()) -> TrialData:
@@ -53,7 +67,11 @@ def from_arms(design: Design, count: Integers, mean: Floats, sd: Floats, notes: 
     summary.n[:] = count
     summary.mean[:, 0] = np.where(count > 0, design.outcome.sign * mean, 0.0)
     summary.scatter[0, 0] = np.where(count > 1, (count - 1) * sd**2, 0.0).sum()
-    return TrialData(summary, summary.n.copy(), notes=tuple(notes))
+    arms = np.flatnonzero(count)
+    observed = Observations(
+        arms, mean[arms], np.empty((len(arms), 0)), (), count[arms].astype(float), summary.scatter[0, 0]
+    )
+    return TrialData(summary, observed, summary.n.copy(), notes=tuple(notes), by_patient=False)
 
 
 def indicators(name: str, levels: Sequence[str], codes: Integers) -> list[Term]:

@@ -23,6 +23,8 @@ from adaptive.intake.reader import Source, read_table
 from adaptive.intake.selection import without_totals
 from adaptive.intake.table import Table
 
+NO_DIRECTION = "Give --design FILE, or say which way is good with --better lower or --better higher."
+
 
 def analyse(
     data: Source,
@@ -41,18 +43,24 @@ def analyse(
     With one, `outcome`, `dose` (both column names) and `covariates` replace the design's.
     `closed` lists doses that are closed.
     """
-    given: dict[str, Any] = {"columns.outcome": outcome, "columns.dose": dose, "outcome.covariates": covariates}
-    changes = {key: value for key, value in given.items() if value is not None}
     if design is None and better is None:
-        raise InputError("Give --design FILE, or say which way is good with --better lower or --better higher.")
+        raise InputError(NO_DIRECTION)
     if design is None:
-        chosen = provisional_design(better).changed(changes)
+        chosen = with_columns(provisional_design(better), outcome, dose, covariates)
         table = read_trial_table(data, chosen, options)
         return analyse_data(*_design_from_data(table, chosen), closed)
-    chosen = as_design(design).changed(changes)
+    chosen = with_columns(as_design(design), outcome, dose, covariates)
     if better not in (None, chosen.outcome.better):
         raise InputError(f"--better {better} contradicts the design, where {chosen.outcome.better} is better.")
     return analyse_data(chosen, _reduce(read_trial_table(data, chosen, options), chosen), closed)
+
+
+def with_columns(design: Design, outcome: str | None, dose: str | None, covariates: Sequence[str] | None) -> Design:
+    """With those that are given in place of the design's own."""
+    if design.secondary_named(outcome):
+        raise InputError(f"'{outcome}' is one of the design's secondary endpoints, but this needs the primary outcome.")
+    given: dict[str, Any] = {"columns.outcome": outcome, "columns.dose": dose, "outcome.covariates": covariates}
+    return design.changed({key: value for key, value in given.items() if value is not None})
 
 
 def provisional_design(better: Better | None) -> Design:
@@ -62,13 +70,17 @@ def provisional_design(better: Better | None) -> Design:
 
 
 def read_trial_table(
-    data: Source, design: Design, options: ReadOptions | None, worded: int | None = FAULTS_SHOWN
+    data: Source,
+    design: Design,
+    options: ReadOptions | None,
+    worded: int | None = FAULTS_SHOWN,
+    more_headers: Sequence[str] = (),
 ) -> Table:
     """The rows of a file of patients, cycles or arms. `worded` is as in Findings."""
     names = design.columns
     expected = [names.patient, names.dose, names.outcome, *map(design.column_of, design.outcome.covariates)]
     expected += [names.stage, names.cycle, names.value, *names.screening, *names.treatment, *arm_file.HEADERS]
-    table = read_table(data, expected, options)
+    table = read_table(data, [*expected, *more_headers], options)
     table.findings.worded = worded
     return without_totals(table, patient_column(table, names.patient), table.find(names.dose))
 
@@ -79,8 +91,8 @@ def _reduce(table: Table, design: Design) -> TrialData:
     return read_patients(table, design)
 
 
-def _design_from_data(table: Table, provisional: Design) -> tuple[Design, TrialData]:
-    """The doses that occur, and the SD pooled within arms."""
+def doses_of_table(table: Table, provisional: Design) -> list[float]:
+    """The doses that occur."""
     (column,) = table.require((provisional.columns.dose, DOSE_REMEDY))
     trial_run = replace(table, findings=Findings())  # the full reading below finds the same faults
     found = read_doses(trial_run, column)
@@ -92,6 +104,12 @@ def _design_from_data(table: Table, provisional: Design) -> tuple[Design, TrialD
             f"{table.source}: column '{column.header}' has {len(doses)} different doses, and 2 to {MOST_ARMS} "
             "are needed. Name the right column with --dose, or give --design."
         )
+    return doses
+
+
+def _design_from_data(table: Table, provisional: Design) -> tuple[Design, TrialData]:
+    """The doses that occur, and the SD pooled within arms."""
+    doses = doses_of_table(table, provisional)
     name = "Outcome" if arm_file.holds_arms(table, provisional.columns.outcome) else provisional.columns.outcome
     design = provisional.changed(
         {"name": Path(table.source).name, "doses": doses, "outcome.name": name, "outcome.sd": 1e30}

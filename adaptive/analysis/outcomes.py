@@ -52,12 +52,12 @@ def read_outcomes(table: Table, design: Design) -> Outcomes:
     if is_long(table, design):
         (patients,) = [patients] if patients else table.require((names.patient, "A file of cycles needs it."))
         stage, cycle, value = table.require((names.stage, ""), (names.cycle, ""), (names.value, ""))
-        return _from_cycles(table, design, read_long(table, patients, stage, cycle, value, unit))
+        return outcomes_of_cycles(table, design, read_long(table, patients, stage, cycle, value, unit))
     if patients:
         remedy = "Keep one row a patient: pick rows with --where, or leave one out with --skip-row."
         reject_repeats(table, patients, read_labels(table, patients).codes, remedy)
     if not table.find(names.outcome) and (columns := _wide(table, design)):
-        return _from_cycles(table, design, read_wide(table, columns, unit))
+        return outcomes_of_cycles(table, design, read_wide(table, columns, unit))
     (column,) = table.require((names.outcome, OUTCOME_REMEDY))
     values = read_numbers(table, column, unit)
     return Outcomes(rows, rows, values, {"with no outcome": np.isnan(values)}, column)
@@ -78,7 +78,8 @@ def _wide(table: Table, design: Design) -> dict[tuple[str, int], Column]:
     return columns if any(stage == "treatment" for stage, _ in columns) else {}
 
 
-def _from_cycles(table: Table, design: Design, readings: Readings) -> Outcomes:
+def outcomes_of_cycles(table: Table, design: Design, readings: Readings) -> Outcomes:
+    """By the design's rules for cycles."""
     rules, first_row = design.cycles, np.unique(readings.row_owner, return_index=True)[1]
     is_screening = ~readings.treated & (np.isin(readings.cycle, rules.screening) if rules.screening else True)
     needed = design.screening_needed

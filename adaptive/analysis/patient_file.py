@@ -1,6 +1,8 @@
 """A file of patients, or of their cycles."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,8 +11,9 @@ from adaptive.analysis.data import Term, TrialData, from_patients
 from adaptive.analysis.outcomes import OUTCOME_REMEDY, Outcomes, has_outcomes, one_a_patient, read_outcomes
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.design.design import Design
-from adaptive.errors import counted
+from adaptive.errors import InputError, counted
 from adaptive.intake.doses import NO_ARM, match_arms, read_doses
+from adaptive.intake.findings import Findings
 from adaptive.intake.numbers import missing_cells
 from adaptive.intake.table import Column, Table
 
@@ -19,13 +22,13 @@ _COVARIATE_REMEDY = "It is one of the covariates."
 _OUTLYING_SDS = 8
 
 
-def read_patients(table: Table, design: Design) -> TrialData:
-    """Check every cell that the design needs, and reduce the table to sufficient statistics."""
+def read_patients(table: Table, design: Design, outcomes: Outcomes | None = None) -> TrialData:
+    """Check every cell that the design needs, and reduce the table. `outcomes` stand in for the primary ones."""
     needs = [(design.columns.dose, DOSE_REMEDY)]
-    needs += [] if has_outcomes(table, design) else [(design.columns.outcome, OUTCOME_REMEDY)]
+    needs += [] if outcomes or has_outcomes(table, design) else [(design.columns.outcome, OUTCOME_REMEDY)]
     needs += [(name, _COVARIATE_REMEDY) for name in design.outcome.covariates if not design.is_baseline(name)]
     dose_column = table.require(*needs)[0]
-    outcomes = read_outcomes(table, design)
+    outcomes = outcomes or read_outcomes(table, design)
     arms, covariates = _arms(table, dose_column, design, outcomes), read_covariates(table, design, outcomes)
     trend = _time_terms(table, design, outcomes)
     table.raise_faults()
@@ -35,7 +38,7 @@ def read_patients(table: Table, design: Design) -> TrialData:
         return [Term(label, values[randomised]) for label, values in terms]
 
     notes = [*_left_out(table, outcomes, covariates), *_outlying(table, outcomes, arms, design)]
-    return from_patients(
+    data = from_patients(
         design,
         arms[randomised],
         outcomes.value[randomised],
@@ -43,6 +46,14 @@ def read_patients(table: Table, design: Design) -> TrialData:
         of_randomised(trend),
         [*table.findings.notes, *outcomes.notes, *notes],
     )
+    return replace(data, with_trend=partial(_read_with_trend, table, design))
+
+
+def _read_with_trend(table: Table, design: Design, trend: str) -> TrialData:
+    name = design.columns.order if trend == "linear" else design.columns.phase
+    if trend != "none" and not table.find(name):
+        raise InputError(f"It needs a column '{name}'.")
+    return read_patients(replace(table, findings=Findings()), design.changed({"model.time_trend": trend}))
 
 
 def read_arms(table: Table, column: Column, design: Design) -> Integers:

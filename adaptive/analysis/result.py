@@ -1,10 +1,13 @@
 """What an analysis reports."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from adaptive.analysis.data import TrialData
 from adaptive.design.design import Design
+from adaptive.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,6 +51,26 @@ class Analysis:
     stop: Literal["success", "futility"] | None
     """What the design's stopping rules say, if it has any."""
     warnings: tuple[str, ...]
+    _data: TrialData | None = field(default=None, repr=False, compare=False)
+    _success_ruled_out: bool = field(default=False, repr=False)  # by how a live trial ended
+
+    @property
+    def _fitted_data(self) -> TrialData:
+        if self._data is None:
+            raise InputError("This analysis is a stored proposal's, and does not hold its data; analyse an export.")
+        return self._data
+
+    def to_arviz(self, seed: int = 1) -> Any:
+        """4,000 independent draws from the exact posterior, in ArviZ's structure."""
+        from adaptive.analysis.inference import exact_fit
+
+        return exact_fit(self.design, self._fitted_data, seed).to_arviz()
+
+    def save(self, path: str | Path, seed: int = 1) -> None:
+        """The same draws, as NetCDF."""
+        from adaptive.analysis.inference import exact_fit, save_fit
+
+        save_fit(exact_fit(self.design, self._fitted_data, seed), path)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. An SD that is infinite, as with two outcomes, is None."""

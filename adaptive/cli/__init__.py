@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from adaptive.cli import analyse, check, simulate, start, study, trial
+from adaptive.cli import analyse, check, checking, simulate, start, study, trial
 from adaptive.cli.terminal import complain
 from adaptive.errors import InputError
 from adaptive.version import __version__
@@ -26,6 +26,9 @@ app.command()(start.demo)
 app.command()(start.init)
 app.command()(analyse.analyse)
 app.command()(check.check)
+app.command()(checking.validate)
+app.command()(checking.sensitivity)
+app.command()(checking.agreement)
 app.command()(simulate.simulate)
 app.command()(simulate.replay)
 app.command()(study.study)

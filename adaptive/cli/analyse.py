@@ -1,15 +1,29 @@
 """adaptive analyse"""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from adaptive.cli import options as shared
 from adaptive.cli.reading import DataFile, reads_data
-from adaptive.cli.terminal import announce_compilation, say, say_unwrapped, show_json, show_tables, warn
+from adaptive.cli.terminal import (
+    announce_compilation,
+    announce_sampling,
+    complain,
+    say,
+    say_saved,
+    show_json,
+    show_tables,
+    warn,
+)
+from adaptive.errors import InputError
 from adaptive.intake.options import ReadOptions
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from adaptive.analysis.endpoints import EndpointAnalysis
     from adaptive.analysis.result import Analysis
 
 
@@ -17,46 +31,111 @@ if TYPE_CHECKING:
 def analyse(
     data: DataFile,
     design: shared.DesignOption = None,
-    outcome: shared.OutcomeColumn = None,
-    better: Annotated[
-        Literal["lower", "higher"] | None, typer.Option(help="Which way is good; needed without a design.")
+    outcome: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The outcome's column, or a secondary endpoint.")
     ] = None,
-    dose: Annotated[str | None, typer.Option(metavar="COLUMN", help="The dose's column.")] = None,
-    covariate: Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="Adjust for this. Repeatable.")] = None,
-    closed: Annotated[list[float] | None, typer.Option(metavar="DOSE", help="A closed dose. Repeatable.")] = None,
+    kind: Annotated[
+        Literal["continuous", "binary", "ordinal"] | None, typer.Option(help="Continuous, unless the design says.")
+    ] = None,
+    secondary: Annotated[bool, typer.Option("--secondary", help="Analyse all the secondary endpoints.")] = False,
+    better: shared.Better = None,
+    dose: shared.DoseColumn = None,
+    covariate: shared.Covariates = None,
+    closed: shared.Closed = None,
     plot: shared.Plot = None,
+    draws: shared.Draws = None,
+    seed: shared.DrawSeed = 1,
     json: shared.Json = False,
     *,
     reading: ReadOptions,
 ) -> None:
     """Estimate the dose–response and the next probabilities.
 
-    DATA has one row a patient, one row a cycle, or one row an arm with dose, n, mean and sd or se.
+    DATA has one row a patient, one row a cycle, or one row an arm with dose, n, mean and sd or se. For a binary or
+    ordinal endpoint it has patients or counts.
     """
     from adaptive.analysis import files
+    from adaptive.design.files import load_design
 
+    shared.check_outputs(plot, draws)
     announce_compilation()
-    analysis = files.analyse(
-        data,
-        design,
-        better=better,
-        outcome=outcome,
-        dose=dose,
-        covariates=covariate or None,
-        closed=closed or (),
-        options=reading,
-    )
+    chosen = load_design(design) if design else None
+    if secondary:
+        from adaptive.analysis.endpoint_choice import analyse_secondary
+
+        if not chosen or any((outcome, kind, better, draws, closed)):
+            raise InputError(
+                "--secondary needs --design, and goes with none of --outcome, --kind, --better, --closed and --draws."
+            )
+        announce_sampling()
+        found = analyse_secondary(
+            data, files.with_columns(chosen, None, dose, covariate or None), seed=seed, options=reading
+        )
+        _show_endpoints(found, plot, None, {"endpoints": [each.to_dict() for each in found]} if json else None)
+    elif kind in ("binary", "ordinal") or (chosen and chosen.secondary_named(outcome)):
+        from adaptive.analysis.endpoint_choice import analyse_endpoint
+
+        announce_sampling()
+        one = analyse_endpoint(
+            data,
+            chosen,
+            kind=kind,
+            outcome=outcome,
+            better=better,
+            dose=dose,
+            covariates=covariate or None,
+            seed=seed,
+            options=reading,
+        )
+        _show_endpoints([one], plot, draws, one.to_dict() if json else None)
+    else:
+        analysis = files.analyse(
+            data,
+            chosen,
+            better=better,
+            outcome=outcome,
+            dose=dose,
+            covariates=covariate or None,
+            closed=closed or (),
+            options=reading,
+        )
+        _show_primary(analysis, plot, draws, seed, json)
+
+
+def _show_primary(analysis: "Analysis", plot: Path | None, draws: Path | None, seed: int, json: bool) -> None:
     if plot:
         from adaptive.reporting.figures.analysis import plot_analysis
 
         plot_analysis(analysis, plot)
+    if draws:
+        analysis.save(draws, seed)
     if json:
         show_json(analysis.to_dict())
         return
     show_analysis(analysis)
     warn(analysis.warnings)
+    say_saved(plot, draws)
+
+
+def _show_endpoints(results: "Sequence[EndpointAnalysis]", plot: Path | None, draws: Path | None, json: object) -> None:
+    from adaptive.reporting.endpoint_text import endpoint_table
+
     if plot:
-        say_unwrapped(f"Saved {plot}")
+        from adaptive.reporting.figures.endpoints import plot_endpoints
+
+        plot_endpoints(results, plot)
+    if draws:
+        results[0].save(draws)
+    if json:
+        show_json(json)
+    else:
+        for found in results:
+            show_tables(endpoint_table(found))
+            warn(found.warnings)
+        say_saved(plot, draws)
+    for found in results:
+        if not found.reliable:
+            complain(f"{found.endpoint.name} is {found.diagnostics}", "Warning")
 
 
 def show_analysis(analysis: "Analysis") -> None:

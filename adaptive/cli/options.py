@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -24,6 +24,20 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save the results 
 
 DesignOption = Annotated[Path | None, typer.Option(metavar="FILE", help="The design file.")]
 OutcomeColumn = Annotated[str | None, typer.Option(metavar="COLUMN", help="The outcome's column.")]
+DoseColumn = Annotated[str | None, typer.Option(metavar="COLUMN", help="The dose's column.")]
+Better = Annotated[Literal["lower", "higher"] | None, typer.Option(help="Which way is good; needed without a design.")]
+Covariates = Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="Adjust for this. Repeatable.")]
+Closed = Annotated[list[float] | None, typer.Option(metavar="DOSE", help="A closed dose. Repeatable.")]
+Draws = Annotated[Path | None, typer.Option(metavar="FILE.nc", help="Save posterior draws as NetCDF, for ArviZ.")]
+DrawSeed = Annotated[int, typer.Option(help="For the random draws.")]
+
+
+def check_outputs(plot: Path | None, draws: Path | None) -> None:
+    """Before a long wait, and not after it."""
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{plot}: a figure's name should end in .png, .svg or .pdf.")
+    if draws and draws.suffix.lower() != ".nc":
+        raise InputError(f"{draws}: a NetCDF file's name should end in .nc.")
 
 
 def refuse_overwriting(out: Path | None, data: Path) -> None:

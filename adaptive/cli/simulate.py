@@ -10,7 +10,7 @@ from adaptive.cli.analyse import show_analysis
 from adaptive.cli.terminal import (
     announce_compilation,
     progress_bar,
-    say_unwrapped,
+    say_saved,
     show_json,
     show_tables,
     warn,
@@ -61,8 +61,7 @@ def simulate(
     if by_dose:
         show_tables(*text.dose_tables(results))
     warn(run_record(results)["notes"])
-    for saved in filter(None, (out, plot)):
-        say_unwrapped(f"Saved {saved}")
+    say_saved(out, plot)
 
 
 def replay(
@@ -96,5 +95,4 @@ def replay(
         return
     show_tables(replay_table(course))
     show_analysis(course.final)
-    for saved in filter(None, (out, plot)):
-        say_unwrapped(f"Saved {saved}")
+    say_saved(out, plot)

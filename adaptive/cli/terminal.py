@@ -47,9 +47,15 @@ def warn(notes: Iterable[str]) -> None:
         say(f"Note: {note}", "yellow")
 
 
-def complain(message: str) -> None:
-    """An error."""
-    print(f"Error: {_printable(message)}", file=sys.stderr)
+def say_saved(*paths: Path | None) -> None:
+    """Name the files that were asked for."""
+    for path in filter(None, paths):
+        say_unwrapped(f"Saved {path}")
+
+
+def complain(message: str, kind: str = "Error") -> None:
+    """On standard error, where it is seen even beside JSON."""
+    print(f"{kind}: {_printable(message)}", file=sys.stderr)
 
 
 def show_json(value: Any) -> None:
@@ -91,6 +97,12 @@ def announce_compilation() -> None:
         )
 
     on_first_compilation(announce)
+
+
+def announce_sampling() -> None:
+    """PyMC's models are compiled in each run."""
+    if sys.stderr.isatty():
+        print("Models that need MCMC take up to a minute to compile and sample.", file=sys.stderr)
 
 
 class ProgressBar:

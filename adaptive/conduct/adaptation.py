@@ -57,12 +57,7 @@ def proposal_of(state: State, number: int) -> Proposal:
     if not 1 <= number <= len(state.proposals):
         raise InputError(f"There is no proposal {number}." if state.proposals else "There is no proposal yet.")
     entry, design, fate = state.proposals[number - 1], state.design, state.fates[number - 1]
-    details, notes = entry.details, list(entry.details["notes"])
-    if fate == "pending" and any(
-        later.action in ("withdraw", "reinstate") or (later.action == "load" and later.details["changed"])
-        for later in state.entries[entry.number :]
-    ):
-        notes.append("There have been corrections or withdrawals since this proposal; adapting again would use them.")
+    details = entry.details
     return Proposal(
         design=design,
         number=number,
@@ -71,13 +66,20 @@ def proposal_of(state: State, number: int) -> Proposal:
         day=entry.day,
         closed=tuple(compress(design.doses, details["closed"])),
         analysis=details["analysis"] and restored_analysis(design, details["analysis"]),
-        notes=tuple(notes),
+        notes=(*details["notes"], *(_staleness(state) if fate == "pending" else ())),
         rehearsal=state.rehearsal,
         points=tuple(details["points"]),
         current=tuple(details["current"]),
         probabilities=tuple(details["probabilities"]),
         **{key: details[key] for key in ("randomised", "outcomes", "held", "stop")},
     )
+
+
+def _staleness(state: State) -> tuple[str, ...]:
+    for later in state.entries[state.proposals[-1].number :]:
+        if later.action in ("withdraw", "reinstate") or (later.action == "load" and later.details["changed"]):
+            return ("There have been corrections or withdrawals since this proposal; adapting again would use them.",)
+    return ()
 
 
 def warm_up(design: Design) -> None:
@@ -97,7 +99,7 @@ def adapt(writer: Writer, reason: str | None) -> Proposal:
     if state.stopped:
         raise InputError(f"The trial is {state.stage}, so there is nothing to adapt.")
     if all(state.closed[1:]):
-        raise InputError("Every dose is closed. The committee must reopen one, or stop the trial.")
+        raise writer.unblinded_refusal("Every dose is closed. The committee must reopen one, or stop the trial.")
     if not state.due and not (reason and reason.strip()):
         later = [point for point in state.design.allocation.adapt_after if point > len(state.patients)]
         when = f"the next is after {later[0]}" if later else "the schedule has no more"
@@ -119,6 +121,7 @@ class Review:
     proposal: int
     approved: bool
     overrun: int
+    notes: tuple[str, ...]
     rehearsal: bool
 
 
@@ -126,7 +129,7 @@ def review(writer: Writer, approve: bool, number: int | None, reason: str | None
     """`number` guards against deciding on a newer proposal than the one that was read."""
     state, pending, latest = writer.state, writer.state.pending, len(writer.state.proposals)
     if pending is None:
-        last = f" Proposal {latest} was {state.fates[-1]}." if latest else ""
+        last = f" `adaptive trial proposal` shows what became of proposal {latest}." if latest else ""
         raise InputError(f"No proposal is pending.{last}")
     if number not in (None, latest):
         raise InputError(f"Proposal {number} is not the one that is pending; read proposal {latest} first.")
@@ -134,7 +137,7 @@ def review(writer: Writer, approve: bool, number: int | None, reason: str | None
         raise InputError(f"'{writer.user}' made this proposal, so a different user must approve or reject it.")
     details = {"proposal": latest, "overrun": overrun(state)}
     writer.record("approve" if approve else "reject", details, reason if approve else checked_reason(reason))
-    return Review(latest, approve, details["overrun"], state.rehearsal)
+    return Review(latest, approve, details["overrun"], _staleness(state), state.rehearsal)
 
 
 def overrun(state: State) -> int:

@@ -9,7 +9,7 @@ from adaptive.conduct.state import State
 from adaptive.errors import counted
 
 WITHHELD = "(withheld)"
-_OPEN_REASONS = frozenset({"load", "withdraw", "reinstate", "extend", "lock", "unlock"})
+_OPEN_REASONS = frozenset({"load", "extend", "lock", "unlock"})
 _BLINDED_AS = {
     "approve": ("review", "Decided on a proposal"),
     "reject": ("review", "Decided on a proposal"),
@@ -37,8 +37,8 @@ _PLAIN: dict[str, str | Callable[[Details], str]] = {
     "unlock": "Unlocked the data",
     "unblind": "Unblinded {patient}",
     "look": "Looked at {what}, unblinded",
-    "export": lambda details: f"Exported {details['what']}, {'un' * details['unblinded']}blinded",
-    "backup": "Made a backup",
+    "export": lambda details: f"Asked for an export of {details['what']}, {'un' * details['unblinded']}blinded",
+    "backup": "Asked for a backup",
     "rehearse": "Began to add simulated patients",
 }
 

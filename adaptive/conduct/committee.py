@@ -32,7 +32,7 @@ def change_dose(writer: Writer, dose: float, close: bool, reason: str) -> DoseCh
         raise InputError(f"--dose {dose} is not an active dose; those are {listed(doses[1:])}.")
     arm = doses.index(dose)
     if state.closed[arm] == close:
-        raise InputError(f"Dose {dose:g} is {'already' if close else 'not'} closed.")
+        raise writer.unblinded_refusal(f"Dose {dose:g} is {'already' if close else 'not'} closed.")
     notes = [f"Proposal {len(state.proposals)} is void; the statistician must adapt again."] if state.pending else []
     details = after_dose_change(state, arm, close)
     writer.record("close-dose" if close else "reopen-dose", details, checked_reason(reason))
@@ -75,7 +75,7 @@ def resume(writer: Writer, reason: str) -> None:
         waiting = " It is waiting for an adaptation to be approved or rejected." if state.stage == "paused" else ""
         raise InputError(f"The committee has not paused the trial.{waiting}")
     if all(state.closed[1:]):
-        raise InputError("Every dose is closed. Reopen one first, or stop the trial.")
+        raise writer.unblinded_refusal("Every dose is closed. Reopen one first, or stop the trial.")
     writer.record("resume", reason=checked_reason(reason))
 
 

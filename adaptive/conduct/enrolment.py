@@ -9,7 +9,7 @@ from typing import Any, get_args
 import numpy as np
 
 from adaptive.conduct.chain import Details
-from adaptive.conduct.ledger import Writer, checked_reason, checked_text
+from adaptive.conduct.ledger import RecordedRefusalError, Writer, checked_reason, checked_text
 from adaptive.conduct.patient import SCREENING, Patient, Withdrawal, of_kind, screening_cycles
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
@@ -43,8 +43,8 @@ class Randomisation:
         return asdict(self)
 
 
-def randomise(writer: Writer, name: str, readings: Sequence[float]) -> Randomisation | InputError:
-    """An ineligible patient's refusal is returned and not raised, so that its entry is kept."""
+def randomise(writer: Writer, name: str, readings: Sequence[float]) -> Randomisation:
+    """A repeat is answered whatever stage the trial is at."""
     state, name, readings = writer.state, _checked_id(name), _checked_readings(writer.state.design, readings)
     if known := state.patients.get(folded(name)):
         _check_repeat(known, readings)
@@ -54,7 +54,7 @@ def randomise(writer: Writer, name: str, readings: Sequence[float]) -> Randomisa
         raise InputError(_NOT_ENROLLING[state.stage])
     if not is_eligible(state.design, readings):
         writer.record("ineligible", {"patient": name, "screening": readings})
-        return InputError(
+        raise RecordedRefusalError(
             f"Patient '{name}' is not eligible: her baseline, {fmean(readings):.8g}, is under the entry minimum of "
             f"{state.design.outcome.entry_minimum:g}. She was not randomised."
         )

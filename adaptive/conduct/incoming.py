@@ -20,6 +20,8 @@ from adaptive.intake.labels import read_labels, reject_repeats
 from adaptive.intake.numbers import read_numbers
 from adaptive.intake.table import Column, Table
 
+_SLACK_SDS = 3
+
 
 @dataclass(frozen=True)
 class Item:
@@ -37,7 +39,10 @@ def read_items(table: Table, patients: Column, state: State) -> list[Item]:
     items = list(_cycles(table, patients, design))
     if column := table.find(names.baseline):
         items += _numbers(column, BASELINE, read_numbers(table, column, unit))
-    if not is_long(table, design) and (column := table.find(names.outcome)):
+    _check_readings(table, design, items)
+    if (column := table.find(names.outcome)) and not (
+        has_cycle_rows(table, design) and column is table.find(names.value)
+    ):
         items += _numbers(column, OUTCOME, read_numbers(table, column, unit))
     for name in design.outcome.covariates:
         if not design.is_baseline(name) and (column := table.find(name)):
@@ -48,17 +53,41 @@ def read_items(table: Table, patients: Column, state: State) -> list[Item]:
     return items
 
 
+def has_cycle_rows(table: Table, design: Design) -> bool:
+    """Whether the file has one row a cycle."""
+    names = design.columns
+    return is_long(table, design) or all(map(table.find, (names.stage, names.cycle, names.value)))
+
+
+def _check_readings(table: Table, design: Design, items: list[Item]) -> None:
+    """A limit that the design only implies may be overstepped a little, as by an assay near zero."""
+    (lowest, highest), doubtful = design.reading_limits, np.zeros(len(table.rows), np.bool_)
+    floor = lowest - _SLACK_SDS * design.outcome.sd * (design.checks.minimum is None)
+    for item in items:
+        if item.value is not None and not floor <= item.value <= highest:
+            table.reject_row(
+                item.column, item.index, "is not a possible reading. If it means no value, name it with --missing."
+            )
+        doubtful[item.index] |= item.value is not None and item.value < lowest
+    if doubtful.any():
+        table.findings.notes.append(
+            f"Negative readings were loaded as they stand ({table.listed_rows(doubtful)}). Check them."
+        )
+
+
 def _cycles(table: Table, patients: Column, design: Design) -> Iterator[Item]:
-    """As in an analysis, a file with the outcome's own column is read by that."""
     names, unit = design.columns, design.outcome.unit
-    if is_long(table, design):
+    if has_cycle_rows(table, design):
         stage, cycle, value = table.require((names.stage, ""), (names.cycle, ""), (names.value, ""))
         yield from _readings(read_long(table, patients, stage, cycle, value, unit))
         return
     remedy = "Keep one row a patient: pick rows with --where, or leave one out with --skip-row."
     reject_repeats(table, patients, read_labels(table, patients).codes, remedy)
     named = [each if any(map(table.find, each)) else () for each in (names.screening, names.treatment)]
-    if not table.find(names.outcome) and (columns := wide_columns(table, named)):
+    columns = wide_columns(table, named)
+    if table.find(names.outcome) and not all(("treatment", cycle) in columns for cycle in design.cycles.treatment):
+        columns = {key: column for key, column in columns.items() if key[0] == "screening"}  # T4 may be a blood test
+    if columns:
         yield from _readings(read_wide(table, columns, unit))
 
 

@@ -34,6 +34,10 @@ def checked_reason(reason: str | None) -> str:
     return checked_text(reason, "--reason", _LONGEST_REASON)
 
 
+class RecordedRefusalError(InputError):
+    """A refusal whose entry is kept."""
+
+
 class Writer:
     """One user's transaction."""
 
@@ -48,6 +52,11 @@ class Writer:
         store.append(self._connection, entry)
         self.state.apply(entry)
         return entry
+
+    def unblinded_refusal(self, message: str) -> RecordedRefusalError:
+        """A refusal that tells which doses are closed is a look at unblinded data."""
+        self.record("look", {"what": "a refusal's cause"})
+        return RecordedRefusalError(message)
 
     def refuse_if_locked(self) -> None:
         """Most commands would change what the final analysis sees."""
@@ -73,11 +82,16 @@ class Ledger:
     @contextmanager
     def writing(self, user: str) -> Iterator[Writer]:
         """What the block records is stored whole when it ends, or not at all."""
-        user = checked_text(user, "--user")
+        user, refusal = checked_text(user, "--user"), None
         with self._transaction(write=True) as (connection, state):
             writer = Writer(connection, state, user)
             writer.day = max(writer.day, self.simulated_day or writer.day)
-            yield writer
+            try:
+                yield writer
+            except RecordedRefusalError as error:
+                refusal = error
+        if refusal:
+            raise refusal
 
     @contextmanager
     def _transaction(self, write: bool) -> Iterator[tuple[sqlite3.Connection, State]]:

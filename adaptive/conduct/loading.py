@@ -9,9 +9,19 @@ from typing import Any
 import numpy as np
 
 from adaptive.conduct.adverse_events import TERM_HEADERS, read_events
-from adaptive.conduct.incoming import Item, read_items
+from adaptive.conduct.incoming import Item, has_cycle_rows, read_items
 from adaptive.conduct.ledger import Writer
-from adaptive.conduct.patient import BASELINE, COVARIATE, OUTCOME, SCREENING, TREATMENT, Patient, baseline_of, described
+from adaptive.conduct.patient import (
+    BASELINE,
+    COVARIATE,
+    EVENT,
+    OUTCOME,
+    SCREENING,
+    TREATMENT,
+    Patient,
+    baseline_of,
+    described,
+)
 from adaptive.conduct.revision import Revision
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
@@ -56,7 +66,7 @@ def load(writer: Writer, table: Table, reason: str | None, replace: bool) -> Loa
     if replace and not has_reason:
         raise InputError("--replace can remove stored values, so it needs --reason.")
     ids = patient_column(table, names.patient) or table.require((names.patient, "It says whose data these are."))[0]
-    items, used, of_events = _read(table, ids, state)
+    items, used, whole = _read(table, ids, state)
     rows, notes = _patients_of_rows(table, ids, items, state)
     by_patient: dict[str, list[Item]] = {patient.id: [] for patient in rows if patient}
     for item in items:
@@ -65,9 +75,7 @@ def load(writer: Writer, table: Table, reason: str | None, replace: bool) -> Loa
     table.raise_faults()
     revisions = {}
     for name, own in by_patient.items():
-        revisions[name] = Revision(state.design, state.patient(name).values, _one_a_field(table, own), replace)
-        if of_events:
-            revisions[name].drop_other_events(own)
+        revisions[name] = Revision(state.design, state.patient(name).values, _one_a_field(table, own), whole, replace)
         _reject_conflicts(table, revisions[name], has_reason)
     table.raise_faults()
     notes += [*table.findings.notes, *_notes(state, table, [ids, *used], revisions)]
@@ -88,8 +96,8 @@ def load(writer: Writer, table: Table, reason: str | None, replace: bool) -> Loa
     return Loaded(table.source, added, changed, unchanged, outcomes, tuple(notes), state.rehearsal)
 
 
-def _read(table: Table, ids: Column, state: State) -> tuple[list[Item], list[Column], bool]:
-    """The items, the columns that they came from, and whether they are adverse events."""
+def _read(table: Table, ids: Column, state: State) -> tuple[list[Item], list[Column], str | None]:
+    """The items, the columns that they came from, and the kind of value that has a row each, if any."""
     design, names = state.design, state.design.columns
     headers = [names.outcome, *(endpoint.header for endpoint in design.secondary)]
     term = table.find(*TERM_HEADERS)
@@ -98,13 +106,14 @@ def _read(table: Table, ids: Column, state: State) -> tuple[list[Item], list[Col
             raise InputError(
                 f"{table.source} has both adverse events ('{term.header}') and '{both.header}'; use two files."
             )
-        return *read_events(table, ids, term), True
+        return *read_events(table, ids, term), EVENT
     items = read_items(table, ids, state)
     if not items:
         table.raise_faults()
         table.require((names.outcome, "A file to load needs that, cycles, covariates, secondary endpoints or 'term'."))
     keys = filter(None, map(table.find, (names.stage, names.cycle)))
-    return items, [*keys, *{item.column.header: item.column for item in items}.values()], False
+    by_row = has_cycle_rows(table, design) and any(item.field.startswith(TREATMENT) for item in items)
+    return items, [*keys, *{item.column for item in items}], TREATMENT if by_row else None
 
 
 def _patients_of_rows(
@@ -152,8 +161,8 @@ def _one_a_field(table: Table, items: Sequence[Item]) -> list[Item]:
 
 
 def _reject_conflicts(table: Table, revision: Revision, has_reason: bool) -> None:
-    for item, mean in revision.contradicted:
-        table.reject_row(item.column, item.index, f"is not the mean of her screening readings, {mean:g}; correct it.")
+    for item, problem in revision.refused:
+        table.reject_row(item.column, item.index, problem)
     for item, old in () if has_reason else revision.changed:
         problem = f"would change her stored {described(item.field, old)}. If that is right, give --reason."
         table.reject_row(item.column, item.index, problem)

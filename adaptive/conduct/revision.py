@@ -1,8 +1,12 @@
-"""One patient's stored values, revised by what a file says."""
+"""One patient's stored values, revised by what a file says.
+
+Her baseline and her outcome each have one source at a time, a loaded value or her readings, so the two never disagree.
+"""
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace as with_changes
 from decimal import Decimal
 from typing import Any
 
@@ -12,6 +16,7 @@ from adaptive.conduct.patient import (
     EVENT,
     OUTCOME,
     SCREENING,
+    TREATMENT,
     Values,
     baseline_of,
     of_kind,
@@ -21,37 +26,42 @@ from adaptive.design.design import Design
 from adaptive.intake.cells import folded
 
 _SINGLE_PRECISION = 2e-7
+_LEAST_ROUNDING, _MOST_ROUNDING = 0.005, 0.05  # in planning SDs
 
 
 class Revision:
-    """With `replace`, what the file leaves out is removed; otherwise it is kept, and counted."""
+    """`listed_whole` is the kind of value, if any, that the file has a row for each of.
 
-    def __init__(self, design: Design, stored: Values, items: Sequence[Item], replace: bool) -> None:
+    With `replace`, what the file leaves out is removed; otherwise it is kept, and counted.
+    """
+
+    def __init__(
+        self, design: Design, stored: Values, items: Sequence[Item], listed_whole: str | None, replace: bool
+    ) -> None:
         self.values = dict(stored)
         self.changed: list[tuple[Item, Any]] = []  # each with the value that it replaces
-        self.contradicted: list[tuple[Item, float]] = []  # by her readings in the same file
+        self.refused: list[tuple[Item, str]] = []
         self.added = self.unchanged = self.kept = self.removed = 0
-        self._design, self._stored, self._replace = design, stored, replace
-        screening = [item for item in items if item.field.startswith(SCREENING)]
-        # At randomisation the readings come without cycle numbers, so their order may differ.
-        given = Counter(item.value for item in screening if item.value is not None)
-        if len(given) and given == Counter(of_kind(stored, SCREENING).values()):
-            items = [item for item in items if item not in screening]
-            self.unchanged += given.total()
+        self._design, self._replace = design, replace
+        self._revise_screening([item for item in items if item.field.startswith(SCREENING) and item.value is not None])
         for item in items:
-            if item.field not in (BASELINE, OUTCOME):
+            if item.field.startswith(EVENT):
+                self._follow_event(item, {each.field for each in items})
+            if item.field not in (BASELINE, OUTCOME) and not item.field.startswith(SCREENING):
                 self._set(item, self.values.get(item.field))
-        for field in (BASELINE, OUTCOME):
-            self._revise_derived(field, items)
+        absent = [
+            field
+            for field in self.values.keys() - {item.field for item in items}
+            if field.startswith(listed_whole or "?")
+        ]
+        self.kept, self.removed = self.kept + len(absent) * (not replace), len(absent) * replace
+        self._drop(absent if replace else ())
+        for field, kind in ((BASELINE, SCREENING), (OUTCOME, TREATMENT)):
+            self._revise_derived(field, kind, items)
 
-    def drop_other_events(self, items: Sequence[Item]) -> None:
-        """Deal with the stored events that a file of events lacks."""
-        for field in self._stored.keys() - {item.field for item in items}:
-            if field.startswith(EVENT) and self._replace:
-                del self.values[field]
-                self.removed += 1
-            elif field.startswith(EVENT):
-                self.kept += 1
+    def _drop(self, fields: Iterable[str]) -> None:
+        for field in list(fields):
+            self.values.pop(field, None)
 
     def _set(self, item: Item, old: Any) -> None:
         new = item.value
@@ -66,32 +76,78 @@ class Revision:
                 self.added += 1
             else:
                 self.changed.append((item, old))
-            self.values.pop(item.field, None)
+            self._drop([item.field])
             self.values |= {} if new is None else {item.field: new}
 
-    def _revise_derived(self, field: str, items: Sequence[Item]) -> None:
-        """A baseline or an outcome can be loaded as such or follow from readings. The later word wins."""
-        before, after = (self._from_readings(field, values) for values in (self._stored, self.values))
-        own = next((item for item in items if item.field == field), None)
-        given, moved = None if own is None else own.value, after is not None and after != before
-        if after is not None and given is not None and _rounds_to(after, given) and (moved or field not in self.values):
-            own, self.unchanged = None, self.unchanged + 1
-        if own and given is not None and after is not None and moved and field == BASELINE:
-            self.contradicted.append((own, after))
-        elif own and (given is not None or field in self.values):
-            self._set(own, self.values.get(field, after))
-        elif (
-            after is not None
-            and moved
-            and field in self.values
-            and not _rounds_to(after, old := self.values.pop(field))
-        ):
-            self.changed.append((Item(items[0].index, items[0].column, field, after), old))
+    def _revise_screening(self, items: Sequence[Item]) -> None:
+        """At randomisation the readings come without cycle numbers, so they are compared, and corrected, as a set."""
+        counting = self._design.cycles.screening
+        for item in items:
+            if counting and int(item.field.removeprefix(SCREENING)) not in counting:
+                self._set(item, self.values.get(item.field))
+        stored = {
+            f"{SCREENING}{cycle}": value
+            for cycle, value in of_kind(self.values, SCREENING).items()
+            if not counting or int(cycle) in counting
+        }
+        given = [item for item in items if not counting or int(item.field.removeprefix(SCREENING)) in counting]
+        old, new = (
+            Counter(f"{value:.6g}" for value in each) for each in (stored.values(), (item.value for item in given))
+        )
+        differing = [item for item in given if not _same(stored.get(item.field), item.value)]
+        is_whole = len(given) >= max(self._design.screening_needed, 0 if self._replace else len(stored))
+        if not differing and not (is_whole and len(given) < len(stored)):
+            self.unchanged += len(given)
+        elif stored and not is_whole:
+            self.refused.append((differing[0], "differs from her stored screening readings; give them all together."))
+        else:
+            if stored and old != new:
+                self.changed.append(
+                    (with_changes((differing or given)[0], field=BASELINE), baseline_of(self._design, self.values))
+                )
+            self.unchanged, self.added = self.unchanged + (old & new).total(), self.added + len(given) * (not stored)
+            self._drop(stored)
+            self.values |= {item.field: item.value for item in given}
 
-    def _from_readings(self, field: str, values: Values) -> float | None:
+    def _follow_event(self, item: Item, in_file: set[str]) -> None:
+        """An event stays itself when its onset is filled in or its term is coded."""
+        new = item.value
+        for field, old in () if item.field in self.values else list(self.values.items()):
+            if field.startswith(EVENT) and field not in in_file:
+                same_words = any(old.get(key) and _same(old[key], new.get(key)) for key in ("term", "verbatim"))
+                if same_words and (old.get("onset") == new.get("onset") or not (old.get("onset") and new.get("onset"))):
+                    self.values[item.field] = self.values.pop(field)
+                    return
+
+    def _revise_derived(self, field: str, kind: str, items: Sequence[Item]) -> None:
+        own = next((item for item in items if item.field == field), None)
+        reading = next((item for item in items if item.field.startswith(kind) and item.value is not None), None)
+        derived, given = self._from_readings(field), None if own is None else own.value
+        if derived is not None and reading:
+            if own and given is not None and not self._rounds_to(derived, given):
+                self.refused.append((own, f"is not the {field} that her readings give, {derived:g}; correct one."))
+            if field in self.values and not self._rounds_to(derived, old := self.values.pop(field)):
+                self.changed.append((with_changes(reading, field=field), old))
+        elif own and derived is not None and given is not None and self._rounds_to(derived, given):
+            self.unchanged += 1
+        elif own and (given is not None or field == OUTCOME):
+            self._set(own, self.values.get(field, derived))
+            if derived is not None and (given is not None or self._replace):
+                self._drop(name for name in self.values if name.startswith(kind))
+
+    def _from_readings(self, field: str) -> float | None:
         if field == OUTCOME:
-            return outcome_of_cycles(self._design, values)
-        return baseline_of(self._design, {name: value for name, value in values.items() if name != BASELINE})
+            return outcome_of_cycles(self._design, self.values)
+        return baseline_of(self._design, {name: value for name, value in self.values.items() if name != BASELINE})
+
+    def _rounds_to(self, exact: float, written: float) -> bool:
+        """Exports round what they work out, and the readings too."""
+        half_digit, sd = (
+            0.5 * 10.0 ** min(int(Decimal(repr(written)).normalize().as_tuple().exponent), 0),
+            self._design.outcome.sd,
+        )
+        allowed = min(max(half_digit, _LEAST_ROUNDING * sd), _MOST_ROUNDING * sd)
+        return abs(exact - written) <= allowed + _SINGLE_PRECISION * abs(exact)
 
 
 def _same(old: Any, new: Any) -> bool:
@@ -105,12 +161,8 @@ def _same(old: Any, new: Any) -> bool:
 
 
 def _only_fills_in(old: Any, new: Any) -> bool:
-    return isinstance(old, dict) and all(value is None or _same(value, new[key]) for key, value in old.items())
-
-
-def _rounds_to(exact: float, written: float) -> bool:
-    """Exports round what they work out; a number under 10 must show a decimal place to count as rounded."""
-    last_digit = 10.0 ** min(
-        int(Decimal(repr(written)).normalize().as_tuple().exponent), 0 if abs(written) >= 10 else -1
-    )
-    return abs(exact - written) <= 0.5 * last_digit + _SINGLE_PRECISION * abs(exact)
+    """Coding an event's term counts as filling in."""
+    if not isinstance(old, dict):
+        return False
+    uncoded = _same(old["term"], old.get("verbatim"))
+    return all(value is None or _same(value, new[key]) or (key == "term" and uncoded) for key, value in old.items())

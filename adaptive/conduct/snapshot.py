@@ -1,15 +1,13 @@
 """The data that an analysis sees, and what the interim step makes of them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
 from adaptive.allocation.decision import Decision, decide
 from adaptive.analysis.core import analyse_data
-from adaptive.analysis.data import Term, TrialData, from_patients, indicators, phase_terms
-from adaptive.analysis.result import Analysis
+from adaptive.analysis.data import Term, TrialData, from_patients, indicators
 from adaptive.arrays import Flags
 from adaptive.conduct.chain import Details
 from adaptive.conduct.patient import covariate_of
@@ -47,17 +45,6 @@ def covariate_terms(snapshot: Details, analysed: Flags) -> list[Term]:
         else:
             terms.append(Term(name, np.array(values, float)))
     return terms
-
-
-def time_terms(state: State, trend: str, analysed: Flags) -> list[Term]:
-    """Over the patients of a snapshot taken now."""
-    patients = state.consenting
-    if trend == "linear":
-        return [Term("order", np.array([patient.number for patient in patients], float))]
-    if trend == "phase" and analysed.any():
-        phases = np.array([patient.phase for patient in patients])
-        return phase_terms(np.where(analysed, phases, phases[analysed][0]))
-    return []
 
 
 def reduced(design: Design, snapshot: Details, trend: Sequence[Term] = ()) -> TrialData:
@@ -102,21 +89,3 @@ def interim_result(design: Design, snapshot: Details, closed: Sequence[bool], cu
         "notes": list(analysis.warnings if analysis else (*data.notes, *decision.notes)),
         "analysis": analysis.to_dict() if analysis else None,
     }
-
-
-def final_analysis(state: State) -> Analysis:
-    """With the design's time trend. A closed dose can't succeed, and nor can a trial that stopped for futility."""
-    design, snapshot = state.design, take_snapshot(state)
-    design = design.changed({"name": f"{design.name} (rehearsal)"}) if state.rehearsal else design
-    trend = time_terms(state, design.model.time_trend, ~np.isnan(np.array(snapshot["outcomes"], float)))
-    data, none_open = reduced(design, snapshot, trend), all(state.closed[1:])
-    if none_open:
-        analysis = analyse_data(design, data)
-        arms = (replace(arm, closed=closed) for arm, closed in zip(analysis.arms, state.closed, strict=True))
-        analysis = replace(analysis, arms=tuple(arms))
-    else:
-        analysis = analyse_data(design, data, compress(design.doses, state.closed), state.probabilities)
-    if none_open or state.stopped == "futility":
-        why = "Every dose was closed" if none_open else "The trial stopped for futility"
-        return replace(analysis, success=False, warnings=(f"{why}, so it is not a success.", *analysis.warnings))
-    return analysis

@@ -1,6 +1,7 @@
 """A live trial's Python interface. Each method is one transaction."""
 
 import getpass
+import os
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, fields
 from pathlib import Path
@@ -86,10 +87,7 @@ class Trial:
         import adaptive.allocation.shares  # noqa: F401  # slow to import, so not while others wait
 
         with self._ledger.writing(user) as writer:
-            result = enrolment.randomise(writer, patient, baseline)
-        if isinstance(result, InputError):
-            raise result
-        return result
+            return enrolment.randomise(writer, patient, baseline)
 
     def load(
         self,
@@ -189,15 +187,16 @@ class Trial:
             writer.record("unblind", {"patient": found.id}, checked_reason(reason))
             return Unblinding(found.id, found.code, design.doses[found.arm], design.dose_unit, state.rehearsal)
 
-    def analyse(self, *, user: str) -> Analysis:
-        """The final analysis of a locked trial."""
-        from adaptive.conduct.snapshot import final_analysis
+    def analyse(self, *, user: str, interim: bool = False) -> Analysis:
+        """The final analysis of a locked trial. With `interim`, the pending proposal's or that of the data in hand."""
+        from adaptive.conduct.analyses import final_analysis, interim_analysis
 
+        adaptation.warm_up(self.design)
         with self._ledger.writing(user) as writer:
-            if not writer.state.locked:
+            if not (interim or writer.state.locked):
                 raise InputError("The final analysis needs a locked trial; lock it first.")
-            writer.record("look", {"what": "the final analysis"})
-            return final_analysis(writer.state)
+            writer.record("look", {"what": "an interim analysis" if interim else "the final analysis"})
+            return (interim_analysis if interim else final_analysis)(writer.state)
 
     def export(self, out: str | Path, what: Export = "patients", *, user: str, unblinded: bool = False) -> int:
         """Save "patients", adverse "events" or the "pharmacy" list as .csv or .xlsx; return the number of rows."""
@@ -235,7 +234,7 @@ class Trial:
     def backup(self, out: str | Path, *, user: str) -> "Trial":
         """Copy the trial into a new folder, while it is in use."""
         target = Path(out) / store.FILE_NAME
-        if target.exists():
+        if os.path.lexists(target):
             raise InputError(f"{out} already holds a trial, which is never overwritten; choose another folder.")
         with self._ledger.writing(user) as writer:
             writer.record("backup")

@@ -9,7 +9,7 @@ from pydantic import Field, StrictBool
 
 from adaptive.design.data_settings import Checks, Columns, Cycles
 from adaptive.design.endpoints import Better as Better
-from adaptive.design.endpoints import Endpoint
+from adaptive.design.endpoints import Endpoint, Levels, level_conflicts
 from adaptive.design.settings import (
     FILE_FORMAT,
     Conflicts,
@@ -43,11 +43,15 @@ class Outcome(Settings):
     lag_months: NonNegative = 0
     readings: Count = 1
     entry_minimum: Number | None = None
+    levels: Levels = ()
 
     @property
     def sign(self) -> float:
         """The factor that turns the outcome so that higher is good."""
         return 1.0 if self.better == "higher" else -1.0
+
+    def _check_levels(self) -> Conflicts:
+        yield from level_conflicts(self.levels)
 
     def _check_covariates(self) -> Conflicts:
         if len({name.casefold() for name in self.covariates}) < len(self.covariates):
@@ -173,6 +177,11 @@ class Design(Settings):
         if lowest is None:
             lowest = 0 if (self.outcome.entry_minimum or 0) > 0 else -math.inf
         return lowest, math.inf if highest is None else highest
+
+    def secondary_named(self, name: str | None) -> Endpoint | None:
+        """The secondary endpoint with this name or column."""
+        key = header_key(name or "")
+        return next((each for each in self.secondary if key in map(header_key, (each.name, each.header))), None)
 
     def closed_flags(self, closed: Iterable[float]) -> list[bool]:
         """For each arm, whether its dose is among `closed`."""

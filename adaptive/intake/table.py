@@ -12,7 +12,7 @@ from adaptive.intake.findings import Fault, Findings
 from adaptive.intake.options import ReadOptions
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """Each distinct cell once, and for each row which one it has; so a cell is interpreted only once."""
 

@@ -81,3 +81,10 @@ def control_name(design: Design) -> str:
 def ed_name(design: Design) -> str:
     """'ED95', or whichever level the design sets."""
     return f"ED{design.model.ed_percent:g}"
+
+
+def ratio(value: float | None) -> str:
+    """To about three digits, and never as 0."""
+    if value is None:
+        return NO_VALUE
+    return f"{value:.2f}" if 0.1 <= value < 10 else f"{value:,.0f}" if 100 <= value < 1e6 else f"{value:.3g}"

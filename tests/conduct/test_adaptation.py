@@ -36,7 +36,7 @@ def test_only_another_users_approval_puts_it_in_force(due):
     assert due.approve(user="chair").overrun == 2
     assert state_of(due).probabilities == list(proposal.probabilities)
     assert (due.status().adaptation_due, due.status().next_adaptation) == (False, 9)
-    with pytest.raises(adaptive.InputError, match="Proposal 1 was approved"):
+    with pytest.raises(adaptive.InputError, match="No proposal is pending"):
         due.approve(user="chair")
 
 

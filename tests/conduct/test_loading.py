@@ -26,7 +26,11 @@ def outcomes(trial):
         ("patient,change,pain\nP1,-3,mld\n", "Did you mean 'mild'"),
         ("patient,change,better\nP1,-3,2\n", "not yes or no"),
         ("patient,change,baseline\nP1,-3,66\nP2,4,90\n", "would change her stored baseline, 67"),
-        ("patient,S1,S2,baseline\nP1,61,99,66\n", "not the mean of her screening readings, 80"),
+        ("patient,S1,S2,baseline\nP1,61,99,66\n", "not the baseline that her readings give, 80"),
+        ("patient,T2,T3,change\nP1,40,50,-30\n", "not the outcome that her readings give, -21"),
+        ("patient,T2,T3\nP1,-999,50\n", "not a possible reading"),
+        ("patient,S1,S2,S3\nP1,61,71,20\n", "would change her stored baseline, 66"),
+        ("patient,term,serious,onset\nP1,,no,2025-03-04\n", "gives no term"),
         ("patient,stage,cycle,value,pain\nP1,treatment,2,50,mild\nP1,treatment,3,50,none\n", "differs from row 2"),
         ("patient,chnage\nP1,-3\n", "Did you mean 'chnage'"),
         ("change\n-3\n", "no column 'patient'"),
@@ -70,10 +74,14 @@ def test_cycles_can_come_one_at_a_time_long_or_wide(load, trial):
     load("patient,T2,T3\nP1,,51\nP2,60,70\n")
     assert outcomes(trial) == [45.5 - 66, 65 - 67, None]
     assert load("patient,change\nP1,-20.5\n").unchanged == 1
-    with pytest.raises(adaptive.InputError, match="screening cycle 2, 72"):
-        load(long + "P2,screening,2,82\n")
-    load(long + "P2,screening,2,82\n", reason="reassayed")
+    with pytest.raises(adaptive.InputError, match="give them all together"):
+        load(long + "P2,screening,2,82\n", reason="reassayed")
+    load(long + "P2,screening,2,82\nP2,screening,3,62\n", reason="reassayed")
     assert outcomes(trial)[1] == 65 - 72
+    assert "Kept 2" in load(long + "P2,treatment,1,60\n").notes[0]
+    load(long + "P2,treatment,1,60\nP2,treatment,2,70\n", replace=True, reason="misnumbered")
+    load("patient,change\nP1,\n", replace=True, reason="not hers")
+    assert outcomes(trial) == [None] * 3
 
 
 def test_an_outcome_and_its_cycles_must_agree(load, trial):
@@ -83,6 +91,9 @@ def test_an_outcome_and_its_cycles_must_agree(load, trial):
         load("patient,T2,T3\nP2,60,70\n")
     load("patient,T2,T3\nP2,60,70\n", reason="from source")
     assert outcomes(trial)[:2] == pytest.approx([-20.48, -2])
+    for text, expected in (("change\nP2,2", 2), ("T2,T3\nP2,60,70", -2), ("S1,S2,T2,T3,change\nP2,72,72,60,70,-7", -7)):
+        assert load(f"patient,{text}\n", reason="again").changed == 1
+        assert outcomes(trial)[1] == expected
 
 
 def test_a_corrected_baseline_prompts_a_look_at_the_outcome(load, trial):
@@ -119,3 +130,11 @@ def test_rows_of_a_patient_who_withdrew_her_data_are_not_stored(load, trial):
     trial.withdraw("P1", "data", **WHY)
     assert "withdrew their data (row 2)" in load("patient,change\nP1,-777.5\nP2,4\n").notes[0]
     assert "777.5" not in state_of(trial).entries[-1].details_json
+
+
+def test_an_event_stays_one_as_it_is_coded_and_dated(load, trial):
+    header = "USUBJID,AETERM,AEDECOD,AESER,AESTDTC\n"
+    load(header + "P1,stroke,,Y,\nP1,sore head,HEADACHE,N,2025-01\n")
+    load(header + "P1,stroke,CEREBROVASCULAR ACCIDENT,Y,2025-02-03\nP1,sore head,HEADACHE,N,2025-03-09\n")
+    events = sorted(exported(trial, "events")[["term", "onset"]].to_numpy().tolist())
+    assert events == [["CEREBROVASCULAR ACCIDENT", "2025-02-03"], ["HEADACHE", "2025-01"], ["HEADACHE", "2025-03-09"]]

@@ -30,7 +30,7 @@ class LiveTrial:
         if not expected:
             with pytest.raises(adaptive.InputError):
                 getattr(self.trial, name)(*arguments, **WHY | options)
-            assert self.trial.status() == before
+            assert all(line.action == "look" for line in self.trial.audit()[before.entries :])
             return None
         self.seen[name] += 1
         return getattr(self.trial, name)(*arguments, **WHY | options) or True

@@ -47,7 +47,7 @@ def reject(folder: Folder, user: User, reason: Reason, number: Number = None, js
 def _show_review(json: bool, trial: "Trial", review: "Review") -> None:
     verdict = "approved, and in force" if review.approved else "rejected; the probabilities stay as they are"
     words = f"Proposal {review.proposal} is {verdict}. The overrun was {counted(review.overrun, 'patient')}."
-    answer_with_status(json, trial, words, asdict(review))
+    answer_with_status(json, trial, " ".join([words, *review.notes]), asdict(review))
 
 
 def close_dose(folder: Folder, dose: Dose, user: User, reason: Reason, json: Json = False) -> None:

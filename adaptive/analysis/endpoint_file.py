@@ -1,0 +1,163 @@
+"""A binary, ordinal or secondary endpoint from a file of patients or of counts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from adaptive.analysis.data import TrialData
+from adaptive.analysis.outcomes import Outcomes, has_outcomes, one_a_patient, read_outcomes
+from adaptive.analysis.patient_file import DOSE_REMEDY, read_arms, read_patients, reject_no_dose
+from adaptive.arrays import Floats, Integers
+from adaptive.design.design import Design
+from adaptive.design.endpoints import MOST_CATEGORIES, Endpoint
+from adaptive.errors import InputError
+from adaptive.intake.categories import NO_YES, read_categories
+from adaptive.intake.cells import header_key, shown
+from adaptive.intake.labels import patient_column, read_labels, reject_repeats
+from adaptive.intake.numbers import missing_cells, read_numbers, split_unit
+from adaptive.intake.table import Column, Table
+from adaptive.mcmc.regression import Observations
+
+COUNT_HEADERS = ("n", "count")
+LEVEL_HEADERS = ("level", "category")
+_MOST_PATIENTS = 10**9
+_COLUMN_REMEDY = (
+    "Name the endpoint's column with --outcome, or in the design. A file of counts needs n and events, or level and n."
+)
+
+
+@dataclass(frozen=True)
+class Categories:
+    """`observed.value` is each row's place among `levels`, which run from low to high."""
+
+    observed: Observations
+    levels: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def endpoint_design(design: Design, endpoint: Endpoint) -> Design:
+    """The design with this endpoint as its outcome. Margins and stopping rules are the primary outcome's alone."""
+    changes: dict[str, object] = {"outcome.name": endpoint.name, "outcome.better": endpoint.better}
+    changes |= {"outcome.sd": endpoint.sd or 1e30, "success.margin": 0, "stopping": {}}
+    return design.changed(
+        changes | ({} if endpoint.adjusted else {"outcome.covariates": (), "outcome.categorical": ()})
+    )
+
+
+def read_continuous(table: Table, design: Design, endpoint: Endpoint) -> TrialData:
+    """From a file of patients, for `endpoint_design`."""
+    (column,) = table.require((endpoint.header, _COLUMN_REMEDY))
+    return _of_patients(table, design, endpoint, column, read_numbers(table, column, endpoint.unit))
+
+
+def read_categorical(table: Table, design: Design, endpoint: Endpoint) -> Categories:
+    """From whichever layout the table has."""
+    column, count = table.find(endpoint.header), table.find(*COUNT_HEADERS)
+    own = [endpoint.header, *design.outcome.covariates]
+    if count and (patient_column(table, design.columns.patient) or header_key(count.header) in map(header_key, own)):
+        count = None
+    events = table.find("events")
+    if count and events and column in (None, events):
+        return _of_events(table, design, endpoint, count, events)
+    if count and (by_level := column or table.find(*LEVEL_HEADERS)):
+        return _of_level_rows(table, design, endpoint, count, by_level)
+    if not column and endpoint.levels and any(map(table.find, endpoint.levels)):
+        columns = table.require(
+            *((level, "A file with a column for each level needs them all.") for level in endpoint.levels)
+        )
+        return _of_arm_rows(table, design, endpoint.levels, [_counts(table, each) for each in columns])
+    (column,) = table.require((endpoint.header, _COLUMN_REMEDY))
+    places, levels = _read_levels(table, column, endpoint)
+    data = _of_patients(table, design, endpoint, column, places)
+    return Categories(data.observed, levels, data.notes)
+
+
+def _of_patients(table: Table, design: Design, endpoint: Endpoint, column: Column, values: Floats) -> TrialData:
+    """A file of cycles still gives the baseline, and says which rows are one patient's."""
+    rows, lacking = np.arange(len(values)), f"with no '{column.header}'"
+    if has_outcomes(table, design) and not table.find(design.columns.outcome):
+        cycles = read_outcomes(table, design)
+        values = one_a_patient(table, column, values[:, None], cycles.row_owner)[:, 0]
+        outcomes = replace(cycles, value=values, lacking={lacking: np.isnan(values)}, notes=[])
+    else:
+        if patients := patient_column(table, design.columns.patient):
+            reject_repeats(table, patients, read_labels(table, patients).codes, "Keep one row a patient, with --where.")
+        outcomes = Outcomes(rows, rows, values, {lacking: np.isnan(values)}, column)
+    return read_patients(table, endpoint_design(design, endpoint), outcomes)
+
+
+def _read_levels(table: Table, column: Column, endpoint: Endpoint) -> tuple[Floats, tuple[str, ...]]:
+    """Numbers put themselves in order. Words, but for yes and no, need the design to."""
+    if endpoint.levels:
+        return read_categories(table, column, endpoint.levels), endpoint.levels
+    missing, named = missing_cells(column, table.options), column.labelled()
+    source = named if endpoint.kind == "binary" else column
+    numeric = [split_unit(cell)[0] != (None, None) for code, cell in enumerate(source.cells) if not missing[code]]
+    if not all(numeric) and (endpoint.kind == "binary" or not any(numeric)):
+        table.findings.hints.append("List worded categories in the design, from low to high, as `levels`.")
+        if endpoint.kind == "ordinal":
+            table.reject(column, ~missing[column.codes], "is a word, whose place in the order isn't known.")
+            table.raise_faults()
+        return read_categories(table, column, NO_YES), NO_YES
+    values = read_numbers(table, replace(column, labels={}))
+    distinct = np.unique(values[~np.isnan(values)]).tolist()
+    if endpoint.kind == "binary" and set(distinct) <= {0, 1}:
+        return values, NO_YES
+    if len(distinct) > (most := 2 if endpoint.kind == "binary" else MOST_CATEGORIES):
+        raise InputError(
+            f"{table.source}: column '{column.header}' has {len(distinct):,} different values, from {distinct[0]:g} to "
+            f"{distinct[-1]:g}, and a {endpoint.kind} endpoint has at most {most}. Check --kind and --missing."
+        )
+    places = np.where(np.isnan(values), np.nan, np.searchsorted(distinct, values))
+    return places, tuple(column.labels.get(value) or shown(value) for value in distinct)
+
+
+def _counts(table: Table, column: Column) -> Floats:
+    counts = read_numbers(table, column)
+    table.reject(column, missing_cells(column, table.options)[column.codes], "is missing; fill it in, if only with 0.")
+    table.reject(column, (counts < 0) | (counts % 1 > 0) | (counts > _MOST_PATIENTS), "is not a number of patients.")
+    return counts
+
+
+def _arms(table: Table, design: Design) -> tuple[Column, Integers]:
+    (dose,) = table.require((design.columns.dose, DOSE_REMEDY))
+    arms = read_arms(table, dose, design)
+    reject_no_dose(table, dose, arms < 0)
+    return dose, arms
+
+
+def _of_events(table: Table, design: Design, endpoint: Endpoint, count: Column, events: Column) -> Categories:
+    if len(endpoint.levels) > 2:
+        raise InputError(f"{table.source} counts events, but '{endpoint.name}' has {len(endpoint.levels)} levels.")
+    patients, with_event = _counts(table, count), _counts(table, events)
+    table.reject(events, with_event > patients, f"is more than the row's '{count.header}'; correct it.")
+    return _of_arm_rows(table, design, endpoint.levels or ("no event", "event"), [patients - with_event, with_event])
+
+
+def _of_arm_rows(table: Table, design: Design, levels: Sequence[str], counts: Sequence[Floats]) -> Categories:
+    dose, arms = _arms(table, design)
+    reject_repeats(table, dose, arms, "Keep one row an arm, or pick rows with --where.")
+    places = np.repeat(np.arange(len(levels), dtype=float), len(arms))
+    return _of_counts(table, design, np.tile(arms, len(levels)), places, np.concatenate(counts), levels)
+
+
+def _of_level_rows(table: Table, design: Design, endpoint: Endpoint, count: Column, column: Column) -> Categories:
+    (dose, arms), (places, levels) = _arms(table, design), _read_levels(table, column, endpoint)
+    cells = np.where((arms >= 0) & ~np.isnan(places), arms * len(levels) + np.nan_to_num(places), -1).astype(np.int64)
+    reject_repeats(table, dose, cells, f"With a column '{count.header}', each dose and level needs just one row.")
+    return _of_counts(table, design, arms, places, _counts(table, count), levels)
+
+
+def _of_counts(
+    table: Table, design: Design, arms: Integers, places: Floats, counts: Floats, levels: Sequence[str]
+) -> Categories:
+    table.raise_faults()
+    notes, used = list(table.findings.notes), (counts > 0) & ~np.isnan(places)
+    if unknown := int(counts[np.isnan(places)].sum()):
+        notes.append(f"Left out {unknown:,} counted with no level.")
+    if terms := [*design.outcome.covariates, *["the time trend"] * (design.model.time_trend != "none")]:
+        notes.append(f"Counts can't be adjusted for {', '.join(terms)}, so this is not.")
+    return Categories(
+        Observations(arms[used], places[used], np.empty((used.sum(), 0)), (), counts[used]), tuple(levels), tuple(notes)
+    )

@@ -1,0 +1,153 @@
+"""The analysis of an endpoint other than the primary one: each dose against the control."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from adaptive.analysis.core import analyse_data
+from adaptive.analysis.data import TrialData
+from adaptive.analysis.endpoint_file import Categories, endpoint_design
+from adaptive.analysis.inference import exact_fit, save_fit
+from adaptive.design.design import Design, listed
+from adaptive.design.endpoints import Endpoint
+from adaptive.errors import InputError
+from adaptive.mcmc.diagnostics import Diagnostics
+from adaptive.mcmc.fit import Fit
+
+_LARGEST_LOG = 700  # whose exponential is still a number
+
+
+@dataclass(frozen=True, kw_only=True)
+class EndpointArm:
+    """A categorical endpoint has `counts` by level and `odds_ratio`; a continuous one `raw_mean` and `benefit`."""
+
+    dose: float
+    n: int
+    counts: tuple[int, ...] | None = None
+    raw_mean: float | None = None
+    odds_ratio: float | None = None
+    benefit: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    p_benefit: float | None = None
+
+    @property
+    def estimate(self) -> float | None:
+        """The odds ratio or the benefit."""
+        return self.benefit if self.odds_ratio is None else self.odds_ratio
+
+
+@dataclass(frozen=True, kw_only=True)
+class EndpointAnalysis:
+    """Odds ratios are posterior medians, of a better outcome than on the control. `levels` run from low to high."""
+
+    design: Design
+    endpoint: Endpoint
+    levels: tuple[str, ...]
+    arms: tuple[EndpointArm, ...]
+    adjusted_for: tuple[str, ...]
+    diagnostics: Diagnostics | None
+    """None for a continuous endpoint, whose posterior is exact."""
+    warnings: tuple[str, ...]
+    _fit: Fit = field(repr=False, compare=False)
+
+    @property
+    def reliable(self) -> bool:
+        """False if MCMC failed its checks."""
+        return self.diagnostics is None or self.diagnostics.ok
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {
+            "endpoint": self.endpoint.name,
+            "kind": self.endpoint.kind,
+            "better": self.endpoint.better,
+            "levels": list(self.levels),
+            "arms": [{key: value for key, value in asdict(arm).items() if value is not None} for arm in self.arms],
+            "adjusted_for": list(self.adjusted_for),
+            "diagnostics": self.diagnostics and self.diagnostics.to_dict(),
+            "warnings": list(self.warnings),
+        }
+
+    def to_arviz(self) -> Any:
+        """The draws, in ArviZ's structure."""
+        return self._fit.to_arviz()
+
+    def save(self, path: str | Path) -> None:
+        """The draws, as NetCDF."""
+        save_fit(self._fit, path)
+
+
+def analyse_continuous(design: Design, endpoint: Endpoint, data: TrialData, seed: int) -> EndpointAnalysis:
+    """By the exact NDLM."""
+    own = endpoint_design(design, endpoint)
+    found = analyse_data(own, data)
+    shared = ("dose", "n", "raw_mean", "benefit", "lower", "upper", "p_benefit")
+    return EndpointAnalysis(
+        design=design,
+        endpoint=endpoint,
+        levels=(),
+        arms=tuple(EndpointArm(**{name: getattr(arm, name) for name in shared}) for arm in found.arms),
+        adjusted_for=found.adjusted_for,
+        diagnostics=None,
+        warnings=tuple(note for note in found.warnings if not note.startswith("The probabilities stay")),
+        _fit=exact_fit(own, data, seed),
+    )
+
+
+def analyse_categories(design: Design, endpoint: Endpoint, data: Categories, seed: int) -> EndpointAnalysis:
+    """By the generalised dynamic linear model."""
+    from adaptive.mcmc.gdlm import fit_gdlm
+
+    observed, place = data.observed, data.observed.value.astype(np.int64)
+    if not len(place):
+        raise InputError(" ".join([f"No patient has '{endpoint.name}', so there is nothing to analyse.", *data.notes]))
+    counts = np.zeros((len(design.doses), len(data.levels)), np.int64)
+    np.add.at(counts, (observed.arm, place), observed.count.astype(np.int64))
+    worst_first = np.flatnonzero(counts.any(axis=0))[:: 1 if endpoint.better == "higher" else -1]
+    rank = np.zeros(len(data.levels))
+    rank[worst_first] = np.arange(len(worst_first))
+    fit = fit_gdlm(design, replace(observed, value=rank[place]), [data.levels[each] for each in worst_first], seed)
+    logs = fit.posterior["log_odds_ratio"].to_numpy().reshape(-1, len(design.doses))
+    lower, median, upper = np.exp(np.quantile(logs, [0.025, 0.5, 0.975], axis=0).clip(-_LARGEST_LOG, _LARGEST_LOG))
+    compared = {"odds_ratio": median, "lower": lower, "upper": upper, "p_benefit": (logs > 0).mean(axis=0)}
+    arms = (
+        EndpointArm(
+            dose=dose,
+            n=int(counts[arm].sum()),
+            counts=tuple(counts[arm].tolist()),
+            **{name: values[arm].item() for name, values in compared.items() if arm},
+        )
+        for arm, dose in enumerate(design.doses)
+    )
+    adjusted = tuple(fit.posterior["term"].to_numpy().tolist())
+    return EndpointAnalysis(
+        design=design,
+        endpoint=endpoint,
+        levels=data.levels,
+        arms=tuple(arms),
+        adjusted_for=adjusted,
+        diagnostics=fit.diagnostics,
+        warnings=(*_warnings(design, data, counts, adjusted, fit), *data.notes),
+        _fit=fit,
+    )
+
+
+def _warnings(design: Design, data: Categories, counts: Any, adjusted: tuple[str, ...], fit: Fit) -> Iterator[str]:
+    if fit.diagnostics and not fit.diagnostics.ok:
+        yield str(fit.diagnostics)
+    unused = [level for level, total in zip(data.levels, counts.sum(axis=0), strict=True) if not total]
+    if len(data.levels) - len(unused) == 1:
+        yield "Every patient is in one category, so the data say nothing of the doses: this is the prior."
+    if unused:
+        yield f"No patient has {' or '.join(map(repr, unused))}, which the model leaves out."
+    if not counts[0].any():
+        yield "No patient on the control has this endpoint, so every odds ratio rests on the prior and the other arms."
+    if empty := [dose for dose, own in zip(design.doses[1:], counts[1:], strict=True) if not own.any()]:
+        yield f"No patients at {listed(empty)}: the estimates there come from the model alone."
+    for term in data.observed.terms:
+        if term not in adjusted:
+            yield f"Covariate '{term}' was left out: it is constant or collinear in these data."

@@ -1,0 +1,80 @@
+"""The analyses of a live trial: the committee's, and the final one."""
+
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+
+from adaptive.analysis.core import analyse_data
+from adaptive.analysis.data import Term, TrialData, phase_terms
+from adaptive.analysis.result import Analysis, restored_analysis
+from adaptive.arrays import Flags
+from adaptive.conduct.chain import Entry
+from adaptive.conduct.snapshot import reduced, take_snapshot
+from adaptive.conduct.state import State
+from adaptive.design.design import Design
+
+
+def time_terms(state: State, trend: str, analysed: Flags) -> list[Term]:
+    """Over the patients of a snapshot taken now."""
+    patients = state.consenting
+    if trend == "linear":
+        return [Term("order", np.array([patient.number for patient in patients], float))]
+    if trend == "phase" and analysed.any():
+        phases = np.array([patient.phase for patient in patients])
+        return phase_terms(np.where(analysed, phases, phases[analysed][0]))
+    return []
+
+
+def data_in_hand(state: State, trend: str) -> TrialData:
+    """With this time trend, and able to give any other."""
+    snapshot = take_snapshot(state)
+    known = ~np.isnan(np.array(snapshot["outcomes"], float))
+    by_trend = {name: time_terms(state, name, known) for name in ("none", "linear", "phase")}
+    design = state.design  # the state itself may move on
+    return replace(
+        reduced(design, snapshot, by_trend[trend]), with_trend=lambda other: reduced(design, snapshot, by_trend[other])
+    )
+
+
+def labelled_design(state: State) -> Design:
+    """A rehearsal's name says what it is, wherever results are shown."""
+    return state.design.changed({"name": f"{state.design.name} (rehearsal)"}) if state.rehearsal else state.design
+
+
+def standing_proposal(state: State) -> Entry | None:
+    """The pending proposal, unless someone in its snapshot has since withdrawn her data."""
+    pending, usable = state.pending, {patient.number for patient in state.consenting}
+    return pending if pending and usable.issuperset(pending.details["snapshot"]["numbers"]) else None
+
+
+def interim_analysis(state: State) -> Analysis:
+    """What the committee is shown: the pending proposal's stored analysis, or else one of the data in hand."""
+    proposal, design = standing_proposal(state), labelled_design(state).changed({"model.time_trend": "none"})
+    if proposal and proposal.details["analysis"]:
+        stored = restored_analysis(design, proposal.details["analysis"])
+        return replace(stored, _data=reduced(design, proposal.details["snapshot"]))
+    return _analysis(state, "none")
+
+
+def _analysis(state: State, trend: str) -> Analysis:
+    design, data = labelled_design(state).changed({"model.time_trend": trend}), data_in_hand(state, trend)
+    if not all(state.closed[1:]):
+        return analyse_data(design, data, compress(design.doses, state.closed), state.probabilities)
+    analysis = analyse_data(design, data)
+    arms = tuple(replace(arm, closed=closed) for arm, closed in zip(analysis.arms, state.closed, strict=True))
+    return replace(analysis, arms=arms, success=False, _success_ruled_out=True)
+
+
+def final_analysis(state: State) -> Analysis:
+    """With the design's time trend. A closed dose can't succeed, and nor can a trial that stopped for futility."""
+    analysis, none_open = _analysis(state, state.design.model.time_trend), all(state.closed[1:])
+    if none_open or state.stopped == "futility":
+        why = "Every dose was closed" if none_open else "The trial stopped for futility"
+        return replace(
+            analysis,
+            success=False,
+            _success_ruled_out=True,
+            warnings=(f"{why}, so it is not a success.", *analysis.warnings),
+        )
+    return analysis

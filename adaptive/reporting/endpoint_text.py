@@ -1,0 +1,50 @@
+"""Secondary, binary and ordinal endpoints in tables."""
+
+from adaptive.analysis.endpoints import EndpointAnalysis, EndpointArm
+from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title, control_name, on_scale, probability, ratio
+
+UNRELIABLE = "UNRELIABLE"
+
+
+def endpoint_title(found: EndpointAnalysis) -> str:
+    """Its name, and which way is good."""
+    endpoint, levels = found.endpoint, found.levels
+    if levels:
+        good = f"'{levels[-1 if endpoint.better == 'higher' else 0]}' is {'better' if len(levels) < 3 else 'best'}"
+    else:
+        good = f"{endpoint.better} is better"
+    flag = "" if found.reliable else f"{UNRELIABLE}: "
+    return f"{flag}{axis_title(endpoint.name, endpoint.unit)}: {good}"
+
+
+def endpoint_table(found: EndpointAnalysis) -> TextTable:
+    """One row an arm, with what was seen beside what the model makes of it."""
+    design, sd = found.design, found.endpoint.sd
+
+    def number(value: float | None) -> str:
+        return on_scale(value, sd) if sd else ratio(value)
+
+    def seen(arm: EndpointArm) -> list[str]:
+        return [number(arm.raw_mean)] if arm.counts is None else list(map(str, arm.counts))
+
+    rows = [
+        [
+            *(f"{arm.dose:g}", str(arm.n), *seen(arm), number(arm.estimate)),
+            NO_VALUE if arm.lower is None else f"{number(arm.lower)} to {number(arm.upper)}",
+            probability(arm.p_benefit),
+        ]
+        for arm in found.arms
+    ]
+    meaning = "Benefit is against {}; positive is good" if sd else "The odds ratio is of a better outcome than on {}"
+    adjusted = f", adjusted for {', '.join(found.adjusted_for)}" * bool(found.adjusted_for)
+    checks = f" {found.diagnostics}" if found.diagnostics and found.reliable else ""
+    return TextTable(
+        title=endpoint_title(found),
+        header=[
+            *(f"Dose\n{design.dose_unit}".strip(), "n"),
+            *([level.replace(" ", "\n") for level in found.levels] or ["Raw\nmean"]),
+            *("Benefit" if sd else "Odds\nratio", "95% interval", "Pr\nbenefit"),
+        ],
+        rows=rows,
+        note=f"{meaning.format(control_name(design))}{adjusted}.{checks}",
+    )

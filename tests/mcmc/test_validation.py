@@ -1,0 +1,101 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import adaptive
+from adaptive.mcmc.libraries import az
+from tests.conduct.support import SMALL, enrol, forge, load_outcomes
+from tests.support import analysis_of, column, design_with, random_trial
+
+pytestmark = pytest.mark.xdist_group("ndlm")
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("ibs.csv", "--outcome resp --better higher --covariate gender"),
+        ("cdisc_adas_week24.csv", "--outcome CHG --dose TRTPN --better lower --covariate BASE --covariate SEX"),
+    ],
+)
+def test_passes_on_real_trials(name, flags, shared, cli):
+    found = cli("validate", shared / "data" / name, *flags.split(), "--json").json
+    assert (found["passed"], found["notes"]) == (True, [])
+    assert {"benefit", "lower", "p_ed95", "next_probability", "residual_sd"} <= {
+        each["quantity"] for each in found["comparisons"]
+    }
+
+
+@pytest.mark.parametrize(
+    ("changes", "trial", "closed"),
+    [
+        ({"model__order": 1, "allocation__rule": "information", "outcome__better": "lower"}, {}, ()),
+        ({"model__spacing": "dose", "allocation__rule": "ed95-posterior", "success__margin": 0.3}, {"effect": 8}, (1,)),
+        ({"model__kind": "independent", "allocation__rule": "best-dose"}, {"covariates": 2}, ()),
+        ({"model__sd_weight": 6, "model__tau_median": 1}, {"arms": 2, "patients": 6}, ()),
+    ],
+)
+def test_passes_under_other_settings(changes, trial, closed):
+    arms, outcomes, covariates = random_trial(2, **{"arms": 3} | trial)
+    covariates = np.column_stack([covariates, 2 * covariates[:, 0] + 1])
+    found = adaptive.validate(analysis_of(design_with((0, 1, 7), **changes), arms, outcomes, covariates, closed=closed))
+    assert found.passed, ([each for each in found.comparisons if not each.agrees], found.diagnostics)
+
+
+def test_passes_on_arm_summaries():
+    frame = pd.DataFrame({"dose": [0, 1, 7], "n": [30, 25, 1], "mean": [1e6, 1e6 + 40, 1e6], "sd": [90, 110, None]})
+    assert adaptive.validate(adaptive.analyse(frame, better="higher")).passed
+
+
+def test_fails_when_the_engines_answer_is_perturbed(cli, write, monkeypatch):
+    from adaptive.analysis import core
+
+    arms, outcomes, _ = random_trial(5, arms=3)
+    path, exact = write(pd.DataFrame({"dose": arms, "change": outcomes}).to_csv(index=False)), core.estimate
+    assert "PASSED" in cli("validate", path, "--better", "higher").out
+
+    def perturbed(*arguments):
+        found = exact(*arguments)
+        return replace(found, benefit=found.benefit + 0.07 * found.benefit_sd)
+
+    monkeypatch.setattr(core, "estimate", perturbed)
+    run = cli("validate", path, "--better", "higher")
+    assert (run.status, "FAILED: 2 of the results differ from an independent calculation (Benefit)" in run.words) == (
+        1,
+        True,
+    )
+    monkeypatch.undo()
+    analysis = adaptive.analyse(path, better="higher")
+    wrong = replace(
+        analysis, ed95=3 - analysis.ed95, optimal_dose=3 - analysis.optimal_dose, success=not analysis.success
+    )
+    assert adaptive.validate(wrong).wrong_choices == ("ed95", "optimal_dose", "success")
+
+
+def test_a_live_trials_pending_proposal_is_what_is_validated(cli, tmp_path):
+    trial = adaptive.init_trial(tmp_path / "trial", SMALL, rehearsal=True, seed=3)
+    enrol(trial, 12)
+    load_outcomes(trial, 12)
+    trial.adapt(user="stat")
+    assert cli("validate", "trial").status == 2
+    run = cli("validate", "trial", "--user", "validator")
+    assert (run.status, "rehearsal" in run.out, trial.audit()[-1].user) == (0, True, "validator")
+    forge(trial, "adapt", lambda details: details["analysis"]["arms"][1].update(p_benefit=0.99))
+    assert cli("validate", "trial", "--user", "validator").status == 1
+
+
+def test_the_exact_fit_converts_to_arviz(tmp_path):
+    analysis = analysis_of(design_with((0, 1, 7), outcome__better="lower"), *random_trial(3, arms=3, covariates=2))
+    analysis.save(tmp_path / "exact.nc")
+    exact, sampled = az.from_netcdf(tmp_path / "exact.nc").posterior, adaptive.validate(analysis).to_arviz().posterior
+    assert exact["benefit"].equals(analysis.to_arviz().posterior["benefit"])
+    assert exact["benefit"].sel(dose=7).mean() == pytest.approx(analysis.arms[2].benefit, abs=0.03)
+    assert exact["mean"].mean(["chain", "draw"]).to_numpy() == pytest.approx(column(analysis, "mean"), abs=0.02)
+    for name in ("mean", "coefficient", "residual_sd"):
+        (mean, sd), (other_mean, other_sd) = (
+            (each[name].mean(["chain", "draw"]), each[name].std(["chain", "draw"])) for each in (exact, sampled)
+        )
+        assert np.all(abs(mean - other_mean) < 0.08 * sd)
+        assert np.all(abs(sd / other_sd - 1) < 0.06)
+    assert "benefit[7.0]" in az.summary(analysis.to_arviz(), var_names=["benefit"]).index
