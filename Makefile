@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark reports
 
 demo: $(VENV)/.installed
 	$(BIN)/adaptive demo
@@ -18,6 +18,9 @@ lint: $(VENV)/.installed-lint
 
 benchmark: $(VENV)/.installed
 	$(BIN)/python simulations/benchmark.py
+
+reports: $(VENV)/.installed
+	$(BIN)/python simulations/sample_reports.py
 
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.12")'

@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from adaptive.reporting.figures.simulation import plot_replay as plot_replay
     from adaptive.reporting.figures.simulation import plot_simulation as plot_simulation
     from adaptive.reporting.figures.study import plot_study as plot_study
+    from adaptive.reporting.reports.writing import write_report as write_report
     from adaptive.simulation.replay import Replay as Replay
     from adaptive.studies.calibration import Calibration as Calibration
     from adaptive.studies.calibration import calibrate as calibrate
@@ -94,6 +95,7 @@ _HOMES = {
     "sensitivity": "analysis.sensitivity",
     "simulate": "studies.simulate",
     "validate": "analysis.validation",
+    "write_report": "reporting.reports.writing",
 }
 __all__ = sorted(_HOMES)
 

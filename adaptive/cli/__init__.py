@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from adaptive.cli import analyse, check, checking, simulate, start, study, trial
+from adaptive.cli import analyse, check, checking, report, simulate, start, study, trial
 from adaptive.cli.terminal import complain
 from adaptive.errors import InputError
 from adaptive.version import __version__
@@ -34,6 +34,7 @@ app.command()(simulate.replay)
 app.command()(study.study)
 app.command()(study.calibrate)
 app.command()(study.sample_size)
+app.command()(report.report)
 app.add_typer(trial.app, name="trial")
 
 

@@ -31,7 +31,12 @@ def demo(
     with progress_bar() as progress:
         shown = run_demo(out, trials=trials, jobs=jobs, progress=progress)
     if json:
-        show_json({"results": case_records(shown.results, "scenario"), "files": list(map(str, shown.files))})
+        show_json(
+            {
+                "results": case_records(shown.results, "scenario"),
+                "files": list(map(str, (*shown.files, *shown.reports))),
+            }
+        )
         return
     show_tables(text.success_table(shown.results), text.patients_table(shown.results))
     say("The protocol reports 93.8% power for a largest benefit of 16 mL, without its curve, priors or threshold.")
@@ -46,8 +51,11 @@ def demo(
     patients, design, live = (
         shlex.quote(str(out / name)) for name in ("simulated_patients.csv", "dexfem.toml", REHEARSAL)
     )
-    commands = [f"analyse {patients} --design {design}", f"trial adapt {live} --user me", "init my-trial"]
+    commands = [f"analyse {patients} --design {design}", f"trial proposal {live} --user me", "init my-trial"]
     say_unwrapped("\n  ".join(["\nTry next:", *(f"{_program()} {command}" for command in commands)]))
+    say_unwrapped(
+        "\n  ".join(["\nReports (the closed and the final one are drafts, without MCMC):", *map(str, shown.reports)])
+    )
 
 
 def init(

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from adaptive.conduct.adverse_events import DETAIL_HEADERS
 from adaptive.conduct.patient import COVARIATE, EVENT, SECONDARY, Patient, baseline_of, of_kind
 from adaptive.conduct.state import State
 from adaptive.intake.cells import header_key
 from adaptive.intake.cycles import STAGES
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Export = Literal["patients", "events", "pharmacy"]
 REHEARSAL_MARK = "REHEARSAL"
@@ -57,6 +60,14 @@ def patient_sheet(state: State, unblinded: bool) -> Sheet:
         cycles = sorted({int(cycle) for patient in patients for cycle in of_kind(patient.values, f"{stage}:")})
         columns += [(f"{stage}_{cycle}", stored(f"{stage}:{cycle}")) for cycle in cycles]
     return sheet_of(state, columns)
+
+
+def patient_frame(state: State, unblinded: bool) -> "pd.DataFrame":
+    """The patient file, for the functions that read one."""
+    import pandas as pd
+
+    sheet = patient_sheet(state, unblinded)
+    return pd.DataFrame(sheet.rows, columns=sheet.header, dtype=object)
 
 
 def event_sheet(state: State, unblinded: bool) -> Sheet:

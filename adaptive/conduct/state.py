@@ -1,6 +1,7 @@
 """A trial as its entries leave it. Applying an entry checks nothing and computes nothing: `verify` does that."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import date
 from typing import Literal
 
@@ -13,6 +14,19 @@ from adaptive.intake.cells import folded
 
 Stage = Literal["enrolling", "paused", "full", "stopped", "locked"]
 Fate = Literal["pending", "approved", "rejected", "replaced", "voided"]
+
+
+@dataclass(frozen=True)
+class Phase:
+    """The probabilities in force once `after` patients were randomised, and the entry that worked them out."""
+
+    after: int
+    source: Entry
+
+    @property
+    def probabilities(self) -> list[float]:
+        """By arm."""
+        return list(self.source.details["probabilities"])
 
 
 class State:
@@ -36,7 +50,7 @@ class State:
 
         self.probabilities: list[float] = details["probabilities"]
         self.closed = [False] * len(self.codes)
-        self.phase = 1
+        self.phases = [Phase(0, first)]
         self.proposals: list[Entry] = []
         self.fates: list[Fate] = []
         self.settled = 0  # every adaptation point up to this is dealt with
@@ -135,7 +149,7 @@ class State:
             details["number"],
             entry.day,
             details["arm"],
-            self.phase,
+            len(self.phases),
             details["code"],
             readings,
             values,
@@ -164,7 +178,7 @@ class State:
     def _approve(self, _: Entry) -> None:
         proposal = self.proposals[-1].details
         self.probabilities, self.closed, self.stopped = proposal["probabilities"], proposal["closed"], proposal["stop"]
-        self.phase += 1
+        self.phases.append(Phase(len(self.patients), self.proposals[-1]))
         self._settle("approved")
 
     def _settle(self, fate: Fate) -> None:
@@ -176,7 +190,7 @@ class State:
     def _change_doses(self, entry: Entry) -> None:
         self.probabilities, self.closed = entry.details["probabilities"], entry.details["closed"]
         self.paused |= all(self.closed[1:])
-        self.phase += 1
+        self.phases.append(Phase(len(self.patients), entry))
         self._settle("voided")
 
     def _end(self, entry: Entry) -> None:

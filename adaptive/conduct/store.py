@@ -121,7 +121,7 @@ def _connected(path: Path, shown_as: Path | None = None) -> Iterator[sqlite3.Con
             raise _no_trial(path)
     try:
         address = f"{path.absolute().as_uri()}?mode=rw"
-        with closing(sqlite3.connect(address, _WAIT_SECONDS, isolation_level=None, uri=True)) as connection:
+        with closing(sqlite3.connect(address, timeout=_WAIT_SECONDS, isolation_level=None, uri=True)) as connection:
             connection.text_factory = lambda text: text.decode(errors="replace")
             connection.execute("PRAGMA synchronous = EXTRA")  # FULL can lose the last commit in a power cut
             connection.execute("PRAGMA fullfsync = ON")  # the same, on macOS

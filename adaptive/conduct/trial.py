@@ -26,7 +26,9 @@ from adaptive.intake.reader import Source
 from adaptive.output import check_table_name, write_table
 
 if TYPE_CHECKING:
+    from adaptive.conduct.prediction import Prediction
     from adaptive.conduct.verification import Verification
+    from adaptive.simulation.rerandomisation import Rerandomisation
 
 
 @dataclass(frozen=True)
@@ -197,6 +199,24 @@ class Trial:
                 raise InputError("The final analysis needs a locked trial; lock it first.")
             writer.record("look", {"what": "an interim analysis" if interim else "the final analysis"})
             return (interim_analysis if interim else final_analysis)(writer.state)
+
+    def predict(self, *, user: str, seed: int = 1) -> "Prediction":
+        """The predictive probability of success, as in the closed report."""
+        from adaptive.conduct.prediction import predict_success
+
+        with Ledger(self.folder).writing(user) as writer:  # a state of its own, so that nobody waits for the rest
+            writer.record("look", {"what": "the chance of success"})
+        return predict_success(writer.state, seed)
+
+    def rerandomise(self, *, user: str, reruns: int = 10_000, seed: int = 1) -> "Rerandomisation":
+        """A locked trial's re-randomisation test that no dose has any effect, as in the final report."""
+        from adaptive.conduct.rerunning import rerandomisation_test
+
+        with Ledger(self.folder).writing(user) as writer:
+            if not writer.state.locked:
+                raise InputError("The re-randomisation test needs a locked trial; lock it first.")
+            writer.record("look", {"what": "the re-randomisation test"})
+        return rerandomisation_test(writer.state, reruns, seed)
 
     def export(self, out: str | Path, what: Export = "patients", *, user: str, unblinded: bool = False) -> int:
         """Save "patients", adverse "events" or the "pharmacy" list as .csv or .xlsx; return the number of rows."""

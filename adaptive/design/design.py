@@ -139,6 +139,7 @@ class Design(Settings):
     doses: tuple[NonNegative, ...]
     dose_unit: str = ""
     patients: Count | None = None
+    planned_per_month: Positive | None = None
     outcome: Outcome
     model: Model = Field(default_factory=Model)
     allocation: Allocation = Field(default_factory=Allocation)

@@ -1,9 +1,11 @@
 """Compiling a model once, and sampling it with more care until its diagnostics pass."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
+import numba
 import numpy as np
 import xarray as xr
 
@@ -55,8 +57,7 @@ def sample(
     """
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
         raise InputError(f"The seed should be a whole number from 0 (found {seed!r}).")
-    model = _compile(build, sizes, data)
-    model = model.with_data(**{name: value for name, value in data.items() if name in model.shared_data})
+    model = _compile(build, sizes, data).with_data(**data)
     for attempt, (tune, acceptance) in enumerate(ATTEMPTS, 1):
         options = {"tune": tune, "target_accept": acceptance, "save_warmup": False, "progress_bar": False}
         with quietly():
@@ -74,12 +75,22 @@ def sample(
 
 def _compile(build: Builder, sizes: tuple[int, ...], data: Data) -> Any:
     # PyTensor would otherwise start a C compiler, if there is one, just to fold constants.
-    with _compiling, quietly(), pytensor.config.change_flags(cxx=""):
+    with _compiling, quietly(), pytensor.config.change_flags(cxx=""), _lightly_optimised():
         if (build, sizes) not in _compiled:
             with pm.Model() as model:
                 build({name: pm.Data(name, np.asarray(value, float)) for name, value in data.items()}, *sizes)
             _compiled[build, sizes] = nutpie.compile_pymc_model(model, freeze_model=False)
         return _compiled[build, sizes]
+
+
+@contextmanager
+def _lightly_optimised() -> Iterator[None]:
+    """Optimising fully takes longer than it ever saves in sampling."""
+    level, numba.config.OPT = numba.config.OPT, type(numba.config.OPT)(1)
+    try:
+        yield
+    finally:
+        numba.config.OPT = level
 
 
 def _diagnose(posterior: xr.Dataset, divergences: int, attempt: int) -> Diagnostics:

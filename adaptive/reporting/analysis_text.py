@@ -18,8 +18,8 @@ from adaptive.reporting.formats import (
 )
 
 
-def analysis_table(analysis: Analysis) -> TextTable:
-    """One row an arm."""
+def analysis_table(analysis: Analysis, allocation: bool = True) -> TextTable:
+    """One row an arm, with or without the next probabilities."""
     design, outcome = analysis.design, analysis.design.outcome
     rows = [
         [
@@ -29,23 +29,25 @@ def analysis_table(analysis: Analysis) -> TextTable:
             on_scale(arm.benefit, outcome.sd),
             _interval(analysis, arm),
             *(probability(value) if not arm.closed else NO_VALUE for value in (arm.p_benefit, arm.p_ed95, arm.p_best)),
-            allocation_share(arm.next_probability),
+            *[allocation_share(arm.next_probability)] * allocation,
         ]
         for arm in analysis.arms
     ]
     adjusted = f", adjusted for {_listed(analysis.adjusted_for)}" if analysis.adjusted_for else ""
     residual = on_scale(analysis.residual_sd, outcome.sd) if math.isfinite(analysis.residual_sd) else NO_VALUE
+    next_share = f"Next share is the chance that the next patient gets the dose, by the {design.allocation.rule} rule. "
     return TextTable(
         title=f"{design.name}: {axis_title(outcome.name, outcome.unit)}, {outcome.better} is better",
         header=[
             f"Dose\n{design.dose_unit}".strip(),
             *("n", "Mean", "Benefit", "95% interval"),
-            *("Pr\nbenefit", f"Pr\n{ed_name(design)}", "Pr\nbest", "Next\nshare"),
+            *("Pr\nbenefit", f"Pr\n{ed_name(design)}", "Pr\nbest"),
+            *["Next\nshare"] * allocation,
         ],
         rows=rows,
         note=(
             f"Means are the model's{adjusted}. Benefit is against {control_name(design)}; positive is good. "
-            f"Next share is the chance that the next patient gets the dose, by the {design.allocation.rule} rule. "
+            f"{next_share * allocation}"
             f"Residual SD {with_unit(residual, outcome.unit)}."
         ),
     )
@@ -70,6 +72,8 @@ def analysis_summary(analysis: Analysis) -> str:
     )
     threshold = f"the success threshold of {design.success.threshold:g}"
     if analysis.success:
+        reaches = (optimal.lower or 0) < design.success.margin
+        threshold += ", which asks less than a two-sided 95% interval does" * reaches
         return f"{evidence} That is above {threshold}. The {estimate}."
     if (optimal.p_benefit or 0) > design.success.threshold:
         return f"{evidence} That is above {threshold}, but the way the trial ended rules out success. The {estimate}."

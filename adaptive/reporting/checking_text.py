@@ -165,7 +165,7 @@ def _findings(found: Sensitivity) -> Iterator[str]:
         yield f"The primary result ({verdict}) holds under all {counted(len(others), 'other model')}."
     low, *_, high = sorted(each.ed95 for each in found.variants)
     span = f"from {low:g} to {dose_name(design, high)}" if low < high else f"{dose_name(design, high)} in all"
-    yield f"The {ed_name(design)} is {span}."
+    yield f"{'Over the models, t' if low < high else 'T'}he {ed_name(design)} is {span}."
     if better := [
         each.name
         for each in others

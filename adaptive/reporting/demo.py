@@ -1,7 +1,9 @@
 """The demonstration: DexFEM simulated, and one of its trials in detail."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import xarray as xr
 
@@ -14,6 +16,7 @@ from adaptive.output import write_text
 from adaptive.parallel.runner import Progress
 from adaptive.reporting.figures.analysis import plot_analysis
 from adaptive.reporting.figures.simulation import plot_replay, plot_simulation
+from adaptive.reporting.reports.writing import write_report
 from adaptive.simulation.replay import Replay
 from adaptive.studies.export import save_frame
 from adaptive.studies.simulate import replay, simulate
@@ -30,6 +33,7 @@ class Demo:
     replay: Replay
     rehearsal: Verification
     files: tuple[Path, ...]
+    reports: tuple[Path, ...]
 
 
 def run_demo(
@@ -52,9 +56,19 @@ def run_demo(
     plot_replay(course, one_trial)
     plot_analysis(course.final, final)
     save_frame(course.patients, patients)
-    # One that is there may have been practised on, and a trial is never overwritten.
-    trial = Trial(folder / REHEARSAL)
-    if not holds_trial(trial.folder):
-        rehearse(trial.folder, design, course.scenario, until=design.allocation.adapt_after[2])
-    files = (overview, one_trial, final, patients, folder / _DESIGN, folder / _TRUTHS, trial.folder)
-    return Demo(results, course, trial.verify(), files)
+    files = (overview, one_trial, final, patients, folder / _DESIGN, folder / _TRUTHS, folder / REHEARSAL)
+    reports = (*write_report("design", results, folder / "design_report.html"), *_rehearse(folder, course))
+    return Demo(results, course, Trial(folder / REHEARSAL).verify(), files, reports)
+
+
+def _rehearse(folder: Path, course: Replay) -> Iterator[Path]:
+    """Leave a rehearsal at its third adaptation, and run another to the end. The reports are quick drafts."""
+    trial, user = Trial(folder / REHEARSAL), "simulated statistician"
+    if not holds_trial(trial.folder):  # one that is there may have been practised on
+        rehearse(trial.folder, course.design, course.scenario, until=course.design.allocation.adapt_after[2])
+        trial.adapt(user=user)
+    yield from write_report("open", trial.folder, folder / "open_report.html", user=user)
+    yield from write_report("closed", trial.folder, folder / "closed_report.pdf", user=user, mcmc=False)
+    with TemporaryDirectory() as finished:
+        rehearse(finished, course.design, course.scenario).lock(user=user)
+        yield from write_report("final", finished, folder / "final_report.pdf", user=user, mcmc=False)

@@ -87,4 +87,4 @@ def ratio(value: float | None) -> str:
     """To about three digits, and never as 0."""
     if value is None:
         return NO_VALUE
-    return f"{value:.2f}" if 0.1 <= value < 10 else f"{value:,.0f}" if 100 <= value < 1e6 else f"{value:.3g}"
+    return f"{value:.{2 if value < 10 else 1 if value < 100 else 0}f}" if 0.1 <= value < 1e6 else f"{value:.2g}"

@@ -36,17 +36,25 @@ def _scenarios(results: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
     return [(str(name), results.sel(scenario=name)) for name in results["scenario"].to_numpy()]
 
 
-def success_table(results: xr.Dataset) -> TextTable:
-    """Power or type I error, one row a scenario."""
+def _share(row: xr.Dataset, key: str, errors: bool) -> str:
+    return percent(float(row[key]), float(row[f"{key}_se"]) if errors else None)
+
+
+def _amount(row: xr.Dataset, key: str, scale: float, errors: bool) -> str:
+    error = f" ± {on_scale(float(row[f'{key}_se']), scale / 10)}" if errors and f"{key}_se" in row else ""
+    return on_scale(float(row[key]), scale) + error
+
+
+def success_table(results: xr.Dataset, errors: bool = False) -> TextTable:
+    """Power or type I error, one row a scenario. `errors` gives every figure its Monte Carlo error."""
     design = design_of(results)
     rows = [
         [
             name,
             "type I error" if row["is_null"] else "power",
             percent(float(row["success"]), float(row["success_se"])),
-            NO_VALUE if row["is_null"] else percent(float(row["correct_ed95"])),
-            f"{float(row['enrolled']):.1f}",
-            f"{float(row['duration']):.1f}",
+            NO_VALUE if row["is_null"] else _share(row, "correct_ed95", errors),
+            *(_amount(row, key, 10, errors) for key in ("enrolled", "duration")),
         ]
         for name, row in _scenarios(results)
     ]
@@ -79,7 +87,7 @@ def patients_table(results: xr.Dataset) -> TextTable:
     )
 
 
-def dose_tables(results: xr.Dataset) -> list[TextTable]:
+def dose_tables(results: xr.Dataset, errors: bool = False) -> list[TextTable]:
     """How well each dose is estimated, one table a scenario."""
     design = design_of(results)
     shares = {"coverage": "Interval\ncoverage", "chosen_ed95": f"Chosen\nas {ed_name(design)}"}
@@ -93,12 +101,16 @@ def dose_tables(results: xr.Dataset) -> list[TextTable]:
     return [
         TextTable(
             title=f"Scenario {name}: {axis_title('benefit', design.outcome.unit)} by dose",
-            header=["Dose", *amounts.values(), *shares.values()],
+            header=["Dose", *["Patients"] * errors, *amounts.values(), *shares.values()],
             rows=[
                 [
                     f"{design.doses[arm]:g}",
-                    *(on_scale(float(row[key][arm]), design.outcome.sd) for key in amounts),
-                    *(percent(float(row[key][arm])) for key in shares),
+                    *[_amount(row.isel(dose=arm), "mean_patients", 10, errors)] * errors,
+                    *(
+                        _amount(row.isel(dose=arm), key, design.outcome.sd, errors and key != "mean_benefit")
+                        for key in amounts
+                    ),
+                    *(_share(row.isel(dose=arm), key, errors) for key in shares),
                 ]
                 for arm in range(1, len(design.doses))
             ],

@@ -52,7 +52,7 @@ class Case:
     def key(self) -> str:
         """The same for cases whose trials are the same: names and the final threshold play no part."""
         design, scenario = self.design.written_out(), self.scenario.written_out()
-        design.pop("secondary", None)
+        design = {key: value for key, value in design.items() if key not in ("secondary", "planned_per_month")}
         design["success"] = self.design.success.margin + 0.0
         settings = [SIMULATOR_VERSION, self.seed, self.first, design | {"name": ""}, scenario | {"name": ""}]
         return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:24]

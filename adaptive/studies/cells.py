@@ -47,7 +47,9 @@ def cells_of(study: Study) -> Cells:
     first_seen: dict[str, str] = {}
     for run in plan:
         chosen = list(zip(factors, run, strict=True))
-        built, faults = _cases(study, {key: value for f, level in chosen for key, value in f.settings[level].items()})
+        built, faults = cases_of_run(
+            study, {key: value for f, level in chosen for key, value in f.settings[level].items()}
+        )
         cases.append(built)
         counts.update(faults)
         for fault in faults:
@@ -73,7 +75,7 @@ def _plan(study: Study, factors: Sequence[Factor]) -> Integers:
     return plan
 
 
-def _cases(study: Study, settings: Mapping[str, Any]) -> tuple[list[Case], list[str]]:
+def cases_of_run(study: Study, settings: Mapping[str, Any]) -> tuple[list[Case], list[str]]:
     """One run's cases, and its faults."""
     ordered = sorted(settings.items(), key=lambda item: item[0].count("."))  # a table before the keys in it
     of_scenario = {

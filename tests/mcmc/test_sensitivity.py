@@ -8,7 +8,7 @@ import adaptive
 from adaptive.mcmc.libraries import az
 from tests.support import column, design_with
 
-pytestmark = pytest.mark.xdist_group("alternatives")
+pytestmark = pytest.mark.xdist_group("mcmc")  # one worker, so that each model is compiled once
 DOSES = np.array([0, 1, 4.0])
 DESIGN = design_with(DOSES.tolist())
 

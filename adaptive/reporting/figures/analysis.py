@@ -70,3 +70,20 @@ def _draw_shares(axes: Axes, analysis: Analysis, places: Floats) -> None:
         ylabel="Probability",
         ylim=(0, shares.max() * (1.7 if crowded else 1.25)),
     )
+
+
+def plot_response(analysis: Analysis) -> Figure:
+    """For a report: the dose–response over each patient's outcome, above each dose's benefit."""
+    design, observed = analysis.design, analysis._fitted_data.observed
+    with drawing(7.5, 5.4, None) as figure:
+        response, benefit = figure.subplots(2, sharex=True, height_ratios=[3, 2])
+        places = dose_axis(benefit, design.doses)
+        scatter = np.random.default_rng(0).uniform(-0.25, 0.25, len(observed.arm)) * bar_width(places)
+        response.plot(places[observed.arm] + scatter, observed.value, ".", color=GREY, markersize=4, label="Patient")
+        _draw_response(response, analysis, places)
+        _draw_benefit(benefit, analysis, places)
+        response.set(title="", ylabel=axis_title("Outcome", design.outcome.unit))
+        response.legend(loc="lower left", bbox_to_anchor=(0, 0.98), ncols=4, columnspacing=1.2, handlelength=1.4)
+        benefit.set_xlabel(axis_title("Dose", design.dose_unit))
+        figure.align_ylabels()
+    return figure

@@ -110,3 +110,19 @@ def _draw_estimate(axes: Axes, title: str, analysis: Analysis, replay: Replay) -
     axes.plot(places, benefit, "o-", color=BLUE, markersize=4, label="Estimate")
     axes.plot(places, replay.scenario.true_benefit(replay.design.doses), "--", color=INK, label="Truth")
     axes.set_title(f"{title}: {sum(arm.n for arm in analysis.arms)} outcomes")
+
+
+def plot_truths(results: xr.Dataset) -> Figure:
+    """The scenarios' true curves, one small panel each."""
+    design, names = design_of(results), results["scenario"].to_numpy()
+    rows, columns = grid_shape(len(names), 4)
+    with drawing(7.5, 0.5 + 1.55 * rows, None) as figure:
+        panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
+        for axes, name in zip(panels, names, strict=False):
+            axes.plot(design.doses, results["true_benefit"].sel(scenario=name), "o-", color=BLUE, markersize=4)
+            axes.set_title(name if len(name) < 24 else f"{name[:22]}…", fontsize=9.5)
+        for unused in panels[len(names) :]:
+            unused.remove()
+        figure.supxlabel(axis_title("Dose", design.dose_unit), fontsize=10)
+        figure.supylabel(axis_title("Benefit", design.outcome.unit), fontsize=10)
+    return figure

@@ -34,6 +34,7 @@ def plot_study(results: xr.Dataset, path: str | Path | None = None) -> Figure:
             axes.axvline(0, color=GREY, linewidth=1)
             axes.errorbar(effect, rows, xerr=1.96 * error, fmt="o", color=BLUE, markersize=4.5)
             axes.set(title=title, xlabel=unit)
+            axes.locator_params("x", nbins=4)
             axes.grid(axis="y", color="#eeeeee")
         panels[0].set_yticks(rows, [label if len(label) <= 90 else f"{label[:89]}…" for label in labels])
         panels[0].set_ylim(rows[-1] + 0.7, rows[0] - 0.7)

@@ -19,6 +19,17 @@ from adaptive.output import replacing
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7"
 GREY, INK = "#999999", "#222222"
 
+STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "text.parse_math": False,  # a dollar sign in a user's label is a dollar sign
+}
+
 _FORMATS = ("png", "svg", "pdf")
 
 
@@ -28,18 +39,7 @@ def drawing(width: float, height: float, path: str | Path | None) -> Iterator[Fi
     kind = "" if path is None else Path(path).suffix[1:].lower()
     if path is not None and kind not in _FORMATS:
         raise InputError(f"{path}: a figure's name should end in .png, .svg or .pdf.")
-    with mpl.rc_context(
-        {
-            "font.size": 10,
-            "axes.titlesize": 10.5,
-            "axes.titlelocation": "left",
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            "legend.frameon": False,
-            "legend.fontsize": 9,
-            "text.parse_math": False,  # a dollar sign in a user's label is a dollar sign
-        }
-    ):
+    with mpl.rc_context(STYLE):
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
         if path is not None:

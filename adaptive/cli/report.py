@@ -1,0 +1,33 @@
+"""adaptive report"""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from adaptive.cli import options as shared
+from adaptive.cli.terminal import announce_compilation, announce_sampling, say_saved, show_json
+
+
+def report(
+    kind: Annotated[Literal["open", "closed", "final", "design"], typer.Argument(metavar="open|closed|final|design")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A trial's folder or, for design, a run's.")],
+    out: Annotated[list[Path], typer.Option(metavar="FILE", help="An .html or .pdf file. Repeat it for both.")],
+    user: Annotated[str | None, typer.Option(metavar="NAME", help="For a trial's audit trail.")] = None,
+    tables: Annotated[Path | None, typer.Option(metavar="DIR", help="Also save each table here, as CSV.")] = None,
+    no_mcmc: Annotated[bool, typer.Option("--no-mcmc", help="A quick draft, without what needs MCMC.")] = False,
+    reruns: Annotated[int, typer.Option(help="Of the final report's re-randomisation test.")] = 10_000,
+    seed: shared.DrawSeed = 1,
+    json: shared.Json = False,
+) -> None:
+    """Write a report for the committee, a funder or a regulator."""
+    from adaptive.reporting.reports.writing import write_report
+
+    announce_compilation()
+    if kind in ("closed", "final") and not no_mcmc:
+        announce_sampling()
+    files = write_report(kind, folder, out, user=user, tables=tables, mcmc=not no_mcmc, seed=seed, reruns=reruns)
+    if json:
+        show_json({"files": list(map(str, files))})
+    else:
+        say_saved(*out, tables)

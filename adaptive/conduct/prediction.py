@@ -1,0 +1,124 @@
+"""The predictive probability that a live trial will succeed."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from adaptive.analysis.data import Term, phase_terms
+from adaptive.arrays import Flags, Floats
+from adaptive.conduct.chain import Details
+from adaptive.conduct.rerunning import values_of
+from adaptive.conduct.snapshot import reduced, take_snapshot
+from adaptive.conduct.state import State
+from adaptive.errors import InputError
+from adaptive.models.draws import draw_posterior
+from adaptive.queries.timing import DAYS_A_MONTH
+from adaptive.simulation.case import checked_seed
+from adaptive.simulation.course import ADAPT, UNALLOCATED, Step, course_of, run_course
+
+FEWEST_OUTCOMES = 5
+_BATCHES, _BATCH = 100, 40  # the patients to come are drawn afresh for each batch
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """From `trials` simulated continuations, with `to_come` more patients at `per_month`."""
+
+    probability: float
+    error: float
+    trials: int
+    to_come: int
+    per_month: float
+
+
+def predict_success(state: State, seed: int) -> Prediction:
+    """Draw a truth from the posterior of the data in hand, and run the rest of the design on it.
+
+    A pending proposal is taken as approved. Everyone still followed up gives an outcome, and nothing drifts.
+    """
+    design, future, generator = state.design, _Future(state), np.random.default_rng(checked_seed(seed))
+    data = reduced(design, take_snapshot(state))
+    if data.summary.n.sum() < FEWEST_OUTCOMES + len(data.terms):
+        raise InputError("There are too few outcomes to predict from.")
+    if future.stop == "futility" or all(future.start[1][1:]):
+        return Prediction(0.0, 0.0, 0, 0, future.rate)
+    drawn, seen, shares = (
+        draw_posterior(design, data.summary, _BATCHES * _BATCH, generator),
+        data.observed.covariates,
+        [],
+    )
+    for runs in np.split(np.arange(_BATCHES * _BATCH), _BATCHES):
+        values = future.values(seen, generator)
+        final = np.column_stack([values, *(term.values for term in future.time_terms)])
+        steps = [
+            Step(ADAPT, at, made, np.where(known[:, None], values, np.nan)) for at, made, known in future.adaptations
+        ]
+        course = course_of(
+            steps,
+            final,
+            seen.shape[1],
+            future.start,
+            arm=future.arm,
+            counted=future.counted,
+            simulated=future.simulated,
+        )
+        noise = drawn.residual_sd[runs, None] * generator.standard_normal((_BATCH, len(values)))
+        noise += drawn.coefficient[runs] @ np.nan_to_num(values[:, 1:] - seen.mean(axis=0))[:, drawn.kept].T
+        found = run_course(design, course, generator.random(noise.shape), noise, drawn.mean[runs])
+        shares.append(np.mean(found.evidence > design.success.threshold))
+    error = float(np.std(shares, ddof=1) / math.sqrt(_BATCHES))
+    return Prediction(float(np.mean(shares)), error, _BATCHES * _BATCH, future.to_come, future.rate)
+
+
+class _Future:
+    """By patient, those so far and then those to come, who arrive evenly at the rate so far."""
+
+    def __init__(self, state: State) -> None:
+        self._state, patients, pending = state, list(state.patients.values()), state.pending
+        standing: Details = (
+            pending.details if pending else {"probabilities": state.probabilities, "closed": state.closed}
+        )
+        self.start = standing["probabilities"], standing["closed"]
+        self.stop = state.stopped or standing.get("stop")
+        self.to_come = 0 if self.stop else state.places_left
+        months = [(date.fromisoformat(patient.day) - state.today).days / DAYS_A_MONTH for patient in patients]
+        self.rate = max(len(patients), 1) / max(-min(months, default=0), 1)
+        self._months = np.array([*months, *np.arange(1, self.to_come + 1) / self.rate])
+        self.arm = np.array([*(patient.arm for patient in patients), *[UNALLOCATED] * self.to_come], np.int64)
+        self.counted = np.array([*(patient.withdrawal != "data" for patient in patients), *[True] * self.to_come])
+        self.simulated = self.arm == UNALLOCATED
+        self.simulated[[patient.number - 1 for patient in state.awaited if not state.locked]] = True
+        self.adaptations = self._adaptations(max([state.settled, *standing.get("points", ())]))
+        self._known = values_of(state, take_snapshot(state))
+
+    def _adaptations(self, settled: int) -> list[tuple[int, int, Flags]]:
+        """For each that would take effect: when, after how many it is made, and whose outcomes it sees."""
+        design, so_far, total = self._state.design, len(self._state.patients), len(self.arm)
+        review, pauses = design.allocation.review_months, design.allocation.pause_for_review
+        points = sorted({max(point, so_far) for point in design.allocation.adapt_after if settled < point < total})
+        delay, found = 0 if pauses else int(review * self.rate), []
+        for point, following in zip(points if self.to_come else [], [*points[1:], math.inf], strict=False):
+            now = self._months[point - 1] if point > so_far else 0.0
+            known = (np.arange(total) < point) & (~self.simulated | (self._months + design.outcome.lag_months <= now))
+            self._months[point:] += review * pauses
+            if point + delay < following:
+                found.append((min(point + delay, total), point, known))
+        return found
+
+    @property
+    def time_terms(self) -> list[Term]:
+        state, order = self._state, np.arange(len(self.arm))
+        if state.design.model.time_trend != "phase":
+            return [Term("order", (order + 1).astype(float))] * (state.design.model.time_trend == "linear")
+        starts = [phase.after for phase in state.phases] + [len(state.patients)] * bool(state.pending)
+        return phase_terms(np.searchsorted(starts + [at for at, *_ in self.adaptations], order, side="right"))
+
+    def values(self, seen: Floats, generator: np.random.Generator) -> Floats:
+        """Outcomes to be simulated start from zero. Covariates that aren't known are another patient's."""
+        values = np.vstack([self._known, np.full((self.to_come, self._known.shape[1]), np.nan)])
+        lacking = self.simulated & np.isnan(values[:, 1:]).any(axis=1)
+        values[lacking, 1:] = seen[generator.integers(len(seen), size=lacking.sum())]
+        values[self.simulated, 0] = 0.0
+        return values

@@ -1,0 +1,71 @@
+"""A live trial's re-randomisation test."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from adaptive.analysis.data import Term
+from adaptive.arrays import Floats
+from adaptive.conduct.analyses import final_analysis, time_terms
+from adaptive.conduct.chain import Details
+from adaptive.conduct.snapshot import covariate_terms, take_snapshot
+from adaptive.conduct.state import State
+from adaptive.errors import InputError, counted
+from adaptive.simulation.case import checked_seed
+from adaptive.simulation.course import ADAPT, CLOSE, REOPEN, Course, Step, course_of
+from adaptive.simulation.rerandomisation import Rerandomisation, rerandomise
+
+MOST_RERUNS = 10**7
+
+
+def values_of(state: State, snapshot: Details, more: Sequence[Term] = ()) -> Floats:
+    """A row for each patient ever randomised: NaN if she isn't in the snapshot, or has withdrawn her data since."""
+    outcomes = state.design.outcome.sign * np.array(snapshot["outcomes"], float)
+    terms = [*covariate_terms(snapshot, ~np.isnan(outcomes)), *more]
+    values = np.full((len(state.patients), 1 + len(terms)), np.nan)
+    values[np.array(snapshot["numbers"], np.int64) - 1] = np.column_stack([outcomes, *(term.values for term in terms)])
+    values[[patient.withdrawal == "data" for patient in state.patients.values()]] = np.nan
+    return values
+
+
+def course_so_far(state: State) -> Course:
+    """Every change of probabilities at its place in the sequence. Proposals that never took effect play no part."""
+    steps = []
+    for phase in state.phases[1:]:
+        details = phase.source.details
+        if phase.source.action == "adapt":
+            steps.append(Step(ADAPT, phase.after, details["randomised"], values_of(state, details["snapshot"])))
+        else:
+            kind = CLOSE if phase.source.action == "close-dose" else REOPEN
+            steps.append(Step(kind, phase.after, arm=details["arm"], closed=details["closed"]))
+    snapshot = take_snapshot(state)
+    trend = time_terms(state, state.design.model.time_trend, ~np.isnan(np.array(snapshot["outcomes"], float)))
+    final, start = values_of(state, snapshot, trend), (state.phases[0].probabilities, [False] * len(state.closed))
+    consents = np.array([patient.withdrawal != "data" for patient in state.patients.values()], np.bool_)
+    return course_of(steps, final, final.shape[1] - 1 - len(trend), start, counted=consents)
+
+
+def rerandomisation_test(state: State, reruns: int, seed: int) -> Rerandomisation:
+    """Of the final analysis."""
+    if isinstance(reruns, bool) or not isinstance(reruns, int) or not 1 <= reruns <= MOST_RERUNS:
+        raise InputError(f"--reruns should be a whole number from 1 to {MOST_RERUNS:,} (found {reruns!r}).")
+    doses = final_analysis(state).arms[1:]
+    statistic = max(arm.p_benefit or 0.0 for arm in [arm for arm in doses if not arm.closed] or doses)
+    found = rerandomise(state.design, course_so_far(state), statistic, reruns, checked_seed(seed))
+    return replace(found, notes=tuple(_taken_as_given(state)))
+
+
+def _taken_as_given(state: State) -> Iterator[str]:
+    changes = sum(phase.source.action != "adapt" for phase in state.phases[1:])
+    decisions = [counted(changes, "decision") + " to close or reopen a dose"] * bool(changes)
+    decisions += [counted(state.fates.count("rejected"), "rejected proposal")] * ("rejected" in state.fates)
+    if decisions:
+        yield (
+            f"The test takes the committee's {' and '.join(decisions)} as given. So far as unblinded results prompted "
+            "that, the test is not exact."
+        )
+    if state.design.stopping.is_on or state.stopped == "committee":
+        yield "It takes the number of patients as given, so it does not allow for stopping early on the results."
+    if len(state.consenting) < len(state.patients):
+        yield "Patients who withdrew their data keep their places in the sequence, but no rerun sees their outcomes."

@@ -1,0 +1,1 @@
+"""One model of a document, and its forms: HTML, PDF and CSV."""

@@ -1,0 +1,85 @@
+"""Figures of a live trial."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from adaptive.conduct.monitoring import Drift, probabilities_by_patient
+from adaptive.conduct.state import State
+from adaptive.queries.timing import DAYS_A_MONTH
+from adaptive.reporting.figures.style import BLUE, GREY, INK, ORANGE, arm_colours, drawing
+from adaptive.reporting.formats import axis_title
+
+
+def plot_recruitment(state: State) -> Figure:
+    """Patients randomised so far, against the plan if there is one. Blinded."""
+    days, plan = (
+        [date.fromisoformat(patient.day) for patient in state.patients.values()],
+        state.design.planned_per_month,
+    )
+    start, end = state.first_day, max(state.today, state.first_day + timedelta(7))
+    with drawing(7.5, 2.9, None) as figure:
+        axes = figure.subplots()
+        steps = date2num([start, *days, state.today])  # type: ignore[no-untyped-call]
+        axes.step(steps, [*range(len(days) + 1), len(days)], where="post", color=BLUE, linewidth=2, label="Randomised")
+        if plan:
+            months = min(state.target / plan, 1200)
+            axes.plot(
+                [steps[0], steps[0] + months * DAYS_A_MONTH],
+                [0, months * plan],
+                "--",
+                color=ORANGE,
+                label=f"Plan: {plan:g} a month",
+            )
+        axes.axhline(state.target, color=GREY, linewidth=1, label="Target")
+        axes.set(
+            ylabel="Patients", xlabel="Date", xlim=(steps[0], max(axes.get_xlim()[1], steps[0] + (end - start).days))
+        )
+        axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=9))  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+        axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.legend(loc="lower right")
+    return figure
+
+
+def plot_probabilities(state: State, proposed: Sequence[float] | None) -> Figure:
+    """The probabilities that each patient met, and any that are proposed."""
+    design, shares = state.design, probabilities_by_patient(state)
+    shares = np.vstack([shares, state.probabilities])
+    labels, colours = [f"{dose:g}" for dose in design.doses], arm_colours(len(design.doses))
+    with drawing(7.5, 3.0, None) as figure:
+        axes, *after = figure.subplots(
+            1, 1 + bool(proposed), width_ratios=[9, 1][: 1 + bool(proposed)], sharey=True, squeeze=False
+        )[0]
+        edges = np.arange(len(shares)) + 0.5
+        axes.stackplot(edges, shares.T, step="post", colors=colours, labels=labels, edgecolor="white", linewidth=0.4)
+        axes.set(xlabel="Patient", ylabel="Cumulative probability", xlim=(0.5, max(edges[-1], 1.5)), ylim=(0, 1))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        if proposed:
+            after[0].bar(
+                0, proposed, bottom=np.cumsum(proposed) - proposed, color=colours, edgecolor="white", linewidth=0.4
+            )
+            after[0].set_xticks([0], ["Proposed"])
+        title = axis_title("Dose", design.dose_unit)
+        figure.legend(title=title, loc="outside right center", reverse=True, ncols=1 + len(labels) // 11)
+    return figure
+
+
+def plot_drift(panels: Sequence[tuple[str, Drift]], unit: str) -> Figure:
+    """Values in order of randomisation, with their least-squares lines."""
+    with drawing(7.5, 2.6, None) as figure:
+        for axes, (title, drift) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+            _draw_drift(axes, drift)
+            axes.set(title=title, xlabel="Patient", ylabel=axis_title(title.split()[0], unit))
+    return figure
+
+
+def _draw_drift(axes: Axes, drift: Drift) -> None:
+    axes.plot(drift.order, drift.values, ".", color=BLUE, alpha=0.7)
+    axes.plot(drift.order, np.polyval(np.polyfit(drift.order, drift.values, 1), drift.order), color=INK, linewidth=1.2)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))

@@ -1,0 +1,1 @@
+"""The four reports, each built as a document."""

@@ -1,0 +1,219 @@
+"""The closed report, for the data monitoring committee."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from adaptive.analysis.inference import exact_fit
+from adaptive.analysis.result import Analysis
+from adaptive.conduct.adaptation import Proposal, proposal_of
+from adaptive.conduct.analyses import interim_analysis, standing_proposal
+from adaptive.conduct.monitoring import Drift, baseline_drift, control_drift
+from adaptive.conduct.prediction import predict_success
+from adaptive.conduct.state import State
+from adaptive.conduct.status import status_of
+from adaptive.conduct.verification import Verification
+from adaptive.errors import InputError, counted
+from adaptive.reporting.analysis_text import analysis_summary
+from adaptive.reporting.documents.model import Block, Bullets, Document, Paragraph, Picture, Section, Signatures
+from adaptive.reporting.figures.trial import plot_drift
+from adaptive.reporting.formats import (
+    TextTable,
+    allocation_share,
+    axis_title,
+    control_name,
+    dose_name,
+    on_scale,
+    probability,
+    with_unit,
+)
+from adaptive.reporting.reports import population, results
+from adaptive.reporting.reports.allocation import allocation_history, drivers
+from adaptive.reporting.reports.frame import by_arm, trial_document
+from adaptive.reporting.reports.safety import adverse_events, safety_words
+
+MARKING = "CONFIDENTIAL: unblinded, for the data monitoring committee only"
+
+
+def closed_report(state: State, verification: Verification, mcmc: bool, seed: int) -> Document:
+    """The decision that is asked for and why, then the evidence."""
+    proposal = proposal_of(state, len(state.proposals)) if state.pending else None
+    try:
+        analysis, absent = interim_analysis(state), ""
+    except InputError as error:
+        analysis, absent = None, str(error)
+    checks, drifts = results.Checks.of(verification, analysis, mcmc, seed), _drifts(state)
+    secondary = results.secondary_blocks(state, "none", mcmc, seed)
+    outlook, outlook_detail = _outlook(state, seed)
+    question, choices = _decision(state, proposal)
+    reasons = [
+        f"{analysis_summary(analysis)}{' This is an interim result, and no verdict.' * (not state.locked)}"
+        if analysis
+        else absent,
+        *([" ".join(drivers(state, proposal))] if proposal else []),
+        outlook,
+        f"{population.recruitment_words(state)} {safety_words(state)}",
+        *(f"There is a sign of drift in the {name[0].lower()}{name[1:]}." for name, drift in drifts if drift.is_clear),
+        checks.in_brief,
+    ]
+    first: list[Block] = [
+        *checks.alerts(),
+        Paragraph(question, "lead"),
+        *_proposal_blocks(state, proposal),
+        Bullets(reasons),
+    ]
+    first += [block for block in secondary if isinstance(block, Paragraph) and block.style == "alert"]
+    sections = [
+        Section("Decision asked of the committee", first),
+        Section(
+            "Dose–response",
+            [*_basis(state, analysis), *results.dose_response(analysis)] if analysis else [Paragraph(absent)],
+        ),
+        Section("Randomisation", list(allocation_history(state, proposal))),
+        Section("Baseline balance", [population.baseline_table(state, by_arm(state))]),
+        Section("Variability and drift", [_variability(analysis, seed), *_drift_blocks(state, drifts)]),
+        Section("Chance of success", [Paragraph(f"{outlook} {outlook_detail}")]),
+        Section("Secondary endpoints", secondary),
+        Section("Adverse events", list(adverse_events(state, by_arm(state)))),
+        Section("Checks", list(checks.blocks())),
+        Section(
+            "The committee's decision",
+            [Signatures(choices, ["Chair", "Unblinded statistician", "Validating statistician"])],
+        ),
+    ]
+    return trial_document(state, "Closed report to the data monitoring committee", MARKING, sections)
+
+
+def _decision(state: State, proposal: Proposal | None) -> tuple[str, list[str]]:
+    """The question, and the boxes to tick."""
+    others = ["Close a dose:", "Pause the trial", "Stop the trial"]
+    if proposal:
+        design = state.design
+        dropped = [
+            dose_name(design, dose)
+            for dose, was in zip(design.doses, state.closed, strict=True)
+            if dose in proposal.closed and not was
+        ]
+        effect = (
+            "keeps the randomisation probabilities as they are"
+            if proposal.held
+            else "changes the randomisation probabilities as below"
+        )
+        effect += f", and closes {', '.join(dropped)} by the design's rule" * bool(dropped)
+        effect = f"stops the trial for {proposal.stop}, by the design's rule" if proposal.stop else effect
+        choices = [f"Approve proposal {proposal.number}", f"Reject proposal {proposal.number}, because:", *others]
+        return (
+            (
+                f"Approve or reject proposal {proposal.number}, which "
+                f"{effect}.{' The trial is paused.' * (state.stage == 'paused')}"
+            ),
+            choices,
+        )
+    if state.stage not in ("enrolling", "paused"):
+        return "Enrolment has ended, so no decision on randomisation is asked. Please review safety.", [
+            "No concern",
+            "Concern:",
+        ]
+    if state.paused:
+        return "The trial is paused. Decide whether to resume it or to stop it.", [
+            "Resume the trial",
+            "Stay paused",
+            "Stop the trial",
+        ]
+    due = f" The adaptation after {state.due[0]} patients is due, but has not been proposed yet." if state.due else ""
+    return f"No proposal is pending. Decide whether the trial should go on as it is.{due}", ["Go on as it is", *others]
+
+
+def _proposal_blocks(state: State, proposal: Proposal | None) -> Iterator[Block]:
+    rows = [["In force", *map(allocation_share, state.probabilities)]]
+    rows += [["Proposed", *map(allocation_share, proposal.probabilities)]] if proposal and not proposal.stop else []
+    header = [axis_title("Dose", state.design.dose_unit), *(f"{dose:g}" for dose in state.design.doses)]
+    if state.stage in ("enrolling", "paused") or proposal:
+        yield TextTable("Randomisation probabilities", header, rows)
+    if proposal:
+        yield from (
+            Paragraph(note, "alert") for note in proposal.notes if note not in state.proposals[-1].details["notes"]
+        )
+
+
+def _basis(state: State, analysis: Analysis) -> Iterator[Block]:
+    standing, used, in_hand = standing_proposal(state), sum(arm.n for arm in analysis.arms), status_of(state).outcomes
+    if standing and standing.details["analysis"]:
+        later = f" The trial now has {in_hand}, which the other sections use." * (in_hand != used)
+        yield Paragraph(
+            f"This is the proposal's own analysis, of the {counted(used, 'outcome')} in on {standing.day}.{later}"
+        )
+    elif state.pending:
+        yield Paragraph("This is an analysis of the data now in hand, which are not those that the proposal saw.")
+
+
+def _variability(analysis: Analysis | None, seed: int) -> Paragraph:
+    if not analysis or not np.isfinite(analysis.residual_sd):
+        return Paragraph("There are too few outcomes to estimate the residual SD.")
+    outcome = analysis.design.outcome
+    lower, upper = np.quantile(
+        exact_fit(analysis.design, analysis._fitted_data, seed).posterior["residual_sd"], [0.025, 0.975]
+    )
+    verdict = "consistent with the plan"
+    if not lower <= outcome.sd <= upper:
+        verdict = "above the plan, so the trial has less power than planned" if lower > outcome.sd else "below the plan"
+    return Paragraph(
+        f"The residual SD is {with_unit(on_scale(analysis.residual_sd, outcome.sd), outcome.unit)} (95% interval "
+        f"{on_scale(lower, outcome.sd)} to {on_scale(upper, outcome.sd)}), against a planning SD of "
+        f"{with_unit(f'{outcome.sd:g}', outcome.unit)}. That is {verdict}."
+    )
+
+
+def _drifts(state: State) -> list[tuple[str, Drift]]:
+    named = [
+        ("Baseline of all patients", baseline_drift(state)),
+        (f"Outcome on {control_name(state.design)}", control_drift(state)),
+    ]
+    return [(name, drift) for name, drift in named if drift.change]
+
+
+def _drift_blocks(state: State, drifts: list[tuple[str, Drift]]) -> Iterator[Block]:
+    if not drifts:
+        yield Paragraph("There are too few patients to look for drift.")
+        return
+    outcome = state.design.outcome
+    rows = [
+        [
+            name,
+            str(len(drift.order)),
+            on_scale(change.value, outcome.sd),
+            f"{on_scale(change.lower, outcome.sd)} to {on_scale(change.upper, outcome.sd)}",
+        ]
+        for name, drift in drifts
+        if (change := drift.change)
+    ]
+    guarded = (
+        "has no time term, so drift in the outcome could mislead it"
+        if state.design.model.time_trend == "none"
+        else "has a time term"
+    )
+    note = f"By least squares. A wide interval does not rule drift out. The final analysis {guarded}."
+    title = axis_title("Drift from the first patient to the latest", outcome.unit)
+    yield TextTable(title, ["", "Patients", "Change", "95% interval"], rows, note)
+    alt = "Scatter plots against order of randomisation, with the lines whose rise is in the table above."
+    yield Picture.of(plot_drift(drifts, outcome.unit), "Each dot is a patient, in order of randomisation.", alt)
+
+
+def _outlook(state: State, seed: int) -> tuple[str, str]:
+    """A sentence for the first page, and how it was worked out."""
+    try:
+        found = predict_success(state, seed)
+    except InputError as error:
+        return f"The chance of success is not given. {error}", ""
+    if not found.trials:
+        return "The trial can't succeed as it stands: it ends for futility, or has no open dose.", ""
+    assumed = " It takes the proposal as approved." * bool(state.pending)
+    return f"The predictive probability that the trial will succeed is {probability(found.probability, 2)}.", (
+        f"That is the share of {found.trials:,} simulated continuations (Monte Carlo error {probability(found.error)}) "
+        f"that end with Pr(benefit) above {state.design.success.threshold:g} for some open dose. "
+        "Each draws a true curve and SD "
+        f"from the posterior, completes the {counted(len(state.awaited), 'outcome')} to come, and randomises "
+        f"{counted(found.to_come, 'more patient')} at {found.per_month:.1f} a month under the design's own "
+        f"rules.{assumed} "
+        "It assumes no drift, and that new patients are like those so far."
+    )

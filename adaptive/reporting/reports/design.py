@@ -1,0 +1,137 @@
+"""The design's simulation report, in the order that a regulator's reviewer expects."""
+
+import json
+from collections.abc import Iterator
+
+import xarray as xr
+
+from adaptive.errors import counted
+from adaptive.reporting import simulation_text, study_text
+from adaptive.reporting.documents.model import Block, Bullets, Document, Paragraph, Picture, Section
+from adaptive.reporting.figures.simulation import plot_replay, plot_simulation, plot_truths
+from adaptive.reporting.figures.study import plot_study
+from adaptive.reporting.formats import TextTable, axis_title, control_name, ed_name, percent
+from adaptive.reporting.reports import design_findings as findings
+from adaptive.reporting.reports.design_words import design_in_words, scenario_row
+from adaptive.reporting.reports.frame import SOFTWARE
+from adaptive.reporting.reports.reproduction import reproduction
+from adaptive.simulation.case import SIMULATOR_VERSION, Case
+from adaptive.simulation.replay import replay_case
+from adaptive.studies.saved import Run, runs_of
+
+_OTHER_SIMULATOR = "This needs fresh trials, but the run was made by another version of the simulator."
+
+
+def design_report(results: xr.Dataset) -> Document:
+    """For a study, the tables are those of the run nearest to its design file."""
+    runs, featured = runs_of(results)
+    own, cases, design = featured.results(results), featured.cases, featured.cases[0].design
+    can_rerun = results.attrs["simulator"] == SIMULATOR_VERSION
+    comparator = findings.comparator(own, cases) if can_rerun else None
+    drift = findings.drift_table(results, runs)
+    control = control_name(design)
+    questions = [
+        f"Is any dose better than {control}? {findings.power_words(own)}",
+        f"How often would it claim so wrongly? {findings.error_words(own, cases)}",
+        (
+            f"Which is the smallest dose with {design.model.ed_percent:g}% of the largest benefit (the "
+            f"{ed_name(design)})? {findings.choice_words(own)}"
+        ),
+        f"What does adapting buy? {findings.comparator_words(own, comparator)}",
+        f"What if outcomes drift over time? {findings.drift_words(results, runs)}",
+    ]
+    lead = (
+        f"{counted(design.patients or 0, 'patient')}, {counted(len(design.doses) - 1, 'dose')} and {control}. "
+        f"{findings.power_words(own)} {findings.error_words(own, cases)}"
+    )
+    sections = [
+        Section(
+            "The questions, and the answers", [Paragraph(lead, "lead"), Bullets(questions), *_which_run(runs, featured)]
+        ),
+        Section("The design", [Bullets(list(design_in_words(design)))]),
+        Section(
+            "A non-adaptive comparator",
+            list(findings.comparator_blocks(own, comparator)) if can_rerun else [Paragraph(_OTHER_SIMULATOR)],
+        ),
+        Section("The scenarios", list(_scenarios(own, cases))),
+        Section("Operating characteristics", list(_characteristics(own))),
+        Section("Factor effects", list(_factor_effects(results))),
+        Section("Example trials", list(_examples(cases)) if can_rerun else [Paragraph(_OTHER_SIMULATOR)]),
+        Section(
+            "Sensitivity to drift",
+            [
+                Paragraph(f"{findings.drift_words(results, runs)} {findings.DRIFT_EXPLAINED}"),
+                *([drift] if drift else []),
+            ],
+        ),
+        Section("Limitations", [Bullets([*findings.limitations(own, cases), *json.loads(results.attrs["notes"])])]),
+        Section("Reproducing this report", list(reproduction(results))),
+    ]
+    simulated = (
+        f"{counted(results['success'].size, 'cell')} of {counted(int(results['trials'].max()), 'simulated trial')}"
+    )
+    facts = [("Data cut-off", f"None: no patient's data are used. {simulated}, seed {results.attrs['seed']}"), SOFTWARE]
+    return Document(design.name, "Simulation report on the design", "", facts, sections)
+
+
+def _which_run(runs: list[Run], featured: Run) -> Iterator[Block]:
+    if len(runs) > 1:
+        yield Paragraph(
+            f"The study has {len(runs):,} runs. Factor effects and drift cover them all. "
+            "The rest of this report is about "
+            f"the run nearest to the design file: {featured.label}."
+        )
+
+
+def _scenarios(own: xr.Dataset, cases: list[Case]) -> Iterator[Block]:
+    design = cases[0].design
+    alt = "; ".join(
+        f"{case.scenario.name}: {', '.join(f'{value:.3g}' for value in case.true_benefit)}" for case in cases
+    )
+    yield Picture.of(
+        plot_truths(own),
+        f"The true benefit over {control_name(design)} in each scenario.",
+        f"True benefit by dose. {alt}.",
+    )
+    yield TextTable(
+        axis_title("What else each scenario assumes", design.outcome.unit),
+        ["Scenario", "SD", "Patients\na month", "Baseline:\nmedian, log SD", "Dropout", "Drift\na month"],
+        [[case.scenario.name, *scenario_row(case.scenario)] for case in cases],
+        "With a baseline, the SD is that of one reading. Patients arrive at random, at this mean rate.",
+    )
+
+
+def _characteristics(own: xr.Dataset) -> Iterator[Block]:
+    yield simulation_text.success_table(own, errors=True)
+    yield from simulation_text.stopping_tables(own)
+    alt = "; ".join(
+        f"{name}: success {percent(float(own['success'].sel(scenario=name)))}" for name in own["scenario"].to_numpy()
+    )
+    caption = "The true and the mean estimated benefit, and the mean patients on each dose."
+    yield Picture.of(plot_simulation(own), caption, f"Curves and patients by dose, as in the tables below. {alt}.")
+    yield from simulation_text.dose_tables(own, errors=True)
+
+
+def _factor_effects(results: xr.Dataset) -> Iterator[Block]:
+    if results.attrs["kind"] != "study":
+        yield Paragraph("This run varied no factor of the design, so their effects were not examined.")
+        return
+    yield Paragraph(f"{study_text.study_summary(results)} The run's results.csv has every cell.")
+    if "effect" in results:
+        yield Picture.of(
+            plot_study(results),
+            "What changing each factor does.",
+            "Main effects with intervals, as in the table of them below.",
+        )
+    yield from study_text.study_tables(results)
+
+
+def _examples(cases: list[Case]) -> Iterator[Block]:
+    yield Paragraph("These are the first trials of their scenarios. They were not picked for how they turned out.")
+    for is_null in (False, True):
+        if case := next((case for case in cases if case.is_null == is_null), None):
+            course = replay_case(case, 1)
+            table = simulation_text.replay_table(course)
+            yield table
+            caption = "The probabilities from patient to patient, and the estimated curve as outcomes came in."
+            yield Picture.of(plot_replay(course), caption, f"{table.title}, as in the table above. {table.note}")

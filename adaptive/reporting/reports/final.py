@@ -1,0 +1,120 @@
+"""The final report of a locked trial."""
+
+from collections.abc import Iterator
+
+from adaptive.analysis.result import Analysis
+from adaptive.analysis.sensitivity import Sensitivity, sensitivity
+from adaptive.conduct.analyses import final_analysis
+from adaptive.conduct.rerunning import rerandomisation_test
+from adaptive.conduct.state import State
+from adaptive.conduct.verification import Verification
+from adaptive.errors import InputError
+from adaptive.reporting import checking_text
+from adaptive.reporting.analysis_text import analysis_summary
+from adaptive.reporting.documents.model import Block, Bullets, Document, Paragraph, Picture, Section
+from adaptive.reporting.figures.sensitivity import plot_sensitivity
+from adaptive.reporting.formats import TextTable, control_name, dose_name, ed_name, probability
+from adaptive.reporting.reports import population, results
+from adaptive.reporting.reports.allocation import allocation_history
+from adaptive.reporting.reports.design_words import design_in_words
+from adaptive.reporting.reports.frame import by_arm, trial_document
+from adaptive.reporting.reports.safety import adverse_events, safety_words
+from adaptive.simulation.rerandomisation import Rerandomisation
+
+_ENDINGS = {
+    "committee": "The committee ended enrolment.",
+    "success": "Enrolment ended early, by the design's rule for success.",
+    "futility": "Enrolment ended early, by the design's rule for futility.",
+}
+
+
+def final_report(state: State, verification: Verification, mcmc: bool, seed: int, reruns: int) -> Document:
+    """The result and how firm it is, then the trial in the order of a paper."""
+    try:
+        analysis: Analysis | None = final_analysis(state)
+    except InputError as error:
+        analysis, absent = None, Paragraph(str(error))
+    test = rerandomisation_test(state, reruns, seed) if analysis else None
+    others = sensitivity(analysis, seed=seed) if analysis and mcmc else None
+    checks = results.Checks.of(verification, analysis, mcmc, seed)
+    secondary = results.secondary_blocks(state, state.design.model.time_trend, mcmc, seed)
+    points = [
+        *([analysis_summary(analysis), _test_words(test)] if analysis and test else []),
+        *([checking_text.sensitivity_summary(others)] if others else []),
+        f"{population.recruitment_words(state)} {_ENDINGS.get(state.stopped or '', '')}".strip(),
+        safety_words(state),
+        checks.in_brief,
+    ]
+    first: list[Block] = [*checks.alerts(), Paragraph(_verdict(analysis), "lead"), Bullets(points)]
+    first += [block for block in secondary if isinstance(block, Paragraph) and block.style == "alert"]
+    analysed = [arm.n for arm in analysis.arms] if analysis else [0] * len(state.closed)
+    sections = [
+        Section("Summary", first),
+        Section("Design", [Bullets(list(design_in_words(state.design)))]),
+        Section("Participants", [population.consort(state, analysed), population.baseline_table(state, by_arm(state))]),
+        Section("Primary result", list(results.dose_response(analysis)) if analysis else [absent]),
+        Section("Re-randomisation test", list(_test_blocks(test, seed)) if test else [absent]),
+        Section("Sensitivity analyses", list(_sensitivity_blocks(others)) if analysis else [absent]),
+        Section("Secondary endpoints", secondary),
+        Section("Safety", list(adverse_events(state, by_arm(state)))),
+        Section("Allocation history", list(allocation_history(state, None))),
+        Section("Checks", list(checks.blocks())),
+    ]
+    return trial_document(state, "Final report", "Unblinded", sections)
+
+
+def _verdict(analysis: Analysis | None) -> str:
+    if analysis is None:
+        return "The trial has no primary result."
+    design = analysis.design
+    if not analysis.success:
+        return f"The trial did not meet its criterion for showing that a dose is better than {control_name(design)}."
+    return (
+        f"The trial met its criterion for success. The optimal dose is {dose_name(design, analysis.optimal_dose)}, and "
+        f"the {ed_name(design)} is estimated at {dose_name(design, analysis.ed95)}."
+    )
+
+
+def _p_value(test: Rerandomisation) -> str:
+    return probability(test.p_value, 4) if test.p_value < 1 else "1"
+
+
+def _test_words(test: Rerandomisation) -> str:
+    p_value, given = _p_value(test), " It takes some decisions as given." * bool(test.notes)
+    return (
+        "A re-randomisation test that no dose has any effect, which stays valid if outcomes drift over time, gives a "
+        f"one-sided p-value of {p_value}.{given}"
+    )
+
+
+def _test_blocks(test: Rerandomisation, seed: int) -> Iterator[Block]:
+    yield Paragraph(
+        "If no dose has any effect, each patient would have had the same outcome on any arm. So the allocation was run "
+        "again with fresh random numbers, keeping the patients, their outcomes, which outcomes each adaptation saw and "
+        "the place in the sequence where it took effect. Any drift is in every rerun, as it was in the trial."
+    )
+    yield TextTable(
+        "Re-randomisation test that no dose has any effect",
+        ["Largest Pr(benefit)", "Reruns", "Reruns at least as large", "p"],
+        [[probability(test.statistic, 4), f"{test.reruns:,}", f"{test.as_large:,}", _p_value(test)]],
+        f"p = (1 + reruns at least as large) / (1 + reruns), and is one-sided. Seed {seed}.",
+        labels=0,
+    )
+    if test.notes:
+        yield Bullets(test.notes)
+
+
+def _sensitivity_blocks(found: Sensitivity | None) -> Iterator[Block]:
+    if found is None:
+        yield Paragraph(f"This section {results.WITHOUT_MCMC}.")
+        return
+    summary = checking_text.sensitivity_summary(found)
+    yield Paragraph(summary)
+    yield checking_text.sensitivity_table(found)
+    caption = (
+        "The band at the top is the primary interval. Residuals outside their band suggest errors that are not normal."
+    )
+    yield Picture.of(plot_sensitivity(found), caption, f"Each model's estimate, as in the table above. {summary}")
+    yield from checking_text.predictive_tables(found)
+    if found.notes:
+        yield Bullets(found.notes)

@@ -1,0 +1,45 @@
+"""What all of a live trial's reports share."""
+
+from collections.abc import Sequence
+
+from adaptive.conduct.patient import Patient
+from adaptive.conduct.state import State
+from adaptive.reporting.documents.model import Document, Section
+from adaptive.reporting.formats import NO_VALUE
+from adaptive.version import __version__
+
+Groups = dict[str, list[Patient]]
+"""The columns of a table: the patients under each header. The last is everyone."""
+
+SOFTWARE = ("Software", f"adaptive-dose-finding {__version__}")
+
+
+def trial_document(state: State, subtitle: str, marking: str, sections: Sequence[Section]) -> Document:
+    """With the data cut-off, the software and the head of the audit trail."""
+    loads = [entry.day for entry in state.entries if entry.action == "load"]
+    cut_off = state.today.isoformat() + (f"; data last loaded on {loads[-1]}" if loads else "; no data loaded yet")
+    facts = [("Data cut-off", cut_off), SOFTWARE, (f"Audit trail, entry {len(state.entries)}", state.head)]
+    rehearsal = "REHEARSAL" + " with simulated patients" * bool(state.scenario) if state.rehearsal else ""
+    return Document(state.design.name, subtitle, " · ".join(filter(None, [marking, rehearsal])), facts, sections)
+
+
+def pooled(state: State) -> Groups:
+    """One column, with no arm."""
+    return {"All patients": state.consenting}
+
+
+def by_arm(state: State) -> Groups:
+    """A column for each arm, and one for all."""
+    design, patients = state.design, state.consenting
+    headers = [f"{dose:g}\n{design.dose_unit}".strip() if dose else "Placebo" for dose in design.doses]
+    return {header: [each for each in patients if each.arm == arm] for arm, header in enumerate(headers)} | {
+        "All": patients
+    }
+
+
+def share(count: int, total: int) -> str:
+    """'3 (12%)'. Only none and all are 0% and 100%."""
+    if not (count and total):
+        return "0" if total else NO_VALUE
+    percent = 100 * count / total
+    return f"{count:,} ({'<1' if percent < 1 else '>99' if 99 < percent < 100 else f'{percent:.0f}'}%)"

@@ -1,0 +1,186 @@
+"""Who is in the trial: recruitment, flow, baseline characteristics, completeness and queries."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from datetime import date
+from statistics import fmean, median, stdev
+from typing import Any
+
+from adaptive.conduct.exports import patient_frame
+from adaptive.conduct.patient import COVARIATE, SECONDARY, Patient, baseline_of
+from adaptive.conduct.state import State
+from adaptive.errors import counted
+from adaptive.intake.cells import folded
+from adaptive.queries.check import check_data
+from adaptive.queries.query import Query
+from adaptive.queries.timing import DAYS_A_MONTH
+from adaptive.reporting.documents.model import Block, Paragraph, Picture
+from adaptive.reporting.figures.consort import plot_consort
+from adaptive.reporting.figures.trial import plot_recruitment
+from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title, on_scale, with_unit
+from adaptive.reporting.reports.frame import Groups, share
+
+
+def recruitment_words(state: State) -> str:
+    """Against the plan, if the design has one."""
+    randomised, plan = len(state.patients), state.design.planned_per_month
+    replaced = f" and {counted(state.lost, 'replacement')}" * bool(state.lost)
+    words = f"{counted(randomised, 'patient')} randomised, of a target of {state.target:,}{replaced}"
+    is_over = randomised and state.stage not in ("enrolling", "paused")
+    end = date.fromisoformat(list(state.patients.values())[-1].day) if is_over else state.today
+    months = (end - state.first_day).days / DAYS_A_MONTH
+    if months < 1:
+        return f"{words}, in under a month."
+    against = f"; the plan was {plan:g} a month, or {min(plan * months, state.target):.0f} in that time" if plan else ""
+    return f"{words}, in {months:.1f} months. That is {randomised / months:.1f} a month{against}."
+
+
+def recruitment(state: State) -> Iterator[Block]:
+    """Blinded."""
+    yield Picture.of(plot_recruitment(state), f"Patients randomised since {state.first_day}.", recruitment_words(state))
+    if not state.design.planned_per_month:
+        yield Paragraph("The design gives no planned rate (planned_per_month), so only the target is drawn.", "note")
+
+
+def flow_table(state: State) -> TextTable:
+    """Blinded."""
+    kinds = Counter(patient.withdrawal for patient in state.patients.values())
+    lost = state.lost - kinds["data"]
+    rows = {
+        "Put forward for randomisation": len(state.patients) + len(state.ineligible),
+        "Not eligible: baseline under the entry minimum": len(state.ineligible),
+        "Randomised": len(state.patients),
+        "Outcome in": len(state.consenting) - lost - len(state.awaited),
+        "Outcome to come": len(state.awaited),
+        "Left follow-up with no outcome (replaced)": lost,
+        "Withdrew their data (replaced)": kinds["data"],
+        "Stopped treatment only (still followed up)": kinds["treatment"],
+    }
+    note = "The four rows after Randomised add up to it. Those screened out before being put forward aren't counted."
+    return TextTable("Participant flow", ["Stage", "Patients"], [[name, f"{n:,}"] for name, n in rows.items()], note)
+
+
+def consort(state: State, analysed: list[int]) -> Picture:
+    """`analysed` is by arm."""
+    design, arms = state.design, []
+    for arm, dose in enumerate(design.doses):
+        own = [patient for patient in state.patients.values() if patient.arm == arm]
+        kinds, usable = (
+            Counter(patient.withdrawal for patient in own),
+            [each for each in own if each.withdrawal != "data"],
+        )
+        without = sum(state.outcome(patient) is None for patient in usable)
+        lacking = len(usable) - without - analysed[arm]
+        arms.append(
+            [
+                f"{with_unit(f'{dose:g}', design.dose_unit) if dose else 'Placebo'}\nAllocated: {len(own)}",
+                (
+                    f"Stopped treatment only: {kinds['treatment']}\nLost, or with no outcome: "
+                    f"{without}\nWithdrew their data: "
+                    f"{kinds['data']}"
+                ),
+                f"Analysed: {analysed[arm]}" + f"\nCovariate missing: {lacking}" * bool(lacking),
+            ]
+        )
+    top = (
+        f"Put forward: {len(state.patients) + len(state.ineligible)}",
+        f"Under the entry minimum: {len(state.ineligible)}",
+        f"Randomised: {len(state.patients)}",
+    )
+    alt = ". ".join(box.replace("\n", ", ") for box in (*top, *(box for boxes in arms for box in boxes)))
+    caption = "CONSORT diagram. Patients screened out before they were put forward for randomisation aren't counted."
+    return Picture.of(plot_consort(*top, arms), caption, f"Flow diagram. {alt}.")
+
+
+def baseline_table(state: State, groups: Groups) -> TextTable:
+    """The baseline and the design's covariates."""
+    design, columns = state.design, list(groups.values())
+    readers: dict[str, Callable[[Patient], Any]] = {
+        axis_title("Baseline", design.outcome.unit): lambda patient: baseline_of(design, patient.values)
+    }
+    for name in design.outcome.covariates:
+        if not design.is_baseline(name):
+            readers[name] = lambda patient, field=COVARIATE + name: patient.values.get(field)  # type: ignore[misc]
+    rows = [["Patients", *(f"{len(group):,}" for group in columns)]]
+    for name, read in readers.items():
+        values = [[value for value in map(read, group) if value is not None] for group in columns]
+        if values[-1]:
+            rows += (_category_rows if isinstance(values[-1][0], str) else _number_rows)(name, values)
+            if len(values[-1]) < len(columns[-1]):
+                rows.append(
+                    [
+                        f"{name}: missing",
+                        *(str(len(group) - len(own)) for group, own in zip(columns, values, strict=True)),
+                    ]
+                )
+    return TextTable("Baseline characteristics", ["", *groups], rows)
+
+
+def _number_rows(name: str, values: list[list[float]]) -> list[list[str]]:
+    scale = (max(values[-1]) - min(values[-1])) / 4 or abs(values[-1][0]) or 1
+    statistics: dict[str, Callable[[list[float]], float]] = {
+        "mean": fmean,
+        "SD": stdev,
+        "median": median,
+        "lowest": min,
+        "highest": max,
+    }
+    return [
+        [f"{name}: {label}", *(on_scale(of(own), scale) if len(own) > (label == "SD") else NO_VALUE for own in values)]
+        for label, of in statistics.items()
+    ]
+
+
+def _category_rows(name: str, values: list[list[str]]) -> list[list[str]]:
+    counts, labels = [Counter(map(folded, own)) for own in values], {folded(value): value for value in values[-1]}
+    return [
+        [f"{name}: {labels[key]}", *(share(count[key], count.total()) for count in counts)] for key in sorted(labels)
+    ]
+
+
+def completeness_table(state: State) -> TextTable:
+    """Blinded."""
+    design, lag = state.design, state.design.outcome.lag_months * DAYS_A_MONTH
+    followed = [patient for patient in state.consenting if not state.is_lost(patient)]
+    due = [
+        patient
+        for patient in followed
+        if state.outcome(patient) is not None or (state.today - date.fromisoformat(patient.day)).days >= lag
+    ]
+    items = [(design.outcome.name, len(due), sum(state.outcome(patient) is not None for patient in due))]
+    fields = [(name, COVARIATE + name, followed) for name in design.outcome.covariates if not design.is_baseline(name)]
+    fields += [(endpoint.name, SECONDARY + endpoint.name, due) for endpoint in design.secondary]
+    items += [(name, len(owed), sum(field in patient.values for patient in owed)) for name, field, owed in fields]
+    return TextTable(
+        "Data completeness",
+        ["Item", "Due", "In", "Missing"],
+        [[name, f"{owed:,}", share(given, owed), f"{owed - given:,}"] for name, owed, given in items],
+        (
+            f"Endpoints are due {design.outcome.lag_months:g} months after randomisation, from patients who are still "
+            "followed up."
+        ),
+    )
+
+
+def open_queries(state: State) -> tuple[Query, ...]:
+    """Those of `adaptive check` on the blinded export."""
+    if not state.consenting:
+        return ()
+    design = state.design.changed({"checks.dates": ()})  # the trial stores no dates but those of randomisation
+    return check_data(patient_frame(state, unblinded=False), design, as_of=state.today).queries
+
+
+def queries_blocks(queries: tuple[Query, ...]) -> Iterator[Block]:
+    """Blinded."""
+    if not queries:
+        yield Paragraph("The automatic checks raise no query: no impossible or outlying value, and no overdue outcome.")
+        return
+    rows = [[each.patient, each.kind, each.column, _rounded(each.value), each.query] for each in queries]
+    yield TextTable("Open queries", ["Patient", "Kind", "Item", "Value", "Query"], rows, labels=5)
+
+
+def _rounded(value: str) -> str:
+    try:
+        return f"{float(value):.6g}"
+    except ValueError:
+        return value

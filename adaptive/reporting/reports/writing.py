@@ -1,0 +1,70 @@
+"""From a trial or a run to a report's files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal, get_args
+
+import xarray as xr
+
+from adaptive.conduct.ledger import Ledger
+from adaptive.errors import InputError
+from adaptive.reporting.documents.model import Document
+from adaptive.reporting.documents.saving import check_report_name, save_document, save_tables
+from adaptive.simulation.case import checked_seed
+
+Report = Literal["open", "closed", "final", "design"]
+RERUNS = 10_000
+
+
+def write_report(
+    kind: Report,
+    source: str | Path | xr.Dataset,
+    out: str | Path | Sequence[str | Path],
+    *,
+    user: str | None = None,
+    tables: str | Path | None = None,
+    mcmc: bool = True,
+    seed: int = 1,
+    reruns: int = RERUNS,
+) -> tuple[Path, ...]:
+    """Write a report as each .html or .pdf file in `out`, and its tables as CSV in the folder `tables`.
+
+    `source` is a trial's folder, which needs `user`; or, for "design", a run's folder or results. Without `mcmc`, the
+    parts that need it are left out, and say so. `reruns` are those of the final report's re-randomisation test.
+    """
+    paths = [Path(out)] if isinstance(out, str | Path) else list(map(Path, out))
+    for path in paths:
+        check_report_name(path)
+    if kind not in get_args(Report):
+        raise InputError(f"The report should be open, closed, final or design (found {kind!r}).")
+    if kind == "design":
+        from adaptive.reporting.reports.design import design_report
+        from adaptive.studies.saved import load_results
+
+        document = design_report(source if isinstance(source, xr.Dataset) else load_results(source))
+    elif isinstance(source, xr.Dataset):
+        raise InputError(f"The {kind} report needs a trial's folder.")
+    else:
+        document = _of_trial(kind, Path(source), user or "", mcmc, checked_seed(seed), reruns)
+    private = kind in ("closed", "final")
+    for path in paths:
+        save_document(document, path, private)
+    return (*paths, *(save_tables(document, Path(tables), kind, private) if tables else ()))
+
+
+def _of_trial(kind: Report, folder: Path, user: str, mcmc: bool, seed: int, reruns: int) -> Document:
+    """The trial is held only to record this; the slow work is done on a state of its own."""
+    from adaptive.conduct.verification import verify
+    from adaptive.reporting.reports.closed import closed_report
+    from adaptive.reporting.reports.final import final_report
+    from adaptive.reporting.reports.open import open_report
+
+    with Ledger(folder).writing(user) as writer:
+        if kind == "final" and not writer.state.locked:
+            raise InputError("The final report needs a locked trial; lock it first.")
+        writer.record("export", {"what": f"the {kind} report", "unblinded": kind != "open"})
+    if kind == "open":
+        return open_report(writer.state)
+    if kind == "closed":
+        return closed_report(writer.state, verify(folder), mcmc, seed)
+    return final_report(writer.state, verify(folder), mcmc, seed, reruns)

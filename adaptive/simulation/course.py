@@ -1,0 +1,194 @@
+"""A real trial's course, run again or run on. Its patients and the timing of its decisions are fixed; arms are not."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive.allocation.interim import (
+    CONTINUE,
+    STOP_FOR_FUTILITY,
+    TrialState,
+    Workspace,
+    empty_workspace,
+    interim_step,
+)
+from adaptive.allocation.policy import Policy, policy_of
+from adaptive.allocation.shares import choose_arm, share_out
+from adaptive.arrays import Flags, Floats, Integers
+from adaptive.compiled import entry_kernel, kernel
+from adaptive.design.design import Design
+from adaptive.errors import InputError
+from adaptive.models.ndlm import fit, largest_p_benefit
+from adaptive.models.prior import Prior, prior_of
+from adaptive.models.summary import add_patient, empty_summary
+
+ADAPT, CLOSE, REOPEN = range(3)
+UNALLOCATED = -1
+
+
+@dataclass(frozen=True)
+class Step:
+    """A decision that takes effect once `at` patients are randomised.
+
+    An adaptation was made after `made` patients and saw `values`: a row each, with her outcome turned so that higher is
+    good and then her covariates, or NaN. A dose change names its `arm`, and the doses then `closed`.
+    """
+
+    kind: int
+    at: int
+    made: int = 0
+    values: Floats | None = None
+    arm: int = 0
+    closed: Sequence[bool] = ()
+
+
+class Course(NamedTuple):
+    """By patient, or by step. `values` has the final analysis's as its last step."""
+
+    arm: Integers  # or UNALLOCATED
+    counted: Flags  # among the randomised of an adaptation
+    simulated: Flags  # her arm's effect and noise are added to her outcome
+    values: Floats
+    covariates: int
+    steps: Integers  # kind, at, made, arm
+    closed: Flags  # the last row is the start's
+    probabilities: Floats
+    obeys_stops: bool
+
+
+def course_of(
+    steps: Sequence[Step],
+    final: Floats,
+    covariates: int,
+    start: tuple[Sequence[float], Sequence[bool]],
+    *,
+    arm: Integers | None = None,
+    counted: Flags | None = None,
+    simulated: Flags | None = None,
+) -> Course:
+    """`final` is like a step's values, with time terms after its `covariates`. Only simulated outcomes obey a stop."""
+    patients, room = (
+        len(final),
+        max([covariates, *(step.values.shape[1] - 1 for step in steps if step.values is not None)]),
+    )
+    values = np.zeros((len(steps) + 1, patients, final.shape[1] + room - covariates))  # the fit drops a column of zeros
+    values[:, :, 0] = np.nan
+    for place, step in enumerate(steps):
+        if step.values is not None:
+            values[place, : len(step.values), : step.values.shape[1]] = step.values
+    values[-1, :, : 1 + covariates], values[-1, :, 1 + room :] = np.split(final, [1 + covariates], axis=1)
+    values[np.isnan(values).any(axis=2), 0] = np.nan
+    return Course(
+        arm=np.full(patients, UNALLOCATED) if arm is None else arm,
+        counted=np.ones(patients, np.bool_) if counted is None else counted,
+        simulated=np.zeros(patients, np.bool_) if simulated is None else simulated,
+        values=values,
+        covariates=room,
+        steps=np.array([(step.kind, step.at, step.made, step.arm) for step in steps], np.int64).reshape(-1, 4),
+        closed=np.array([*(step.closed or start[1] for step in steps), start[1]], np.bool_),
+        probabilities=np.array(start[0], float),
+        obeys_stops=simulated is not None,
+    )
+
+
+class Runs(NamedTuple):
+    """By run, and then by patient or by arm."""
+
+    uniform: Floats
+    noise: Floats
+    effect: Floats
+    arm: Integers
+    evidence: Floats  # the largest Pr(benefit) of an open dose; zero after a stop for futility that is obeyed
+
+
+def run_course(
+    design: Design, course: Course, uniform: Floats, noise: Floats | None = None, effect: Floats | None = None
+) -> Runs:
+    """One run for each row of uniform numbers."""
+    arms, terms, policy = len(design.doses), course.values.shape[2] - 1, policy_of(design)
+    runs = Runs(
+        uniform,
+        np.zeros(uniform.shape) if noise is None else np.ascontiguousarray(noise),
+        np.zeros((len(uniform), arms)) if effect is None else np.ascontiguousarray(effect),
+        np.zeros(uniform.shape, np.int64),
+        np.zeros(len(uniform)),
+    )
+    state = TrialState(empty_summary(arms, terms), np.zeros(arms, np.int64), np.zeros(arms, np.bool_), np.zeros(arms))
+    try:
+        _run(prior_of(design), policy, course, runs, state, empty_workspace(policy, terms), np.zeros(1 + terms))
+    except ArithmeticError as error:
+        raise InputError(f"The trial can't be run again on these data: {error}.") from None
+    return runs
+
+
+@entry_kernel
+def _run(
+    prior: Prior, policy: Policy, course: Course, runs: Runs, state: TrialState, space: Workspace, row: Floats
+) -> None:
+    final, patients = len(course.steps), len(course.arm)
+    for run in range(len(runs.evidence)):
+        for arm in range(len(state.closed)):
+            state.probabilities[arm], state.closed[arm] = course.probabilities[arm], course.closed[final, arm]
+        enrolled, stop = 0, CONTINUE
+        for step in range(final + 1):
+            for patient in range(enrolled, patients if step == final else course.steps[step, 1]):
+                given = course.arm[patient]
+                runs.arm[run, patient] = (
+                    choose_arm(state.probabilities, runs.uniform[run, patient]) if given < 0 else given
+                )
+                enrolled += 1
+            if step < final and course.steps[step, 0] == ADAPT:
+                _summarise(course, step, course.steps[step, 2], runs, run, state, row)
+                verdict = interim_step(prior, policy, course.covariates, state, space)
+                if course.obeys_stops and verdict.stop != CONTINUE:
+                    stop = verdict.stop
+                    break
+            elif step < final:
+                _change_dose(policy, course, step, state, space)
+        _summarise(course, final, enrolled, runs, run, state, row)
+        fit(prior, state.summary, len(row) - 1, space.regression, space.posterior)
+        if _all_closed(state.closed):
+            state.closed[:] = False
+        evidence = largest_p_benefit(space.posterior, state.closed, policy.success_margin)
+        runs.evidence[run] = 0.0 if stop == STOP_FOR_FUTILITY else evidence
+
+
+@kernel
+def _summarise(course: Course, step: int, patients: int, runs: Runs, run: int, state: TrialState, row: Floats) -> None:
+    """Afresh, since a value may have been corrected since the step before."""
+    summary = state.summary
+    summary.scatter[:] = 0.0
+    summary.mean[:] = 0.0
+    for arm in range(len(state.closed)):
+        summary.n[arm] = state.randomised[arm] = 0
+    for patient in range(patients):
+        arm = runs.arm[run, patient]
+        state.randomised[arm] += course.counted[patient]
+        if not np.isnan(course.values[step, patient, 0]):
+            for column in range(len(row)):
+                row[column] = course.values[step, patient, column]
+            if course.simulated[patient]:
+                row[0] += runs.effect[run, arm] + runs.noise[run, patient]
+            add_patient(summary, arm, row)
+
+
+@kernel
+def _change_dose(policy: Policy, course: Course, step: int, state: TrialState, space: Workspace) -> None:
+    closing = course.steps[step, 0] == CLOSE
+    state.closed[course.steps[step, 3]] = closing
+    none_left = _all_closed(state.closed)  # in this run the dropping rule may have closed the others
+    for arm in range(len(state.closed)):
+        state.closed[arm] = course.closed[step, arm] if none_left else state.closed[arm]
+        space.weights[arm] = state.probabilities[arm] if closing else policy.ratios[arm]
+    if not _all_closed(state.closed):
+        share_out(space.weights, state.closed, policy, space.flags, state.probabilities)
+
+
+@kernel
+def _all_closed(closed: Flags) -> bool:
+    is_open = False
+    for arm in range(1, len(closed)):
+        is_open |= not closed[arm]
+    return not is_open
