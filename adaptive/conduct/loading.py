@@ -32,6 +32,7 @@ from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source, read_table
 from adaptive.intake.selection import without_totals
 from adaptive.intake.table import Column, Table
+from adaptive.intake.text import NOT_WESTERN
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,9 @@ def load(writer: Writer, table: Table, reason: str | None, replace: bool) -> Loa
         raise InputError("--replace can remove stored values, so it needs --reason.")
     ids = patient_column(table, names.patient) or table.require((names.patient, "It says whose data these are."))[0]
     items, used, whole = _read(table, ids, state)
+    for column in used if table.assumed_encoding else ():  # garbled text would be stored for good
+        garbled = column.test(lambda cell: bool(NOT_WESTERN.search(str(cell))))
+        table.reject(column, garbled, "seems to be in another code page; name it with --encoding.")
     rows, notes = _patients_of_rows(table, ids, items, state)
     by_patient: dict[str, list[Item]] = {patient.id: [] for patient in rows if patient}
     for item in items:

@@ -1,6 +1,5 @@
 """Designs and scenarios from TOML files."""
 
-import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -11,13 +10,11 @@ from adaptive.design.scenario import Scenario, ScenarioFile
 from adaptive.design.settings import parse
 from adaptive.design.study import Study
 from adaptive.errors import InputError
-from adaptive.intake.text import decode, read_bytes
+from adaptive.intake.text import NOT_WESTERN, decode, read_bytes
 
 Scenarios = Scenario | Iterable[Scenario] | str | Path
 
 _LARGEST_FILE = 10 * 2**20
-# Read as Windows-1252, other alphabets give long runs of accented letters, and UTF-8 gives pairs such as Ã©.
-_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[ÂÃ][\xa0-\xbf]")
 
 
 def load_design(path: str | Path) -> Design:
@@ -69,7 +66,7 @@ def as_scenarios(scenarios: Scenarios) -> tuple[Scenario, ...]:
 def read_toml(path: str | Path) -> dict[str, Any]:
     """The tables of a TOML file, however its text was saved."""
     text, assumed = decode(read_bytes(Path(path), _LARGEST_FILE), str(path))
-    if assumed and (garbled := _NOT_WESTERN.search(text)):
+    if assumed and (garbled := NOT_WESTERN.search(text)):
         line = text.count("\n", 0, garbled.start()) + 1
         raise InputError(f"{path}: the letters on line {line} are in an unknown code page; save the file as UTF-8.")
     try:

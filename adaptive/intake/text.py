@@ -1,6 +1,7 @@
 """Bytes from a file, and text from bytes."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ _MARKS = (
 )
 # As on Windows itself, the five bytes that code page 1252 leaves out stand for themselves.
 _WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+# Read as Windows-1252, other alphabets give long runs of accented letters, and UTF-8 gives pairs such as Ã©.
+NOT_WESTERN = re.compile(r"[^\x00-\x7f]{4}|[ÂÃ][\xa0-\xbf]")
 
 
 class Decoded(NamedTuple):

@@ -138,3 +138,11 @@ def test_an_event_stays_one_as_it_is_coded_and_dated(load, trial):
     load(header + "P1,stroke,CEREBROVASCULAR ACCIDENT,Y,2025-02-03\nP1,sore head,HEADACHE,N,2025-03-09\n")
     events = sorted(exported(trial, "events")[["term", "onset"]].to_numpy().tolist())
     assert events == [["CEREBROVASCULAR ACCIDENT", "2025-02-03"], ["HEADACHE", "2025-01"], ["HEADACHE", "2025-03-09"]]
+
+
+def test_text_in_an_unknown_code_page_is_not_stored_garbled(load, trial):
+    content = "patient,term,serious\nP1,Сыпь,no\n".encode("cp1251")
+    with pytest.raises(adaptive.InputError, match="--encoding"):
+        load(content)
+    load(content, options=adaptive.ReadOptions(encoding="cp1251"))
+    assert list(exported(trial, "events")["term"]) == ["Сыпь"]

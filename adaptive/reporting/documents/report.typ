@@ -67,6 +67,22 @@
   })
 }
 
+// With many arms, the columns are dealt over several tables that each repeat the labels.
+#let split-table(it) = {
+  let columns = range(it.labels, it.header.len())
+  let parts = columns.chunks(calc.max(calc.ceil(columns.len() / calc.max(calc.ceil(columns.len() / 11), 1)), 1))
+  if parts.len() < 2 { return fitted-table(it) }
+  for (place, part) in parts.enumerate() {
+    let pick(row) = row.slice(0, it.labels) + part.map(column => row.at(column))
+    fitted-table(it + (
+      header: pick(it.header),
+      rows: it.rows.map(pick),
+      title: it.title + if place > 0 { ", continued" } else { "" },
+      note: if place == parts.len() - 1 { it.note } else { "" },
+    ))
+  }
+}
+
 #let picture(it) = block(above: 1.5em, below: 1.5em, breakable: false, context {
   let drawn(..size) = image(bytes(it.svg), format: "svg", alt: it.alt, ..size)
   let (width, height) = measure(drawn())
@@ -95,7 +111,7 @@
     (
       Paragraph: paragraph,
       Bullets: it => list(spacing: 0.9em, ..it.points),
-      TextTable: fitted-table,
+      TextTable: split-table,
       Picture: picture,
       Signatures: signatures,
     ).at(it.kind)(it)
