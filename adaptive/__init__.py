@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     from adaptive.studies.simulate import replay as replay
     from adaptive.studies.simulate import simulate as simulate
     from adaptive.studies.study import run_study as run_study
+    from adaptive.web.server import serve as serve
 
 _HOMES = {
     "Agreement": "analysis.agreement",
@@ -93,6 +94,7 @@ _HOMES = {
     "run_demo": "reporting.demo",
     "run_study": "studies.study",
     "sensitivity": "analysis.sensitivity",
+    "serve": "web.server",
     "simulate": "studies.simulate",
     "validate": "analysis.validation",
     "write_report": "reporting.reports.writing",

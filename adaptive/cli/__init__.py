@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from adaptive.cli import analyse, check, checking, report, simulate, start, study, trial
+from adaptive.cli import analyse, check, checking, report, simulate, start, study, trial, website
 from adaptive.cli.terminal import complain
 from adaptive.errors import InputError
 from adaptive.version import __version__
@@ -36,6 +36,8 @@ app.command()(study.calibrate)
 app.command()(study.sample_size)
 app.command()(report.report)
 app.add_typer(trial.app, name="trial")
+app.command()(website.serve)
+app.add_typer(website.accounts, name="account")
 
 
 def _show_version(wanted: bool) -> None:

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from adaptive.errors import InputError
-from adaptive.intake.options import ReadOptions
+from adaptive.intake.options import ReadOptions, conditions_of
 
 DataFile = Annotated[Path, typer.Argument(metavar="DATA", help="CSV, Excel, SAS, Stata or SPSS.")]
 Repeatable = list[str] | None
@@ -36,7 +36,7 @@ def _read_options(
     ] = None,
 ) -> ReadOptions:
     return ReadOptions(
-        where=_conditions(where or []),
+        where=conditions_of(where or []),
         sheet=sheet,
         encoding=encoding,
         decimal=decimal,
@@ -46,17 +46,6 @@ def _read_options(
         not_missing=not_missing or (),
         dose_labels=dict(map(_dose_label, dose_label or ())),
     )
-
-
-def _conditions(written: list[str]) -> dict[str, list[str]]:
-    conditions: dict[str, list[str]] = {}
-    for condition in written:
-        column, equals, value = condition.partition("=")
-        if not (equals and column.strip()):
-            raise InputError(f"--where {condition}: write it as COLUMN=VALUE, or COLUMN= to match blanks.")
-        same = next((known for known in conditions if known.casefold() == column.strip().casefold()), column.strip())
-        conditions.setdefault(same, []).append(value)
-    return conditions
 
 
 def _dose_label(pair: str) -> tuple[str, float]:

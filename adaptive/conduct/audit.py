@@ -39,6 +39,9 @@ _PLAIN: dict[str, str | Callable[[Details], str]] = {
     "look": "Looked at {what}, unblinded",
     "export": lambda details: f"Asked for an export of {details['what']}, {'un' * details['unblinded']}blinded",
     "backup": "Asked for a backup",
+    "account": "{change} the {role} account '{name}'",
+    "dispense": "Dispensed to {patient}",
+    "web": "{what}",
     "rehearse": "Began to add simulated patients",
 }
 

@@ -46,10 +46,19 @@ class Randomisation:
 def randomise(writer: Writer, name: str, readings: Sequence[float]) -> Randomisation:
     """A repeat is answered whatever stage the trial is at."""
     state, name, readings = writer.state, _checked_id(name), _checked_readings(writer.state.design, readings)
-    if known := state.patients.get(folded(name)):
-        _check_repeat(known, readings)
+    if known := screen(writer, name, readings):
         writer.record("repeat", {"patient": known.id})
         return Randomisation(known.id, known.number, known.code, True, state.rehearsal)
+    details = writer.record("randomise", {"patient": name, "screening": readings, **next_allocation(state)}).details
+    return Randomisation(name, details["number"], details["code"], False, state.rehearsal)
+
+
+def screen(writer: Writer, name: str, readings: Sequence[float]) -> Patient | None:
+    """Refuse whoever can't be randomised now. Returns the patient if this would be a repeat."""
+    state, name, readings = writer.state, _checked_id(name), _checked_readings(writer.state.design, readings)
+    if known := state.patients.get(folded(name)):
+        _check_repeat(known, readings)
+        return known
     if state.stage != "enrolling":
         raise InputError(_NOT_ENROLLING[state.stage])
     if not is_eligible(state.design, readings):
@@ -60,8 +69,7 @@ def randomise(writer: Writer, name: str, readings: Sequence[float]) -> Randomisa
         )
     if len(state.patients) == len(state.numbers):
         raise InputError("The lists are used up. The statistician can add to them with: adaptive trial extend")
-    details = writer.record("randomise", {"patient": name, "screening": readings, **next_allocation(state)}).details
-    return Randomisation(name, details["number"], details["code"], False, state.rehearsal)
+    return None
 
 
 def next_allocation(state: State) -> Details:

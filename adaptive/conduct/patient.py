@@ -30,6 +30,7 @@ class Patient:
     screening: tuple[float, ...]  # as typed at her randomisation
     values: Values = field(default_factory=dict)
     withdrawal: Withdrawal | None = None
+    dispensed: list[tuple[str, str]] = field(default_factory=list)  # the day and the user
 
 
 def of_kind(values: Values, kind: str) -> Values:

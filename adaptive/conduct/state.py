@@ -54,6 +54,7 @@ class State:
         self.proposals: list[Entry] = []
         self.fates: list[Fate] = []
         self.settled = 0  # every adaptation point up to this is dealt with
+        self.accounts: dict[str, Entry] = {}  # by folded name, the latest entry of each
         self.paused = self.locked = False
         self.stopped: Literal["committee", "success", "futility", "complete"] | None = None
 
@@ -127,6 +128,10 @@ class State:
             return patient
         hint = suggestion(name, (patient.id for patient in self.patients.values())) if self.patients else ""
         raise InputError(f"No patient '{name}' has been randomised. {hint}")
+
+    def numbered(self, number: int) -> Patient | None:
+        """By her place in the sequence."""
+        return next((patient for patient in self.patients.values() if patient.number == number), None)
 
     def apply(self, entry: Entry) -> None:
         """Move on by one entry."""
@@ -218,6 +223,8 @@ _EFFECTS: dict[str, Callable[[State, Entry], None]] = {
     "stop": State._end,
     "lock": State._end,
     "unlock": lambda state, _: setattr(state, "locked", False),
+    "account": lambda state, entry: state.accounts.update({folded(entry.details["name"]): entry}),
+    "dispense": lambda state, entry: state.patient(entry.details["patient"]).dispensed.append((entry.day, entry.user)),
     "rehearse": lambda state, entry: setattr(state, "scenario", entry.details["scenario"]),
 }
-_WITHOUT_EFFECT = frozenset({"repeat", "unblind", "look", "export", "backup"})
+_WITHOUT_EFFECT = frozenset({"repeat", "unblind", "look", "export", "backup", "web"})

@@ -12,8 +12,10 @@ from adaptive.errors import InputError
 from adaptive.output import replacing
 
 FILE_NAME = "trial.sqlite"
-STORE_FORMAT = 1
-MIGRATIONS: dict[int, Callable[[sqlite3.Connection], None]] = {}
+STORE_FORMAT = 2
+MIGRATIONS: dict[int, Callable[[sqlite3.Connection], None]] = {
+    1: lambda _: None,  # format 2 has entries for accounts and dispensing, which an older version would take for damage
+}
 """The step from each older format to the next. None may change an entry, or published heads would be lost."""
 
 _APPLICATION_ID = int.from_bytes(b"ADFT")
@@ -49,7 +51,16 @@ def transaction(folder: Path, write: bool) -> Iterator[sqlite3.Connection]:
     """All or nothing, and on the disk when the block ends. Writers take turns from the start."""
     path = folder / FILE_NAME
     with _connected(path) as connection:
-        if _format(connection, path) < STORE_FORMAT:
+        version = _format(connection, path)
+        if version < STORE_FORMAT and not write:  # reading changes nothing, so an old backup can be verified
+            with closing(sqlite3.connect(":memory:", isolation_level=None)) as copied:
+                connection.backup(copied)
+                copied.text_factory = connection.text_factory
+                for step in range(version, STORE_FORMAT):
+                    MIGRATIONS[step](copied)
+                yield copied
+            return
+        if version < STORE_FORMAT:
             _migrate(connection, path)
         connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
         yield connection

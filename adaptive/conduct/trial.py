@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
 from adaptive.analysis.result import Analysis
-from adaptive.conduct import adaptation, committee, enrolment, exports, loading, setup, store
+from adaptive.conduct import accounts, adaptation, committee, enrolment, exports, loading, pharmacy, setup, store
+from adaptive.conduct.accounts import Account, Role
 from adaptive.conduct.adaptation import Proposal, Review
 from adaptive.conduct.audit import AuditLine, audit_lines
 from adaptive.conduct.committee import DoseChange
@@ -17,6 +18,7 @@ from adaptive.conduct.exports import Export
 from adaptive.conduct.ledger import Ledger, checked_reason, checked_text
 from adaptive.conduct.loading import Loaded
 from adaptive.conduct.patient import Withdrawal
+from adaptive.conduct.pharmacy import Prescription
 from adaptive.conduct.status import Status, status_of
 from adaptive.design.design import Design
 from adaptive.design.files import as_design
@@ -90,6 +92,21 @@ class Trial:
 
         with self._ledger.writing(user) as writer:
             return enrolment.randomise(writer, patient, baseline)
+
+    def screen(self, patient: str, baseline: Sequence[float] = (), *, user: str) -> bool:
+        """Refuse as `randomise` would, but allocate nothing. Returns whether she is already randomised."""
+        with self._ledger.writing(user) as writer:
+            return enrolment.screen(writer, patient, baseline) is not None
+
+    def look_up(self, medication_code: str, *, user: str) -> Prescription:
+        """For the pharmacist: the patient and the dose of an issued code."""
+        with self._ledger.writing(user) as writer:
+            return pharmacy.look_up(writer, medication_code)
+
+    def dispense(self, medication_code: str, times_before: int, *, user: str) -> str:
+        """Record a supply, if `times_before` are on the record so far. Returns the patient's ID."""
+        with self._ledger.writing(user) as writer:
+            return pharmacy.dispense(writer, medication_code, times_before)
 
     def load(
         self,
@@ -260,6 +277,28 @@ class Trial:
             writer.record("backup")
         store.copy(self.folder, target)
         return Trial(out)
+
+    def accounts(self) -> tuple[Account, ...]:
+        """The website's."""
+        with self._ledger.reading() as state:
+            return tuple(map(accounts.account_of, state.accounts.values()))
+
+    def add_account(self, name: str, role: Role, password: str, *, user: str) -> None:
+        """Make an account for the website."""
+        password_hash = accounts.hashed(password)
+        with self._ledger.writing(user) as writer:
+            accounts.add_account(writer, name, role, password_hash)
+
+    def reset_account(self, name: str, password: str, *, user: str) -> None:
+        """Set its password, enable it and end its logins."""
+        password_hash = accounts.hashed(password)
+        with self._ledger.writing(user) as writer:
+            accounts.set_password(writer, name, password_hash)
+
+    def disable_account(self, name: str, *, user: str) -> None:
+        """End its logins, and allow no more."""
+        with self._ledger.writing(user) as writer:
+            accounts.set_password(writer, name, None)
 
     def verify(self, head: str | None = None) -> "Verification":
         """Check the chain, and recompute every allocation and adaptation. `head` is an earlier head to look for."""

@@ -95,7 +95,7 @@ def _replay(folder: Path, entries: Sequence[Entry]) -> tuple[State | None, str |
 
 
 def _problem(state: State, entry: Entry) -> str | None:
-    allowed = ("repeat", "unblind", "look", "export", "backup", "unlock")
+    allowed = ("repeat", "unblind", "look", "export", "backup", "unlock", "account", "web")
     if state.locked and entry.action not in allowed and entry.details.get("kind") != "data":
         return "the trial was locked"
     return _CHECKS[entry.action](state, entry) if entry.action in _CHECKS else None

@@ -34,3 +34,15 @@ class ReadOptions:
         for name in ("skip_rows", "missing", "not_missing"):
             if isinstance(getattr(self, name), str | int | float):
                 raise InputError(f"{name} should be a list (found {getattr(self, name)!r}).")
+
+
+def conditions_of(written: Sequence[str]) -> dict[str, list[str]]:
+    """`where`, from conditions written as COLUMN=VALUE."""
+    conditions: dict[str, list[str]] = {}
+    for condition in written:
+        column, equals, value = condition.partition("=")
+        if not (equals and column.strip()):
+            raise InputError(f"--where {condition}: write it as COLUMN=VALUE, or COLUMN= to match blanks.")
+        same = next((known for known in conditions if known.casefold() == column.strip().casefold()), column.strip())
+        conditions.setdefault(same, []).append(value)
+    return conditions

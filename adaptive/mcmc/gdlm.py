@@ -13,7 +13,7 @@ from adaptive.mcmc.regression import Observations
 from adaptive.mcmc.sampler import Tensors, padded, pm, pt, sample
 from adaptive.mcmc.states import coordinates, curve_of, tau_of
 
-DRAWS = 6000
+DRAWS = 4000
 LOGISTIC_SD = math.pi / math.sqrt(3)
 CUT_SD, COEFFICIENT_SD = 5.0, 2.5
 _CUT_ROOM = 6

@@ -27,6 +27,7 @@ SIMULATOR_VERSION = 1
 """Goes up whenever a seed would give other trials than before, so that old and new are never mixed."""
 
 LARGEST_SEED = 2**63 - 1
+_CACHE_LINE = 128
 _FRESH_TRIALS = 2**40
 _TRENDS = {"none": loop.NO_TREND, "linear": loop.LINEAR_TREND, "phase": loop.PHASE_TREND}
 
@@ -68,6 +69,7 @@ class Case:
         """The trials' results, and the whole course of the last one."""
         trial, results = self._empty_trial(), empty_results(stop - start, len(self.design.doses))
         space = empty_workspace(self.policy, len(trial.values) - 1)
+        trial, space = _apart(trial), _apart(space)
         try:
             loop.run_trials(
                 self.prior,
@@ -113,6 +115,18 @@ class Case:
         )
         adaptations = empty_adaptations(len(schedule.adapt_after), starting_probabilities(self.policy))
         return loop.Trial(state, empty_enrolment(int(capacity)), adaptations, np.zeros(1 + terms))
+
+
+def _apart(arrays: Any) -> Any:
+    """Copy small arrays into cache lines of their own. Side by side with another thread's, they would slow both."""
+    if isinstance(arrays, tuple):
+        return type(arrays)(*map(_apart, arrays))
+    if not isinstance(arrays, np.ndarray) or arrays.nbytes > 32 * _CACHE_LINE:
+        return arrays
+    room = np.empty(arrays.nbytes + 2 * _CACHE_LINE, np.uint8)[_CACHE_LINE:-_CACHE_LINE]
+    moved = room.view(arrays.dtype).reshape(arrays.shape)
+    moved[...] = arrays
+    return moved
 
 
 def case_of(design: Design, scenario: Scenario, seed: int, first: int = 0) -> Case:

@@ -133,9 +133,12 @@ def test_a_newer_format_is_refused_and_an_older_one_migrated(busy, monkeypatch):
         later.setattr(store, "STORE_FORMAT", version + 1)
         later.setitem(store.MIGRATIONS, version, failing)
         with pytest.raises(KeyboardInterrupt):
-            busy.status()
+            busy.pause(**WHY)
         later.setitem(store.MIGRATIONS, version, lambda connection: connection.execute("CREATE TABLE added (x)"))
-        assert busy.verify().head == head
+        before = (busy.folder / "trial.sqlite").read_bytes()
+        assert (busy.verify().head, (busy.folder / "trial.sqlite").read_bytes()) == (head, before)
+        busy.pause(**WHY)
+        assert busy.verify(head).ok
     with pytest.raises(adaptive.InputError, match=f"has format {version + 1}.*upgrade"):
         busy.verify()
     (busy.folder / f"trial.format-{version}.sqlite").replace(busy.folder / "trial.sqlite")
@@ -148,6 +151,13 @@ def test_a_stored_trial_of_format_1_opens_whole(tmp_path):
     trial = adaptive.Trial(tmp_path)
     found = trial.verify("5ab82c935efd4f7a50072a24da7438af")
     assert (found.ok, found.allocations, found.adaptations) == (True, 10, 2)
+    trial.add_account("ann", "dmc", "a long enough password", user="stat")
+    assert (trial.verify(found.head).ok, trial.accounts()[0].role) == (True, "dmc")
+    with (
+        closing(sqlite3.connect(tmp_path / "trial.sqlite")) as new,
+        closing(sqlite3.connect(tmp_path / "trial.format-1.sqlite")) as old,
+    ):
+        assert [each.execute("PRAGMA user_version").fetchone()[0] for each in (old, new)] == [1, store.STORE_FORMAT]
     assert (len(exported(trial)), trial.proposal(user="chair").fate) == (9, "pending")
     trial.approve(user="chair")
     assert enrol(trial, 1)[0].number == 11

@@ -24,7 +24,7 @@ def edited(write, *replacements, source=DEXFEM):
         ("[0, 0.4, 0.8, 1.0, 1.2, 1.5, 1.8]", str(list(range(21))), "2 to 20 arms"),
         ('"2/7"', "1", "allocation.placebo: should be less than 1"),
         ('"2/7"', '"2/0"', "allocation.placebo: should be a decimal, or a fraction"),
-        ('"2/7"', "2/7", "not valid TOML.*line 26"),
+        ('"2/7"', "2/7", "not valid TOML.*line 27"),
         ("66, 84", "66, 100", "adapt_after: 100 is not before the last patient"),
         ("66, 84", "84, 66", "adapt_after: should be in increasing order"),
         ("sd = 18", "sd = -18", r"outcome.sd: should be greater than 0 \(found -18\)"),

@@ -1,0 +1,113 @@
+"""adaptive serve, and adaptive account …"""
+
+import signal
+import sys
+from dataclasses import asdict
+from typing import Annotated, Literal
+
+import typer
+
+from adaptive.cli.options import Json
+from adaptive.cli.terminal import announce_compilation, complain, say_unwrapped, show_json
+from adaptive.cli.trial.common import Folder, User, opened
+
+accounts = typer.Typer(
+    help="Make, reset and disable the website's accounts.", no_args_is_help=True, rich_markup_mode=None
+)
+
+Name = Annotated[str, typer.Argument(metavar="NAME", help="The account's name.")]
+Generate = Annotated[
+    bool, typer.Option("--generate", help="Make a random password and show it once, instead of asking.")
+]
+
+
+def serve(
+    folder: Folder,
+    port: Annotated[int, typer.Option(help="0 takes any free one.")] = 8000,
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
+    behind_tls: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The public name of the TLS proxy in front.")
+    ] = None,
+    insecure: Annotated[bool, typer.Option("--insecure", help="Listen beyond this machine with no TLS.")] = False,
+    rehearse: Annotated[
+        bool, typer.Option("--rehearse", help="Start a rehearsal with an account for each role.")
+    ] = False,
+) -> None:
+    """Run a trial's randomisation website."""
+    from adaptive.web import server
+
+    server.check_address(host, port, behind_tls, insecure)
+    announce_compilation()
+    passwords = server.prepare_rehearsal(folder) if rehearse else {}
+    if not any(account.enabled for account in opened(folder).accounts()):
+        complain("Nobody can sign in yet. Make an account with: adaptive account add", "Warning")
+
+    def ready(address: str) -> None:
+        if passwords:
+            lines = (f"  {name:13} {password}" for name, password in passwords.items())
+            say_unwrapped(
+                "\n".join(["REHEARSAL. Sign in with a name and its password, which is new each time:", *lines])
+            )
+        say_unwrapped(f"Serving at {address} until Ctrl-C.")
+
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that the report's worker is ended too
+    server.serve(folder, port=port, host=host, behind_tls=behind_tls, insecure=insecure, ready=ready)
+
+
+def _password(generate: bool) -> str:
+    """Never an argument, which others on the machine could read."""
+    from adaptive.conduct.accounts import new_password
+
+    if generate:
+        return new_password()
+    if not sys.stdin.isatty():
+        return sys.stdin.readline().rstrip("\r\n")
+    return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
+
+
+def _show(json: bool, name: str, words: str, password: str | None = None) -> None:
+    if json:
+        show_json({"name": name} | ({"password": password} if password else {}))
+    else:
+        say_unwrapped(words + (f"\nPassword, shown only now: {password}" if password else ""))
+
+
+@accounts.command()
+def add(
+    folder: Folder,
+    name: Name,
+    role: Annotated[Literal["investigator", "pharmacist", "statistician", "validator", "dmc"], typer.Option()],
+    user: User,
+    generate: Generate = False,
+    json: Json = False,
+) -> None:
+    """Make an account, with one role for good."""
+    opened(folder).add_account(name, role, password := _password(generate), user=user)
+    _show(json, name, f"Made the {role} account '{name}'.", password if generate else None)
+
+
+@accounts.command()
+def reset(folder: Folder, name: Name, user: User, generate: Generate = False, json: Json = False) -> None:
+    """Set a new password, which also enables the account."""
+    opened(folder).reset_account(name, password := _password(generate), user=user)
+    _show(json, name, f"'{name}' has a new password, and is signed out.", password if generate else None)
+
+
+@accounts.command()
+def disable(folder: Folder, name: Name, user: User, json: Json = False) -> None:
+    """Disable an account, and end its logins at once."""
+    opened(folder).disable_account(name, user=user)
+    _show(json, name, f"'{name}' is disabled, and signed out.")
+
+
+@accounts.command("list")
+def listing(folder: Folder, json: Json = False) -> None:
+    """Show the accounts."""
+    found = opened(folder).accounts()
+    if json:
+        show_json({"accounts": list(map(asdict, found))})
+    else:
+        say_unwrapped(
+            "\n".join(f"{each.name}: {each.role}{'' if each.enabled else ', disabled'}" for each in found)
+            or "There are none."
+        )

@@ -1,0 +1,1 @@
+"""The randomisation website: a thin layer over a live trial."""

@@ -1,0 +1,103 @@
+"""What the forms share."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from flask import flash, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+from flask_wtf import FlaskForm
+from wtforms import RadioField, SelectField, StringField, TextAreaField
+from wtforms.fields import SelectChoice
+from wtforms.validators import DataRequired, InputRequired, Length, ValidationError
+
+from adaptive.errors import InputError
+from adaptive.intake.cells import folded
+from adaptive.intake.numbers import readings
+
+# The trial's messages name the command line's options; here they are fields.
+_AS_FIELDS = {
+    r"The DataFrame: row 1, column '[^']*': ": "",
+    r"--reason is needed": "A reason is needed",
+    r"--reason": "a reason",
+    r"--patient": "The patient's ID",
+    r"--baseline [^:]*: a": "A",
+    r"`adaptive trial status`": "the home page",
+    r"`adaptive trial proposal`": "The proposal page",
+}
+
+
+class Form(FlaskForm):  # type: ignore[misc]
+    """With a place for the trial's own refusal."""
+
+    refusal = ""
+
+    @contextmanager
+    def showing_refusals(self) -> Iterator[None]:
+        """A refusal ends the block, and the form is shown again with what was typed."""
+        try:
+            yield
+        except InputError as error:
+            self.refusal = in_page_words(error)
+
+    def page(
+        self, title: str, button: str, intro: str = "", template: str = "form.html", **more: Any
+    ) -> ResponseReturnValue:
+        """Status 422 tells a refused form from an accepted one."""
+        page = render_template(template, form=self, title=title, button=button, intro=intro, **more)
+        return page, 422 if request.method == "POST" and (self.errors or self.refusal) else 200
+
+
+def in_page_words(error: InputError) -> str:
+    """A refusal, without the command line's terms."""
+    message = str(error)
+    for pattern, words in _AS_FIELDS.items():
+        message = re.sub(pattern, words, message)
+    return message
+
+
+def done(message: str, endpoint: str = "home.home", **values: Any) -> ResponseReturnValue:
+    """Go on to another page, so that reloading repeats nothing."""
+    flash(message)
+    return redirect(url_for(endpoint, **values), 303)
+
+
+def reason_field(label: str = "Reason", required: bool = True, description: str = "") -> Any:
+    """For the audit trail."""
+    return TextAreaField(
+        label, [*[DataRequired("Give a reason.")] * required, Length(max=5000)], description=description
+    )
+
+
+def choice_field(label: str, choices: Mapping[str, str]) -> Any:
+    """One must be chosen, and none is at first."""
+    return RadioField(label, [InputRequired("Choose one.")], choices=[SelectChoice(*each) for each in choices.items()])
+
+
+def optional_field(label: str, blank: str, values: Sequence[str]) -> Any:
+    """A list that starts with a choice of nothing."""
+    return SelectField(
+        label, choices=[SelectChoice("", blank), *(SelectChoice(each, each) for each in values)], default=""
+    )
+
+
+def number_in(text: str) -> float:
+    """With a decimal point or comma, unless it could be a thousands separator."""
+    with_point, with_comma = readings(folded(text))
+    if with_point is not None and with_comma is not None and with_point > with_comma:
+        raise ValidationError(f"That could be {with_point:g} or {with_comma:g}; type it with no comma.")
+    value = with_comma if with_point is None else with_point
+    if value is None:
+        raise ValidationError("Type a number, such as 82 or 82.5.")
+    return value
+
+
+def number_field(label: str, required: bool = True) -> Any:
+    """Read it with `number_in`."""
+
+    def check(_: Form, field: StringField) -> None:
+        if field.data and field.data.strip():
+            number_in(field.data)
+
+    return StringField(label, [*[DataRequired("Type a number.")] * required, check], render_kw={"class": "short"})

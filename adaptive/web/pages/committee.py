@@ -1,0 +1,122 @@
+"""The proposal, and the committee's decisions. Unblinded."""
+
+from base64 import b64encode
+
+from flask import Blueprint, render_template
+from flask.typing import ResponseReturnValue
+from flask_login import current_user
+from wtforms import BooleanField, HiddenField
+from wtforms.validators import DataRequired, Regexp
+
+from adaptive.conduct.adaptation import Proposal
+from adaptive.reporting.analysis_text import analysis_summary, analysis_table
+from adaptive.reporting.documents.model import Picture
+from adaptive.reporting.figures.analysis import plot_analysis
+from adaptive.reporting.formats import dose_name
+from adaptive.reporting.trial_text import proposal_summary, proposal_table
+from adaptive.web.access import allow
+from adaptive.web.forms import Form, choice_field, done, reason_field
+from adaptive.web.site import record, site, state, user
+
+pages = Blueprint("committee", __name__)
+
+
+class Review(Form):
+    number = HiddenField(validators=[Regexp(r"[0-9]{1,9}$")], default="")  # the proposal that was read
+    verdict = choice_field("The committee's decision", {"approve": "Approve", "reject": "Reject"})
+    reason = reason_field(required=False, description="Needed to reject.")
+
+
+@pages.get("/proposal")
+@allow("statistician", "validator", "dmc")
+def proposal() -> ResponseReturnValue:
+    return _proposal_page(Review())
+
+
+@pages.post("/proposal/decision")
+@allow("dmc")
+def review() -> ResponseReturnValue:
+    form, trial = Review(), site().trial
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            decide = trial.approve if form.verdict.data == "approve" else trial.reject
+            decided = decide(int(form.number.data), user=user(), reason=form.reason.data)
+            words = "approved, and in force" if decided.approved else "rejected"
+            return done(" ".join([f"Proposal {decided.proposal} is {words}.", *decided.notes]))
+    return _proposal_page(form)
+
+
+def _proposal_page(form: Review) -> ResponseReturnValue:
+    with state() as found:
+        has_any = bool(found.proposals)
+    if not has_any:
+        return render_template("message.html", title="Proposal", words="There is no proposal yet.")
+    latest = site().trial.proposal(user=user())
+    form.number.data = str(latest.number)
+    analysis = latest.analysis
+    return form.page(
+        f"Proposal {latest.number}: {latest.fate}",
+        "Record the decision",
+        template="proposal.html",
+        unblinded=True,
+        summary=proposal_summary(latest),
+        finding=analysis and analysis_summary(analysis),
+        tables=[proposal_table(latest), *([analysis_table(analysis)] if analysis else [])],
+        notes=latest.notes,
+        figure=_figure(latest),
+        may_decide=latest.fate == "pending" and current_user.account.role == "dmc",
+    )
+
+
+def _figure(latest: Proposal) -> str | None:
+    if not latest.analysis:
+        return None
+    with site().drawing:
+        return b64encode(Picture.of(plot_analysis(latest.analysis), "", "").svg.encode()).decode()
+
+
+@pages.route("/decisions", methods=["GET", "POST"])
+@allow("dmc")
+def decide() -> ResponseReturnValue:
+    trial = site().trial
+    with state() as found:
+        design, closed, paused, stopped = found.design, list(found.closed), found.paused, found.stopped
+    choices = [
+        ("resume", "Resume randomisation") if paused else ("pause", "Pause randomisation"),
+        ("stop", "Stop enrolment for good"),
+    ] * (not stopped)
+    for arm, dose in enumerate(design.doses[1:], 1):
+        verb = "reopen" if closed[arm] else "close"
+        choices.append((f"{verb} {arm}", f"{verb.capitalize()} {dose_name(design, dose)}"))
+
+    class Decision(Form):
+        decision = choice_field("The committee's decision", dict(choices))
+        reason = reason_field()
+        agreed = BooleanField(
+            "The committee has agreed this, and it takes effect at once", [DataRequired("Confirm this first.")]
+        )
+
+    form = Decision()
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            verb, _, arm_number = form.decision.data.partition(" ")
+            if not arm_number:
+                {"pause": trial.pause, "resume": trial.resume, "stop": trial.stop}[verb](
+                    user=user(), reason=form.reason.data
+                )
+                return done("The decision is in force.")
+            act = trial.close_dose if verb == "close" else trial.reopen_dose
+            change = act(design.doses[int(arm_number)], user=user(), reason=form.reason.data)
+            # Shown here and not as a message on the next page, which would put the dose in a cookie.
+            treated = f" These patients may still be taking it: {', '.join(change.on_treatment)}." * bool(
+                change.on_treatment
+            )
+            words = " ".join(
+                [
+                    f"{dose_name(design, change.dose)} is {'closed' if change.closed else 'open again'}.{treated}",
+                    *change.notes,
+                ]
+            )
+            return render_template("message.html", title="The decision is in force", words=words, unblinded=True)
+    record("which doses are open", "look")
+    return form.page("Other decisions", "Record the decision", unblinded=True, danger=True)

@@ -1,0 +1,76 @@
+"""Randomising a patient: enter, confirm, print. Blinded."""
+
+from statistics import fmean
+
+from flask import Blueprint, abort, render_template, request
+from flask.typing import ResponseReturnValue
+from wtforms import BooleanField, StringField
+from wtforms.validators import DataRequired, Length
+
+from adaptive.conduct.enrolment import needs_baseline
+from adaptive.conduct.patient import screening_cycles
+from adaptive.design.design import Design
+from adaptive.errors import InputError
+from adaptive.reporting.formats import axis_title, with_unit
+from adaptive.web.access import allow
+from adaptive.web.forms import Form, done, number_field, number_in
+from adaptive.web.site import record, site, state, user
+
+pages = Blueprint("randomising", __name__)
+
+
+def _entry_form(design: Design) -> Form:
+    fields = {
+        "patient": StringField(
+            "Patient ID", [DataRequired("Type her ID."), Length(max=100)], render_kw={"class": "short"}
+        )
+    }
+    for place in range(1, 1 + len(screening_cycles(design)) * needs_baseline(design)):
+        label = axis_title(f"Screening reading {place}", design.outcome.unit)
+        fields[f"reading_{place}"] = number_field(label, required=place <= design.screening_needed)
+    words = "She has given consent, and meets every inclusion criterion and no exclusion criterion"
+    fields["eligible"] = BooleanField(words, [DataRequired("She can be randomised only once you confirm this.")])
+    form: Form = type("Entry", (Form,), fields)()
+    return form
+
+
+@pages.route("/randomise", methods=["GET", "POST"])
+@allow("investigator")
+def enter() -> ResponseReturnValue:
+    """One address for all three steps, so that a refusal at any of them keeps what was typed."""
+    trial, step = site().trial, request.form.get("step")
+    design = trial.design
+    form = _entry_form(design)
+    if step != "change" and form.validate_on_submit():
+        readings = [
+            number_in(field.data) for field in form if field.name.startswith("reading_") and (field.data or "").strip()
+        ]
+        with form.showing_refusals():
+            if step == "confirm":
+                given = trial.randomise(form.patient.data, readings, user=user())
+                words = "was already randomised. This is the same prescription." if given.repeat else "is randomised."
+                return done(f"Patient {given.patient} {words}", ".prescription", number=given.number)
+            repeat = trial.screen(form.patient.data, readings, user=user())
+            baseline = with_unit(f"{fmean(readings):.6g}", design.outcome.unit) if readings else ""
+            return render_template(
+                "confirm.html", title="Check before you randomise", form=form, baseline=baseline, repeat=repeat
+            )
+    entry = design.outcome.entry_minimum
+    intro = (
+        ""
+        if entry is None
+        else f"The mean of her readings must be at least {with_unit(f'{entry:g}', design.outcome.unit)}."
+    )
+    return form.page("Randomise a patient", "Continue", intro)
+
+
+@pages.get("/patients/<int:number>/prescription")
+@allow("investigator")
+def prescription(number: int) -> ResponseReturnValue:
+    with state() as found:
+        patient = found.numbered(number) or abort(404)
+        shown, has_withdrawn = {"id": patient.id, "day": patient.day, "code": patient.code}, patient.withdrawal
+    if has_withdrawn:
+        raise InputError(f"Patient '{shown['id']}' has withdrawn, so she has no prescription.")
+    record(f"Opened the prescription of {shown['id']}")
+    return render_template("prescription.html", title="Prescription", patient=shown, number=number)

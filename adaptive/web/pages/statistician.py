@@ -1,0 +1,96 @@
+"""Loading data and adapting."""
+
+import re
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from flask import Blueprint, render_template
+from flask.typing import ResponseReturnValue
+from flask_wtf.file import FileField, FileRequired
+from werkzeug.utils import secure_filename
+from wtforms import BooleanField, StringField, TextAreaField
+from wtforms.validators import Regexp
+
+from adaptive.conduct.loading import Loaded
+from adaptive.errors import InputError
+from adaptive.intake.options import ReadOptions, conditions_of
+from adaptive.web.access import allow
+from adaptive.web.forms import Form, done, optional_field, reason_field
+from adaptive.web.site import site, user
+
+pages = Blueprint("statistician", __name__)
+
+
+class Upload(Form):
+    data = FileField("Data file", [FileRequired("Choose the file. A browser forgets it after a refusal.")])
+    reason = reason_field("Reason for any corrections", required=False, description="Needed to change a stored value.")
+    replace = BooleanField("Remove stored values and events that the file's patients now lack (--replace)")
+    sheet = StringField("Excel sheet (--sheet)")
+    where = TextAreaField("Use only these rows (--where)", description="COLUMN=VALUE, one a line.")
+    decimal = optional_field("Decimal mark (--decimal)", "As the file shows", ("point", "comma"))
+    dates = optional_field("Order of dates (--dates)", "As the file shows", ("dmy", "mdy", "ymd"))
+    encoding = StringField("Code page (--encoding)")
+    skip_rows = StringField(
+        "Rows to ignore (--skip-row)",
+        [Regexp(r"[\s,]*([0-9]{1,9}([\s,]+|$))*$", message="Give row numbers.")],
+        default="",
+    )
+    missing = TextAreaField("Cells that mean no value (--missing)", description="One a line.")
+
+    def options(self) -> ReadOptions:
+        where, missing = (
+            [line for line in (field.data or "").splitlines() if line.strip()] for field in (self.where, self.missing)
+        )
+        chosen: dict[str, Any] = {
+            name: (self[name].data or "").strip() or None for name in ("sheet", "decimal", "dates", "encoding")
+        }
+        return ReadOptions(
+            where=conditions_of(where),
+            missing=missing,
+            skip_rows=list(map(int, re.findall(r"\d+", self.skip_rows.data or ""))),
+            **chosen,
+        )
+
+
+@pages.route("/load", methods=["GET", "POST"])
+@allow("statistician")
+def load() -> ResponseReturnValue:
+    form = Upload()
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            return render_template("loaded.html", title="The file is loaded", loaded=_load(form))
+    intro = "Outcomes, cycles and secondary endpoints, or adverse events. The file goes in whole or not at all."
+    return form.page("Load data", "Load", intro, folded_from="sheet")
+
+
+def _load(form: Upload) -> Loaded:
+    with TemporaryDirectory() as folder:
+        path = Path(folder) / (secure_filename(form.data.data.filename)[-100:] or "upload")
+        form.data.data.save(path)
+        try:
+            return site().trial.load(
+                path, user=user(), reason=form.reason.data, replace=form.replace.data, options=form.options()
+            )
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), path.name)) from None
+
+
+class Adaptation(Form):
+    reason = reason_field("Reason", required=False, description="Needed only off the schedule.")
+
+
+@pages.route("/adapt", methods=["GET", "POST"])
+@allow("statistician")
+def adapt() -> ResponseReturnValue:
+    form, trial = Adaptation(), site().trial
+    if form.validate_on_submit():
+        with form.showing_refusals():
+            proposal = trial.adapt(user=user(), reason=form.reason.data)
+            return done(
+                f"Proposal {proposal.number} is stored. The committee must now decide on it.", "committee.proposal"
+            )
+    status = trial.status()
+    due = "An adaptation is due." if status.adaptation_due else "No adaptation is due."
+    replaces = " A new proposal replaces the one that is pending." * status.proposal_pending
+    return form.page("Adapt", "Make a proposal", f"{due} It would use the {status.outcomes} outcomes now in.{replaces}")
