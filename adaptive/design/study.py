@@ -114,7 +114,10 @@ class Study(Settings):
 
 
 def _factor_faults(factor: Factor) -> Iterator[str]:
-    known = [*all_keys(Design), *(SCENARIO_PREFIX + key for key in all_keys(Scenario) if key != "name")]
+    known = [
+        *(key for key in all_keys(Design) if not key.startswith("secondary.")),
+        *(SCENARIO_PREFIX + key for key in all_keys(Scenario) if key != "name"),
+    ]
     for key in sorted(factor.keys.difference(known)):
         elsewhere = [other for other in known if other.endswith(f".{key}")]
         hint = f"Did you mean '{' or '.join(elsewhere)}'?" if elsewhere else suggestion(key, known)
