@@ -60,6 +60,12 @@ class Analysis:
             raise InputError("This analysis is a stored proposal's, and does not hold its data; analyse an export.")
         return self._data
 
+    @property
+    def _unranked(self) -> list[bool]:
+        """By arm, whether it is left out of the choice of dose. With every dose closed, an analysis ranks them all."""
+        closed = [arm.closed for arm in self.arms]
+        return [False] * len(closed) if all(closed[1:]) else closed
+
     def to_arviz(self, seed: int = 1) -> Any:
         """4,000 independent draws from the exact posterior, in ArviZ's structure."""
         from adaptive.analysis.inference import exact_fit

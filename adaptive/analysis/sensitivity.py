@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
+from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -142,14 +143,9 @@ def _settings(analysis: Analysis) -> Iterator[tuple[str, dict[str, object]]]:
     yield "Looser τ", {"model.tau_median": model.tau_median * TAU_FACTOR}
 
 
-def _closed(analysis: Analysis) -> list[float]:
-    closed = [arm.dose for arm in analysis.arms if arm.closed]
-    return closed if len(closed) < len(analysis.arms) - 1 else []
-
-
 def _exact(name: str, primary: Analysis, changes: dict[str, object], data: TrialData, seed: int) -> Variant:
     design = primary.design.changed(changes)
-    found = analyse_data(design, data, _closed(primary)) if changes else primary
+    found = analyse_data(design, data, compress(design.doses, primary._unranked)) if changes else primary
     by_arm: dict[str, Any] = {key: tuple(getattr(arm, key) or 0.0 for arm in found.arms) for key in _BY_ARM}
     return Variant(
         name=name,
@@ -166,7 +162,7 @@ def _sampled(name: str, which: "Alternative", primary: Analysis, seed: int) -> V
     from adaptive.mcmc.alternatives import fit_alternative
 
     design, observed = primary.design, primary._fitted_data.observed
-    fit, closed = fit_alternative(design, observed, which, seed), np.isin(design.doses, _closed(primary))
+    fit, closed = fit_alternative(design, observed, which, seed), np.array(primary._unranked)
     found = summarise(design, fit.posterior["benefit"].to_numpy().reshape(-1, len(closed)), closed)
     found["p_benefit"][0] = 0.0
     # On a monotone curve every dose has the same Pr(benefit), so the largest benefit decides.

@@ -10,7 +10,7 @@ import numpy as np
 from adaptive.analysis.doses_from_draws import effective_arm, next_probabilities, summarise
 from adaptive.analysis.inference import save_fit
 from adaptive.analysis.result import Analysis
-from adaptive.arrays import Flags, Floats
+from adaptive.arrays import Floats
 from adaptive.mcmc.diagnostics import Diagnostics
 from adaptive.mcmc.fit import Fit
 
@@ -111,14 +111,8 @@ def validate(analysis: Analysis, *, seed: int = 1) -> Validation:
     )
 
 
-def _closed(analysis: Analysis) -> Flags:
-    """With every dose closed, an analysis ranks them all."""
-    closed = np.array([arm.closed for arm in analysis.arms])
-    return np.zeros_like(closed) if closed[1:].all() else closed
-
-
 def _quantities(analysis: Analysis, mean: Floats, benefit: Floats, sd: Floats) -> dict[str, Floats]:
-    design, closed, variance = analysis.design, _closed(analysis), float(np.mean(sd**2))
+    design, closed, variance = analysis.design, np.array(analysis._unranked), float(np.mean(sd**2))
     found = {"mean": mean.mean(axis=0), **summarise(design, benefit, closed), "residual_sd": np.sqrt([variance])}
     if design.allocation.rule != "fixed":
         randomised, ed95 = np.array([arm.randomised for arm in analysis.arms], float), design.doses.index(analysis.ed95)
@@ -149,7 +143,7 @@ def _compare(analysis: Analysis, name: str, values: Floats, errors: Floats) -> I
 
 def _wrong_choices(analysis: Analysis) -> Iterator[str]:
     """Two near doses can swap places within Monte Carlo error, so choices are checked against the exact figures."""
-    design, closed = analysis.design, _closed(analysis)
+    design, closed = analysis.design, np.array(analysis._unranked)
     benefit, evidence = (
         np.array([getattr(arm, name) or 0.0 for arm in analysis.arms]) for name in ("benefit", "p_benefit")
     )
