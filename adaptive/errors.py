@@ -27,7 +27,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     nearest = get_close_matches(word.casefold(), by_folded, n=1)
     if nearest:
         return f"Did you mean '{by_folded[nearest[0]]}'?"
-    names = list(by_folded.values())
+    if not (names := list(by_folded.values())):
+        return "There is none to choose from."
     return f"Choose from: {', '.join(names[:60])}{' …' if len(names) > 60 else '.'}"
 
 

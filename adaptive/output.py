@@ -36,6 +36,20 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
+def write_new_text(path: Path, text: str) -> None:
+    """A record that must never be replaced, even by a command running at the same moment."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch(exist_ok=False)
+    except OSError as error:
+        raise InputError(f"{path} can't be written: {error.strerror or error}.") from None
+    try:
+        write_text(path, text)
+    except InputError:
+        path.unlink(missing_ok=True)
+        raise
+
+
 def write_csv(path: Path, header: Sequence[object], rows: Iterable[Iterable[object]], private: bool = False) -> None:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front; NaN and None are blank."""
     with replacing(path, private) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
@@ -67,6 +81,18 @@ def check_table_name(path: Path) -> None:
     """Refuse a name that `write_table` can't write to."""
     if path.suffix.lower() not in (".csv", ".xlsx"):
         raise InputError(f"{path}: the name should end in .csv or .xlsx.")
+
+
+def check_figure_name(path: Path) -> None:
+    """Refuse a name that says no format of figure."""
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path}: a figure's name should end in .png, .svg or .pdf.")
+
+
+def check_draws_name(path: Path) -> None:
+    """Refuse a name that isn't NetCDF's."""
+    if path.suffix.lower() != ".nc":
+        raise InputError(f"{path}: a NetCDF file's name should end in .nc.")
 
 
 def _write_workbook(

@@ -21,6 +21,7 @@ from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source, read_table
 from adaptive.intake.selection import without_totals
 from adaptive.intake.table import Column, Table
+from adaptive.seeds import checked_seed
 
 _FEWEST_PATIENTS = 5
 
@@ -65,8 +66,7 @@ def agreement(
     names = [[each] if isinstance(each, str) else list(each) for each in (measured, score)]
     if not 0 < len(names[0]) == len(names[1]):
         raise InputError("Give as many --score columns as --measured ones, in the same order.")
-    if seed < 0:
-        raise InputError(f"The seed should be a whole number from 0 (found {seed}).")
+    seed = checked_seed(seed)
     design = provisional_design("lower") if design is None else as_design(design)
     table = read_table(data, [design.columns.patient, *names[0], *names[1]], options)
     table = without_totals(table, patient_column(table, design.columns.patient))

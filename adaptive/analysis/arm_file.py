@@ -8,11 +8,10 @@ from adaptive.design.design import Design
 from adaptive.errors import InputError
 from adaptive.intake.cells import header_key
 from adaptive.intake.labels import reject_repeats
-from adaptive.intake.numbers import missing_cells, read_numbers
+from adaptive.intake.numbers import missing_cells, read_numbers, reject_uncountable
 from adaptive.intake.table import Table
 
 HEADERS = ("n", "mean", "sd", "se")
-_MOST_PATIENTS = 10**9
 
 
 def holds_arms(table: Table, outcome: str) -> bool:
@@ -37,7 +36,7 @@ def read_arm_summaries(table: Table, design: Design) -> TrialData:
     count, mean, spread = (read_numbers(table, column) for column in columns)
     for column, needed in zip(columns, (np.isnan(count), count > 0, count > 1), strict=True):
         table.reject(column, missing_cells(column, table.options)[column.codes] & needed, "is missing; fill it in.")
-    table.reject(columns[0], (count < 0) | (count % 1 > 0) | (count > _MOST_PATIENTS), "is not a number of patients.")
+    reject_uncountable(table, columns[0], count, "is not a number of patients.")
     table.reject(columns[2], spread < 0, "is negative; correct it.")
     table.raise_faults()
 

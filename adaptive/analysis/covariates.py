@@ -6,13 +6,13 @@ from adaptive.analysis.data import Term, indicators
 from adaptive.arrays import Flags, Floats
 from adaptive.design.design import Design
 from adaptive.errors import InputError
+from adaptive.intake.categories import holds_categories
 from adaptive.intake.cells import folded
-from adaptive.intake.labels import read_labels
-from adaptive.intake.numbers import missing_cells, read_numbers, split_unit
+from adaptive.intake.labels import note_near_twins, read_labels
+from adaptive.intake.numbers import read_numbers
 from adaptive.intake.table import Column, Table
 
 MOST_LEVELS = 200
-_MOST_UNDECLARED_BANDS = 8
 
 
 def covariate_terms(table: Table, column: Column, name: str, design: Design, analysed: Flags) -> list[Term]:
@@ -36,19 +36,7 @@ def is_categorical(table: Table, column: Column, name: str, design: Design) -> b
     """By the design's word, or else by the column's labels or its lack of numbers."""
     if name in design.outcome.categorical or design.is_baseline(name):
         return name in design.outcome.categorical
-    missing = missing_cells(column, table.options)
-    cells = [cell for code, cell in enumerate(column.cells) if not missing[code]]
-    if column.labels and all(cell in column.labels for cell in cells):
-        return True
-    if any(both != (None, None) and not unit for both, unit in map(split_unit, cells)):
-        return False
-    with_digits = {folded(cell) for cell in cells if folded(cell)[0] in "0123456789+-−<>."}
-    if len(with_digits) > _MOST_UNDECLARED_BANDS:
-        raise InputError(
-            f"{table.source}: covariate '{name}' has cells such as '{min(with_digits)}', which are neither plain "
-            "numbers nor a few categories. Remove any unit, or list it under outcome.categorical."
-        )
-    return True
+    return holds_categories(table, column, name, "list it under outcome.categorical")
 
 
 def time_terms(table: Table, column: Column, trend: str, analysed: Flags) -> list[Term]:
@@ -68,6 +56,7 @@ def _level_terms(
         raise InputError(
             f"{table.source}: '{name}' has {len(used):,} categories, and the limit is {MOST_LEVELS}; group them."
         )
+    note_near_twins(table, column, [names[code] for code in used])
     if len(used) < 2 and not single_is_constant:
         return []
     places = np.full(len(names) + 1, -1)  # the last entry is where a code of −1 looks

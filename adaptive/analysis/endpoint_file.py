@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from adaptive.analysis.data import TrialData
-from adaptive.analysis.outcomes import Outcomes, has_outcomes, one_a_patient, read_outcomes
+from adaptive.analysis.outcomes import Outcomes, has_outcomes, read_outcomes
 from adaptive.analysis.patient_file import DOSE_REMEDY, read_arms, read_patients, reject_no_dose
 from adaptive.arrays import Floats, Integers
 from adaptive.design.design import Design
@@ -14,14 +14,13 @@ from adaptive.design.endpoints import MOST_CATEGORIES, Endpoint
 from adaptive.errors import InputError
 from adaptive.intake.categories import NO_YES, read_categories
 from adaptive.intake.cells import header_key, shown
-from adaptive.intake.labels import patient_column, read_labels, reject_repeats
-from adaptive.intake.numbers import missing_cells, read_numbers, split_unit
+from adaptive.intake.labels import one_for_each, patient_column, read_labels, reject_repeats
+from adaptive.intake.numbers import missing_cells, read_numbers, reject_uncountable, split_unit
 from adaptive.intake.table import Column, Table
 from adaptive.mcmc.regression import Observations
 
 COUNT_HEADERS = ("n", "count")
 LEVEL_HEADERS = ("level", "category")
-_MOST_PATIENTS = 10**9
 _COLUMN_REMEDY = (
     "Name the endpoint's column with --outcome, or in the design. A file of counts needs n and events, or level and n."
 )
@@ -78,7 +77,7 @@ def _of_patients(table: Table, design: Design, endpoint: Endpoint, column: Colum
     rows, lacking = np.arange(len(values)), f"with no '{column.header}'"
     if has_outcomes(table, design) and not table.find(design.columns.outcome):
         cycles = read_outcomes(table, design)
-        values = one_a_patient(table, column, values[:, None], cycles.row_owner)[:, 0]
+        values = one_for_each(table, column, values[:, None], cycles.row_owner)[:, 0]
         outcomes = replace(cycles, value=values, lacking={lacking: np.isnan(values)}, notes=[])
     else:
         if patients := patient_column(table, design.columns.patient):
@@ -116,7 +115,7 @@ def _read_levels(table: Table, column: Column, endpoint: Endpoint) -> tuple[Floa
 def _counts(table: Table, column: Column) -> Floats:
     counts = read_numbers(table, column)
     table.reject(column, missing_cells(column, table.options)[column.codes], "is missing; fill it in, if only with 0.")
-    table.reject(column, (counts < 0) | (counts % 1 > 0) | (counts > _MOST_PATIENTS), "is not a number of patients.")
+    reject_uncountable(table, column, counts, "is not a number of patients.")
     return counts
 
 

@@ -8,10 +8,10 @@ import xarray as xr
 
 from adaptive.analysis.data import TrialData
 from adaptive.design.design import Design
-from adaptive.errors import InputError
 from adaptive.mcmc.fit import Fit
 from adaptive.models.draws import draw_posterior
-from adaptive.output import replacing
+from adaptive.output import check_draws_name, replacing
+from adaptive.seeds import checked_seed
 from adaptive.version import __version__
 
 DRAWS_FORMAT = 1
@@ -20,8 +20,7 @@ _CHAINS, _DRAWS = 4, 1000
 
 def exact_fit(design: Design, data: TrialData, seed: int) -> Fit:
     """Independent draws, dealt into chains because ArviZ expects them."""
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"The seed should be a whole number from 0 (found {seed!r}).")
+    seed = checked_seed(seed)
     drawn, sign = (
         draw_posterior(design, data.summary, _CHAINS * _DRAWS, np.random.default_rng(seed)),
         design.outcome.sign,
@@ -45,8 +44,7 @@ def exact_fit(design: Design, data: TrialData, seed: int) -> Fit:
 
 def save_fit(fit: Fit, path: str | Path) -> None:
     """As `arviz.from_netcdf` reads it."""
-    if Path(path).suffix.lower() != ".nc":
-        raise InputError(f"{path}: a NetCDF file's name should end in .nc.")
+    check_draws_name(Path(path))
     marked = replace(fit, posterior=fit.posterior.assign_attrs(format=DRAWS_FORMAT, software=__version__))
     with replacing(Path(path)) as scratch:
         xr.DataTree.from_dict(marked.groups()).to_netcdf(scratch, engine="h5netcdf")

@@ -10,7 +10,7 @@ from adaptive.design.design import Design
 from adaptive.errors import InputError
 from adaptive.intake.cells import header_key
 from adaptive.intake.cycles import Readings, read_long, read_wide, wide_columns
-from adaptive.intake.labels import patient_column, read_labels, reject_repeats
+from adaptive.intake.labels import one_for_each, patient_column, read_labels, reject_repeats
 from adaptive.intake.numbers import read_numbers
 from adaptive.intake.table import Column, Table
 
@@ -112,7 +112,7 @@ def _given_baseline(table: Table, design: Design, row_owner: Integers) -> Floats
     if column is None:
         table.raise_faults()
         raise InputError(f"{table.source} has neither screening cycles nor a column '{design.columns.baseline}'.")
-    return one_a_patient(table, column, read_numbers(table, column, design.outcome.unit)[:, None], row_owner)[:, 0]
+    return one_for_each(table, column, read_numbers(table, column, design.outcome.unit)[:, None], row_owner)[:, 0]
 
 
 def _numbering(readings: Readings, design: Design) -> Iterator[str]:
@@ -123,19 +123,3 @@ def _numbering(readings: Readings, design: Design) -> Iterator[str]:
             f"Treatment cycles start at {treated.min()} in this file. If they are numbered on from screening, "
             "say which count under cycles.treatment in the design."
         )
-
-
-def one_a_patient(table: Table, column: Column, values: Floats, row_owner: Integers) -> Floats:
-    """From rows × terms to patients × terms. Her rows may leave the column blank, but must not disagree."""
-    patients, given = int(row_owner.max(initial=-1)) + 1, np.flatnonzero(~np.isnan(values).any(axis=1))
-    if patients == len(row_owner):
-        return values
-    owners, first = np.unique(row_owner[given], return_index=True)
-    source, result = np.zeros(patients, np.int64), np.full((patients, values.shape[1]), np.nan)
-    source[owners], result[owners] = given[first], values[given[first]]
-    differs = np.zeros(len(row_owner), np.bool_)
-    differs[given] = (values[given] != result[row_owner[given]]).any(axis=1)
-    table.reject(
-        column, differs, lambda index: f"differs from row {table.rows[source[row_owner[index]]]}, the same patient's."
-    )
-    return result

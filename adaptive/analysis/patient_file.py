@@ -8,18 +8,19 @@ import numpy as np
 
 from adaptive.analysis.covariates import covariate_terms, time_terms
 from adaptive.analysis.data import Term, TrialData, from_patients
-from adaptive.analysis.outcomes import OUTCOME_REMEDY, Outcomes, has_outcomes, one_a_patient, read_outcomes
+from adaptive.analysis.outcomes import OUTCOME_REMEDY, Outcomes, has_outcomes, read_outcomes
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.design.design import Design
 from adaptive.errors import InputError, counted
 from adaptive.intake.doses import NO_ARM, match_arms, read_doses
 from adaptive.intake.findings import Findings
+from adaptive.intake.labels import one_for_each
 from adaptive.intake.numbers import missing_cells
 from adaptive.intake.table import Column, Table
 
 DOSE_REMEDY = "Name the dose column with --dose, or in the design as columns.dose."
 _COVARIATE_REMEDY = "It is one of the covariates."
-_OUTLYING_SDS = 8
+OUTLYING_SDS = 8
 
 
 def read_patients(table: Table, design: Design, outcomes: Outcomes | None = None) -> TrialData:
@@ -72,7 +73,7 @@ def reject_no_dose(table: Table, column: Column, rows: Flags) -> None:
 
 def _arms(table: Table, column: Column, design: Design, outcomes: Outcomes) -> Integers:
     by_row = read_arms(table, column, design)
-    arms = one_a_patient(table, column, np.where(by_row == NO_ARM, np.nan, by_row)[:, None], outcomes.row_owner)[:, 0]
+    arms = one_for_each(table, column, np.where(by_row == NO_ARM, np.nan, by_row)[:, None], outcomes.row_owner)[:, 0]
     reject_no_dose(table, column, outcomes.on_first_rows(np.isnan(arms) & ~np.isnan(outcomes.value)))
     return np.nan_to_num(arms, nan=NO_ARM).astype(np.int64)
 
@@ -105,7 +106,7 @@ def _time_terms(table: Table, design: Design, outcomes: Outcomes) -> list[Term]:
 def _by_patient(table: Table, column: Column, terms: list[Term], outcomes: Outcomes) -> list[Term]:
     if not terms:
         return []
-    values: Floats = one_a_patient(table, column, np.column_stack([term.values for term in terms]), outcomes.row_owner)
+    values: Floats = one_for_each(table, column, np.column_stack([term.values for term in terms]), outcomes.row_owner)
     return [Term(term.label, values[:, place]) for place, term in enumerate(terms)]
 
 
@@ -125,9 +126,9 @@ def _outlying(table: Table, outcomes: Outcomes, arms: Integers, design: Design) 
     for arm in range(len(design.doses)):
         own = (arms == arm) & ~np.isnan(values)
         if own.any():
-            far[own] = np.abs(values[own] - np.median(values[own])) > _OUTLYING_SDS * design.outcome.sd
+            far[own] = np.abs(values[own] - np.median(values[own])) > OUTLYING_SDS * design.outcome.sd
     if far.any():
         yield (
-            f"Outcomes more than {_OUTLYING_SDS} planning SDs from their arm's median were analysed as they stand "
+            f"Outcomes more than {OUTLYING_SDS} planning SDs from their arm's median were analysed as they stand "
             f"({table.listed_rows(outcomes.on_first_rows(far))}). If one means no value, name it with --missing."
         )

@@ -6,11 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from adaptive.errors import InputError, suggestion
+from adaptive.output import check_draws_name, check_figure_name
 
 if TYPE_CHECKING:
     from adaptive.design.scenario import Scenario
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+ReportFiles = Annotated[list[Path], typer.Option(metavar="FILE", help="An .html or .pdf file. Repeat it for both.")]
+ReportTables = Annotated[Path | None, typer.Option(metavar="DIR", help="Also save each table here, as CSV.")]
+NewFolder = Annotated[Path, typer.Argument(metavar="DIR", help="Made if it doesn't exist.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Save a figure: .png, .svg or .pdf.")]
 
 DesignFile = Annotated[Path, typer.Argument(metavar="DESIGN", help="The design file.")]
@@ -34,16 +38,16 @@ DrawSeed = Annotated[int, typer.Option(help="For the random draws.")]
 
 def check_outputs(plot: Path | None, draws: Path | None) -> None:
     """Before a long wait, and not after it."""
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{plot}: a figure's name should end in .png, .svg or .pdf.")
-    if draws and draws.suffix.lower() != ".nc":
-        raise InputError(f"{draws}: a NetCDF file's name should end in .nc.")
+    if plot:
+        check_figure_name(plot)
+    if draws:
+        check_draws_name(draws)
 
 
-def refuse_overwriting(out: Path | None, data: Path) -> None:
+def refuse_overwriting(out: Path | None, *inputs: Path | None) -> None:
     """A slip of the keyboard must not cost the data."""
-    if out and out.exists() and data.exists() and out.samefile(data):
-        raise InputError(f"--out {out} is the data file itself; choose another name.")
+    if out and out.exists() and any(data and data.exists() and out.samefile(data) for data in inputs):
+        raise InputError(f"{out} is the data file itself; choose another name.")
 
 
 def chosen_scenario(path: Path, name: str | None) -> "Scenario":

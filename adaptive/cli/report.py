@@ -6,15 +6,15 @@ from typing import Annotated, Literal
 import typer
 
 from adaptive.cli import options as shared
-from adaptive.cli.terminal import announce_compilation, announce_sampling, say_saved, show_json
+from adaptive.cli.terminal import announce_compilation, announce_sampling, show_files
 
 
 def report(
     kind: Annotated[Literal["open", "closed", "final", "design"], typer.Argument(metavar="open|closed|final|design")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A trial's folder or, for design, a run's.")],
-    out: Annotated[list[Path], typer.Option(metavar="FILE", help="An .html or .pdf file. Repeat it for both.")],
+    out: shared.ReportFiles,
     user: Annotated[str | None, typer.Option(metavar="NAME", help="For a trial's audit trail.")] = None,
-    tables: Annotated[Path | None, typer.Option(metavar="DIR", help="Also save each table here, as CSV.")] = None,
+    tables: shared.ReportTables = None,
     no_mcmc: Annotated[bool, typer.Option("--no-mcmc", help="A quick draft, without what needs MCMC.")] = False,
     reruns: Annotated[int, typer.Option(help="Of the final report's re-randomisation test.")] = 10_000,
     seed: shared.DrawSeed = 1,
@@ -27,7 +27,4 @@ def report(
     if kind in ("closed", "final") and not no_mcmc:
         announce_sampling()
     files = write_report(kind, folder, out, user=user, tables=tables, mcmc=not no_mcmc, seed=seed, reruns=reruns)
-    if json:
-        show_json({"files": list(map(str, files))})
-    else:
-        say_saved(*out, tables)
+    show_files(files, json, *out, tables)

@@ -8,7 +8,7 @@ import typer
 
 from adaptive.cli import options as shared
 from adaptive.cli.analyse import show_analysis
-from adaptive.cli.terminal import progress_bar, say, say_unwrapped, show_json, show_tables
+from adaptive.cli.terminal import program, progress_bar, say, say_unwrapped, show_json, show_starter, show_tables
 
 
 def demo(
@@ -52,33 +52,18 @@ def demo(
         shlex.quote(str(out / name)) for name in ("simulated_patients.csv", "dexfem.toml", REHEARSAL)
     )
     commands = [f"analyse {patients} --design {design}", f"trial proposal {live} --user me", "init my-trial"]
-    say_unwrapped("\n  ".join(["\nTry next:", *(f"{_program()} {command}" for command in commands)]))
+    say_unwrapped("\n  ".join(["\nTry next:", *(f"{program()} {command}" for command in commands)]))
     say_unwrapped(
         "\n  ".join(["\nReports (the closed and the final one are drafts, without MCMC):", *map(str, shown.reports)])
     )
 
 
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Made if it doesn't exist.")],
+    folder: shared.NewFolder,
     json: shared.Json = False,
 ) -> None:
     """Write a commented design and scenario file to start from."""
     from adaptive.design.starter import init_project
 
     files = init_project(folder)
-    if json:
-        show_json({"files": list(map(str, files))})
-        return
-    say_unwrapped("\n  ".join(["Wrote:", *map(str, files)]))
-    say_unwrapped(f"\nEdit them, then run:\n  {_program()} simulate {shlex.join(map(str, files[:2]))}")
-
-
-def _program() -> str:
-    """How to type this command again: by name if it is on the PATH, else by its path."""
-    import os
-    import shutil
-    import sys
-
-    if shutil.which("adaptive") or Path(sys.argv[0]).stem != "adaptive":
-        return "adaptive"
-    return shlex.quote(min(os.path.relpath(sys.argv[0]), sys.argv[0], key=len))
+    show_starter(files, json, "Edit them, then run:", "simulate", *files[:2])

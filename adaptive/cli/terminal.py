@@ -1,7 +1,10 @@
 """What commands show. Results go to standard output; progress and errors to standard error."""
 
 import json
+import os
 import re
+import shlex
+import shutil
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -51,6 +54,30 @@ def say_saved(*paths: Path | None) -> None:
     """Name the files that were asked for."""
     for path in filter(None, paths):
         say_unwrapped(f"Saved {path}")
+
+
+def show_files(files: Iterable[Path], as_json: bool, *named: Path | None) -> None:
+    """All the files that were written as JSON, or else those that the user named."""
+    if as_json:
+        show_json({"files": list(map(str, files))})
+    else:
+        say_saved(*named)
+
+
+def show_starter(files: Iterable[Path], as_json: bool, lead: str, *command: str | Path) -> None:
+    """Files to start from, and the command to run on them."""
+    if as_json:
+        show_files(files, as_json)
+        return
+    say_unwrapped("\n  ".join(["Wrote:", *map(str, files)]))
+    say_unwrapped(f"\n{lead}\n  {program()} {shlex.join(map(str, command))}")
+
+
+def program() -> str:
+    """How to type this command again: by name if it is on the PATH, else by its path."""
+    if shutil.which("adaptive") or Path(sys.argv[0]).stem != "adaptive":
+        return "adaptive"
+    return shlex.quote(min(os.path.relpath(sys.argv[0]), sys.argv[0], key=len))
 
 
 def complain(message: str, kind: str = "Error") -> None:
@@ -122,11 +149,12 @@ class ProgressBar:
 
 
 @contextmanager
-def progress_bar(out: Path | None = None) -> Iterator[ProgressBar]:
+def progress_bar(out: Path | None = None, compiles: bool = True) -> Iterator[ProgressBar]:
     """The bar is drawn only where standard error is a terminal. `out` is where the work is kept, if it is."""
     from rich import progress
 
-    announce_compilation()
+    if compiles:
+        announce_compilation()
     console = _console(stderr=True)
     counts = "{task.completed:,.0f} trials"
     columns = ("{task.description}", progress.BarColumn(), counts, progress.TimeRemainingColumn(), "left")

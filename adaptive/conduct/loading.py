@@ -27,12 +27,11 @@ from adaptive.conduct.state import State
 from adaptive.design.design import Design
 from adaptive.errors import InputError, counted
 from adaptive.intake.cells import folded
-from adaptive.intake.labels import OTHER_PATIENT_HEADERS, patient_column, read_labels
+from adaptive.intake.labels import OTHER_PATIENT_HEADERS, near_twins, patient_column, read_labels, reject_garbled
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source, read_table
 from adaptive.intake.selection import without_totals
 from adaptive.intake.table import Column, Table
-from adaptive.intake.text import NOT_WESTERN
 
 
 @dataclass(frozen=True)
@@ -68,9 +67,8 @@ def load(writer: Writer, table: Table, reason: str | None, replace: bool) -> Loa
         raise InputError("--replace can remove stored values, so it needs --reason.")
     ids = patient_column(table, names.patient) or table.require((names.patient, "It says whose data these are."))[0]
     items, used, whole = _read(table, ids, state)
-    for column in used if table.assumed_encoding else ():  # garbled text would be stored for good
-        garbled = column.test(lambda cell: bool(NOT_WESTERN.search(str(cell))))
-        table.reject(column, garbled, "seems to be in another code page; name it with --encoding.")
+    for column in used:
+        reject_garbled(table, column)
     rows, notes = _patients_of_rows(table, ids, items, state)
     by_patient: dict[str, list[Item]] = {patient.id: [] for patient in rows if patient}
     for item in items:
@@ -96,8 +94,16 @@ def load(writer: Writer, table: Table, reason: str | None, replace: bool) -> Loa
         },
         reason,
     )
+    notes += _categories_alike(state)
     outcomes = sum(state.outcome(patient) is not None for patient in state.consenting)
     return Loaded(table.source, added, changed, unchanged, outcomes, tuple(notes), state.rehearsal)
+
+
+def _categories_alike(state: State) -> Iterator[str]:
+    """Among all that is now stored, since a category's other spelling may have come in an earlier file."""
+    for name in state.design.outcome.covariates:
+        values = (patient.values.get(COVARIATE + name) for patient in state.consenting)
+        yield from near_twins(name, (value for value in values if isinstance(value, str)))
 
 
 def _read(table: Table, ids: Column, state: State) -> tuple[list[Item], list[Column], str | None]:

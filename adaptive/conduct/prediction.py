@@ -15,7 +15,7 @@ from adaptive.conduct.state import State
 from adaptive.errors import InputError
 from adaptive.models.draws import draw_posterior
 from adaptive.queries.timing import DAYS_A_MONTH
-from adaptive.simulation.case import checked_seed
+from adaptive.seeds import checked_seed
 from adaptive.simulation.course import ADAPT, UNALLOCATED, Step, course_of, run_course
 
 FEWEST_OUTCOMES = 5

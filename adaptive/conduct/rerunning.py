@@ -12,7 +12,7 @@ from adaptive.conduct.chain import Details
 from adaptive.conduct.snapshot import covariate_terms, take_snapshot
 from adaptive.conduct.state import State
 from adaptive.errors import InputError, counted
-from adaptive.simulation.case import checked_seed
+from adaptive.seeds import checked_seed
 from adaptive.simulation.course import ADAPT, CLOSE, REOPEN, Course, Step, course_of
 from adaptive.simulation.rerandomisation import Rerandomisation, rerandomise
 

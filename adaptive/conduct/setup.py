@@ -10,6 +10,7 @@ from adaptive.conduct.ledger import Writer, checked_reason, checked_text
 from adaptive.conduct.lists import draw_lists
 from adaptive.design.design import Design
 from adaptive.errors import InputError
+from adaptive.seeds import checked_seed
 from adaptive.version import __version__
 
 _SPARE_PLACES = 20
@@ -19,7 +20,6 @@ def create_trial(folder: Path, design: Design, user: str, rehearsal: bool, seed:
     """The design is stored with every default written out, so that no later version can change it."""
     from adaptive.allocation.interim import starting_probabilities
     from adaptive.allocation.policy import policy_of
-    from adaptive.simulation.case import checked_seed
 
     if design.patients is None:
         raise InputError("The design has no `patients`; a live trial needs the number who complete.")

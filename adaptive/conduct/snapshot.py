@@ -8,6 +8,7 @@ import numpy as np
 from adaptive.allocation.decision import Decision, decide
 from adaptive.analysis.core import analyse_data
 from adaptive.analysis.data import Term, TrialData, from_patients, indicators
+from adaptive.analysis.patient_file import OUTLYING_SDS
 from adaptive.arrays import Flags
 from adaptive.conduct.chain import Details
 from adaptive.conduct.patient import covariate_of
@@ -15,8 +16,6 @@ from adaptive.conduct.state import State
 from adaptive.design.design import Design
 from adaptive.errors import InputError, counted
 from adaptive.intake.cells import folded
-
-_OUTLYING_SDS = 8
 
 
 def take_snapshot(state: State) -> Details:
@@ -62,9 +61,9 @@ def _notes(design: Design, snapshot: Details) -> Iterator[str]:
     for name, values in snapshot["covariates"].items():
         if lacking := sum(value is None for value in compress(values, known)):
             yield f"Left out {counted(lacking, 'patient')} with an outcome but no '{name}'; load it."
-    if known.any() and (far := np.abs(outcomes - np.nanmedian(outcomes)) > _OUTLYING_SDS * design.outcome.sd).any():
+    if known.any() and (far := np.abs(outcomes - np.nanmedian(outcomes)) > OUTLYING_SDS * design.outcome.sd).any():
         yield (
-            f"Outcomes more than {_OUTLYING_SDS} planning SDs from the median were analysed as they stand "
+            f"Outcomes more than {OUTLYING_SDS} planning SDs from the median were analysed as they stand "
             f"(sequence numbers {', '.join(map(str, numbers[far][:10]))}). Check them."
         )
 

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from adaptive.arrays import Floats
-from adaptive.errors import suggestion
+from adaptive.errors import InputError, suggestion
 from adaptive.intake.cells import Cell, folded, shown
 from adaptive.intake.numbers import missing_cells, split_unit
 from adaptive.intake.table import Column, Table
 
 NO_YES = ("no", "yes")
-_YES_NO_WORDS = {"no": 0, "n": 0, "false": 0, "0": 0, "yes": 1, "y": 1, "true": 1, "1": 1}
+_MOST_UNDECLARED_BANDS = 8
+YES_NO_WORDS = {"no": 0, "n": 0, "false": 0, "0": 0, "yes": 1, "y": 1, "true": 1, "1": 1}
 
 
 def read_categories(table: Table, column: Column, levels: Sequence[str]) -> Floats:
@@ -20,22 +21,42 @@ def read_categories(table: Table, column: Column, levels: Sequence[str]) -> Floa
     A value label counts before its code. A listed level is never taken for "no value".
     """
     is_yes_no = tuple(map(folded, levels)) == NO_YES
-    places = _YES_NO_WORDS if is_yes_no else {_key(level): place for place, level in enumerate(levels)}
+    places = YES_NO_WORDS if is_yes_no else {level_key(level): place for place, level in enumerate(levels)}
     missing, values, problems = missing_cells(column, table.options), np.full(len(column.cells), np.nan), {}
     for code, cell in enumerate(column.cells):
         label = column.labels.get(cell, cell)
+        if cell in column.labels:  # Stata can put the code before the label, as in "1. Yes"
+            label = shown(label).removeprefix(f"{shown(cell)}. ")
         # Codes such as 1 = no and 2 = yes make a bare number unsafe once its label has failed.
-        place = places.get(_key(label), None if is_yes_no else places.get(_key(cell)))
+        place = places.get(level_key(label), None if is_yes_no else places.get(level_key(cell)))
         if place is not None:
             values[code] = place
         elif not missing[code]:
             expected = "yes or no (or 1 or 0)." if is_yes_no else f"a level. {suggestion(shown(label), levels)}"
-            problems[code] = f"is not {expected} If it means no value, name it with --missing."
+            labelled = f"is labelled '{shown(label)}', which " * (cell in column.labels)
+            problems[code] = f"{labelled}is not {expected} If it means no value, name it with --missing."
     table.reject_cells(column, problems)
     return values[column.codes]
 
 
-def _key(cell: Cell) -> str:
+def holds_categories(table: Table, column: Column, name: str, declaring: str) -> bool:
+    """By the column's labels or its lack of numbers. `declaring` is how the user says that it does."""
+    missing = missing_cells(column, table.options)
+    cells = [cell for code, cell in enumerate(column.cells) if not missing[code]]
+    if column.labels and all(cell in column.labels for cell in cells):
+        return True
+    if any(both != (None, None) and not unit for both, unit in map(split_unit, cells)):
+        return False
+    with_digits = {folded(cell) for cell in cells if folded(cell)[0] in "0123456789+-−<>."}
+    if len(with_digits) > _MOST_UNDECLARED_BANDS:
+        raise InputError(
+            f"{table.source}: covariate '{name}' has cells such as '{min(with_digits)}', which are neither plain "
+            f"numbers nor a few categories. Remove any unit, or {declaring}."
+        )
+    return True
+
+
+def level_key(cell: Cell) -> str:
     """2, 2.0 and 2,0 are one level."""
     both, unit = split_unit(cell)
     numbers = {value for value in both if value is not None}

@@ -12,8 +12,8 @@ from adaptive.intake.options import ReadOptions
 from adaptive.intake.table import Column, Table
 
 HEADER_WITHIN = 50
-MOST_ROWS = 5_000_000
-MOST_CELLS = 50_000_000
+MOST_ROWS = 10_000_000
+MOST_CELLS = 100_000_000
 
 Row = tuple[int, Sequence[Cell]]
 

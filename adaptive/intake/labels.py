@@ -1,14 +1,18 @@
 """Columns of labels: categories and patient numbers."""
 
+import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.arrays import Integers
+from adaptive.arrays import Floats, Integers
 from adaptive.intake.cells import folded, shown
 from adaptive.intake.numbers import missing_cells
 from adaptive.intake.table import Column, Table
+from adaptive.intake.text import NOT_WESTERN
 
+_MEANINGFUL_PARTS = re.compile(r"\d+|[^\W\d_]+|[<>≤≥+]|^[-−]")
 LISTED_TWICE = "is listed twice"
 OTHER_PATIENT_HEADERS = ("patient id", "patient number", "usubjid", "subject", "subject id", "participant")
 
@@ -34,6 +38,30 @@ def read_labels(table: Table, column: Column) -> Labels:
     return Labels(names, codes[column.codes])
 
 
+def reject_garbled(table: Table, column: Column) -> None:
+    """For text that is stored or reported, and so must not be read in the wrong code page."""
+    if table.assumed_encoding:
+        garbled = column.test(lambda cell: bool(NOT_WESTERN.search(str(cell))))
+        table.reject(column, garbled, "seems to be in another code page; name it with --encoding.")
+
+
+def near_twins(header: str, names: Iterable[str]) -> list[str]:
+    """A note, if some labels differ only in punctuation or leading zeros: they may be one label, mistyped."""
+    by_parts: dict[tuple[str, ...], list[str]] = {}
+    for key, name in {folded(name): name for name in names}.items():
+        parts = tuple(part.lstrip("0") for part in _MEANINGFUL_PARTS.findall(key))
+        by_parts.setdefault(parts, []).append(name)
+    twins = [f"'{same[0]}' and '{same[1]}'" for same in by_parts.values() if len(same) > 1]
+    listed = ", ".join(twins[:5]) + ", …" * (len(twins) > 5)
+    return [f"In column '{header}', these look alike but were kept apart: {listed}."] if twins else []
+
+
+def note_near_twins(table: Table, column: Column, names: Iterable[str]) -> None:
+    """Once, however many analyses read the column."""
+    notes = table.findings.notes
+    notes += [note for note in near_twins(column.header, names) if note not in notes]
+
+
 def patient_column(table: Table, name: str) -> Column | None:
     """The named column or, for the default name, one of its usual synonyms."""
     if name != "patient":
@@ -55,3 +83,19 @@ def reject_repeats(table: Table, column: Column, codes: Integers, remedy: str) -
         first != np.arange(len(codes)),
         lambda index: f"{LISTED_TWICE}: also in row {table.rows[first[index]]}. {remedy}",
     )
+
+
+def one_for_each(table: Table, column: Column, values: Floats, row_owner: Integers, whose: str = "patient") -> Floats:
+    """From rows × terms to owners × terms. An owner's rows may leave the column blank, but must not disagree."""
+    if np.array_equal(row_owner, np.arange(len(row_owner))):
+        return values
+    count, given = int(row_owner.max(initial=-1)) + 1, np.flatnonzero(~np.isnan(values).any(axis=1))
+    owners, first = np.unique(row_owner[given], return_index=True)
+    source, result = np.zeros(count, np.int64), np.full((count, values.shape[1]), np.nan)
+    source[owners], result[owners] = given[first], values[given[first]]
+    differs = np.zeros(len(row_owner), np.bool_)
+    differs[given] = (values[given] != result[row_owner[given]]).any(axis=1)
+    table.reject(
+        column, differs, lambda index: f"differs from row {table.rows[source[row_owner[index]]]}, the same {whose}'s."
+    )
+    return result

@@ -102,6 +102,11 @@ def read_numbers(table: Table, column: Column, unit: str = "") -> Floats:
     return settle(table, column, found)[column.codes]
 
 
+def reject_uncountable(table: Table, column: Column, values: Floats, problem: str, most: int = 10**9) -> None:
+    """Record a fault for each value that is not a whole number from 0 to `most`."""
+    table.reject(column, (values < 0) | (values % 1 > 0) | (values > most), problem)
+
+
 def settle(table: Table, column: Column, found: Sequence[Readings | None]) -> Floats:
     """One value for each distinct cell, under the column's decimal mark; None is passed over as NaN."""
     shown_marks = _marks_shown(filter(None, found))

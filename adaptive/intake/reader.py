@@ -3,7 +3,7 @@
 import os
 from collections.abc import Collection
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, Union
 
 from adaptive.errors import InputError
 from adaptive.intake.datasets import dataset_reader, read_dataset, read_frame
@@ -17,13 +17,15 @@ from adaptive.intake.text import read_bytes
 if TYPE_CHECKING:
     import pandas as pd
 
-LARGEST_FILE = 256 * 2**20
+LARGEST_FILE = 512 * 2**20
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
-Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+Source: TypeAlias = Union[str, "os.PathLike[str]", "pd.DataFrame"]
 
 
-def read_table(source: Source, expected: Collection[str], options: ReadOptions | None = None) -> Table:
+def read_table(
+    source: Source, expected: Collection[str], options: ReadOptions | None = None, may_be_empty: bool = False
+) -> Table:
     """Read a table and pick its rows. `expected` names columns that help to tell the header from a title."""
     options = options or ReadOptions()
     if isinstance(source, str | os.PathLike):
@@ -32,6 +34,8 @@ def read_table(source: Source, expected: Collection[str], options: ReadOptions |
         table = read_frame(source, options)
     if not len(table.rows):
         table.raise_faults()
+        if may_be_empty:
+            return table
         raise InputError(f"{table.source} has a header but no rows of data.")
     return apply_where(table)
 

@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from adaptive.arrays import Floats
-from adaptive.errors import InputError
 from adaptive.mcmc.diagnostics import Diagnostics
 from adaptive.mcmc.fit import Fit
 from adaptive.mcmc.libraries import az, quietly
+from adaptive.seeds import checked_seed
 
 with quietly():
     import nutpie
@@ -55,8 +55,7 @@ def sample(
 
     All else about a fit is `data`, so a builder is compiled only once for each `sizes`.
     """
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
-        raise InputError(f"The seed should be a whole number from 0 (found {seed!r}).")
+    seed = checked_seed(seed)
     model = _compile(build, sizes, data).with_data(**data)
     for attempt, (tune, acceptance) in enumerate(ATTEMPTS, 1):
         options = {"tune": tune, "target_accept": acceptance, "save_warmup": False, "progress_bar": False}

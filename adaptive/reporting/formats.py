@@ -5,8 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from adaptive.design.design import Design
+from adaptive.version import __version__
 
 NO_VALUE = "–"
+SOFTWARE = ("Software", f"adaptive-dose-finding {__version__}")
+SIMULATED = "SIMULATED DATA: no real participants"
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class TextTable:
 
 def probability(value: float | None, digits: int = 3) -> str:
     """An estimated probability, which is never shown as 0 or 1."""
-    if value is None:
+    if value is None or math.isnan(value):
         return NO_VALUE
     least = 10.0**-digits
     if value < least:
@@ -51,7 +54,7 @@ def percent(value: float, error: float | None = None) -> str:
 
 def on_scale(value: float | None, scale: float) -> str:
     """To the decimal place at which `scale`, such as the outcome's SD, has three digits."""
-    if value is None:
+    if value is None or math.isnan(value):
         return NO_VALUE
     if not 1e-6 < scale < 1e12:
         return f"{value:.3g}"
@@ -85,6 +88,22 @@ def ed_name(design: Design) -> str:
 
 def ratio(value: float | None) -> str:
     """To about three digits, and never as 0."""
-    if value is None:
+    if value is None or math.isnan(value):
         return NO_VALUE
     return f"{value:.{2 if value < 10 else 1 if value < 100 else 0}f}" if 0.1 <= value < 1e6 else f"{value:.2g}"
+
+
+def share(count: int, total: int) -> str:
+    """'3 (12%)'. Only none and all are 0% and 100%."""
+    if not (count and total):
+        return "0" if total else NO_VALUE
+    percent = 100 * count / total
+    return f"{count:,} ({'<1' if percent < 1 else '>99' if 99 < percent < 100 else f'{percent:.0f}'}%)"
+
+
+def with_interval(effect: float, lower: float, upper: float, is_ratio: bool = True) -> str:
+    """'1.24 (1.02 to 1.51)'. A difference is shown to the digits that its interval's width warrants."""
+    if math.isnan(effect):
+        return NO_VALUE
+    shown = [ratio(each) if is_ratio else on_scale(each, 10 * (upper - lower) / 2) for each in (effect, lower, upper)]
+    return "{} ({} to {})".format(*shown)

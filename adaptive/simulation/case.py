@@ -19,6 +19,7 @@ from adaptive.errors import InputError, fault_list
 from adaptive.models.ndlm import effective_dose
 from adaptive.models.prior import Prior, prior_of
 from adaptive.models.summary import empty_summary
+from adaptive.seeds import checked_seed
 from adaptive.simulation import loop
 from adaptive.simulation.history import TrialResults, empty_adaptations, empty_enrolment, empty_results
 from adaptive.simulation.nature import Nature, nature_of
@@ -26,7 +27,6 @@ from adaptive.simulation.nature import Nature, nature_of
 SIMULATOR_VERSION = 1
 """Goes up whenever a seed would give other trials than before, so that old and new are never mixed."""
 
-LARGEST_SEED = 2**63 - 1
 _CACHE_LINE = 128
 _FRESH_TRIALS = 2**40
 _TRENDS = {"none": loop.NO_TREND, "linear": loop.LINEAR_TREND, "phase": loop.PHASE_TREND}
@@ -148,13 +148,6 @@ def case_of(design: Design, scenario: Scenario, seed: int, first: int = 0) -> Ca
         time_trend=_TRENDS[design.model.time_trend],
     )
     return Case(design, scenario, seed, prior_of(design), policy_of(design), schedule, nature, first)
-
-
-def checked_seed(seed: int) -> int:
-    """As a plain integer."""
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed <= LARGEST_SEED:
-        raise InputError(f"The seed should be a whole number from 0 to {LARGEST_SEED} (found {seed!r}).")
-    return int(seed)
 
 
 def cases_of(design: Design, scenarios: Iterable[Scenario], seed: int) -> list[Case]:

@@ -126,6 +126,23 @@ def test_a_typo_in_a_numeric_covariate_does_not_make_it_a_category(patients, wri
         adaptive.analyse(write(patients.to_csv(index=False)), design_with(outcome__covariates=["age"]))
 
 
+@pytest.mark.parametrize(
+    ("usual", "other", "is_noted"),
+    [
+        ("north", "north.", True),
+        ("site 01", "Site-1", True),
+        ("north", "NORTH", False),
+        ("under <5", "under >5", False),
+        ("A+", "A-", False),
+    ],
+)
+def test_categories_that_look_alike_are_noted(usual, other, is_noted, patients):
+    patients["site"] = patients["site"].replace("north", usual)
+    patients.loc[3, "site"] = other
+    found = adaptive.analyse(patients, design_with(outcome__covariates=["site"]))
+    assert any(f"kept apart: '{usual}' and '{other}'" in note for note in found.warnings) == is_noted
+
+
 def test_a_time_trend_needs_its_column(write):
     with pytest.raises(adaptive.InputError, match=r"no column 'order'.*time_trend"):
         adaptive.analyse(write("dose,change\n0,1\n"), design_with(model__time_trend="linear"))

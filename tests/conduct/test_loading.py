@@ -146,3 +146,14 @@ def test_text_in_an_unknown_code_page_is_not_stored_garbled(load, trial):
         load(content)
     load(content, options=adaptive.ReadOptions(encoding="cp1251"))
     assert list(exported(trial, "events")["term"]) == ["Сыпь"]
+
+
+def test_a_category_that_looks_like_a_stored_one_is_noted_until_it_is_corrected(start):
+    trial = start(outcome__covariates=["site"])
+    enrol(trial, 2)
+
+    def is_noted(patient, site, **why):
+        loaded = trial.load(pd.DataFrame({"patient": [patient], "site": [site]}), **{"user": "stat"} | why)
+        return any("kept apart: 'Oban' and 'Oban.'" in note for note in loaded.notes)
+
+    assert [is_noted("P1", "Oban"), is_noted("P2", "Oban."), is_noted("P2", "Oban", **WHY)] == [False, True, False]

@@ -204,7 +204,7 @@ def test_settings_files_however_they_were_saved(encoding, write):
 def test_files_past_the_limits_are_refused(numbers, write, monkeypatch):
     with (path := write(CLEAN, "huge.csv")).open("r+b") as file:
         file.truncate(reader.LARGEST_FILE + 1)
-    with pytest.raises(adaptive.InputError, match="over the limit of 256 MB"):
+    with pytest.raises(adaptive.InputError, match="over the limit of 512 MB"):
         numbers(path)
     monkeypatch.setattr(grid, "MOST_ROWS", 5)
     with pytest.raises(adaptive.InputError, match="over the limit of 5 rows"):

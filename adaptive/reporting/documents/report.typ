@@ -38,7 +38,12 @@
   subheading: body => heading(level: 2, numbering: none, body),
 ).at(it.style)(it.text)
 
-#let grid-of(it, size, gap) = {
+// Sits in the header, which each page repeats, and prints into the top margin.
+#let continued(title) = context if here().page() > query(selector(<table-title>).before(here())).last().location().page() {
+  place(top + left, dy: -5mm, box(width: page-width, height: 1.1em, clip: true, text(8pt, grey, title.trim(", continued", at: end) + ", continued")))
+}
+
+#let grid-of(it, size, gap, reminder: none) = {
   set text(size)
   let side(column) = if column < it.labels { left } else { right }
   table(
@@ -47,7 +52,11 @@
     inset: (x: gap, y: 0.42em),
     stroke: none,
     fill: (_, row) => if row > 0 and calc.even(row) { luma(246) },
-    table.header(table.hline(stroke: 0.7pt), ..it.header.map(strong), table.hline(stroke: 0.5pt)),
+    table.header(
+      table.hline(stroke: 0.7pt),
+      reminder + strong(it.header.first()), ..it.header.slice(1).map(strong),
+      table.hline(stroke: 0.5pt),
+    ),
     ..it.rows.flatten(),
     table.hline(stroke: 0.7pt),
   )
@@ -61,8 +70,9 @@
   let natural = measure(grid-of(unwrapped, 8pt, 0.5em)).width
   let gap = 4pt + calc.clamp((page-width - natural) / (2.2 * it.header.len()) / 1pt, 0, 7) * 1pt
   block(above: 1.5em, below: 1.5em, breakable: it.rows.len() > 24, {
-    block(sticky: true, below: 0.7em, strong("Table " + str(it.number) + ". " + it.title))
-    grid-of(it, 8pt * calc.clamp(0.99 * page-width / natural, 0.6, 1), gap / 8pt * 1em)
+    let title = "Table " + str(it.number) + ". " + it.title
+    block(sticky: true, below: 0.7em, [#strong(title)<table-title>])
+    grid-of(it, 8pt * calc.clamp(0.99 * page-width / natural, 0.6, 1), gap / 8pt * 1em, reminder: continued(title))
     if it.note != "" { note(it.note) }
   })
 }

@@ -3,6 +3,7 @@
 import json
 import re
 from base64 import b64encode
+from collections.abc import Sequence
 from decimal import Decimal
 from pathlib import Path
 
@@ -21,6 +22,23 @@ def check_report_name(path: Path) -> None:
     """Refuse a name that says no format."""
     if path.suffix.lower() not in (".html", ".pdf"):
         raise InputError(f"{path}: a report's name should end in .html or .pdf.")
+
+
+def report_paths(out: str | Path | Sequence[str | Path]) -> list[Path]:
+    """One name or several, checked before the slow work and not after it."""
+    paths = [Path(out)] if isinstance(out, str | Path) else list(map(Path, out))
+    for path in paths:
+        check_report_name(path)
+    return paths
+
+
+def save_report(
+    document: Document, paths: Sequence[Path], tables: str | Path | None, prefix: str, private: bool = False
+) -> tuple[Path, ...]:
+    """As each of `paths`, and its tables in the folder `tables`. Returns all that was written."""
+    for path in paths:
+        save_document(document, path, private)
+    return (*paths, *(save_tables(document, Path(tables), prefix, private) if tables else ()))
 
 
 def save_document(document: Document, path: Path, private: bool) -> None:

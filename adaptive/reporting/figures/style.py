@@ -12,8 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from adaptive.arrays import Floats
-from adaptive.errors import InputError
-from adaptive.output import replacing
+from adaptive.output import check_figure_name, replacing
 
 # From the palette of Okabe and Ito.
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7"
@@ -30,21 +29,18 @@ STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # a dollar sign in a user's label is a dollar sign
 }
 
-_FORMATS = ("png", "svg", "pdf")
-
 
 @contextmanager
 def drawing(width: float, height: float, path: str | Path | None) -> Iterator[Figure]:
     """A figure in the house style, saved to `path` when the block ends. It never opens a window."""
-    kind = "" if path is None else Path(path).suffix[1:].lower()
-    if path is not None and kind not in _FORMATS:
-        raise InputError(f"{path}: a figure's name should end in .png, .svg or .pdf.")
+    if path is not None:
+        check_figure_name(Path(path))
     with mpl.rc_context(STYLE):
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
         if path is not None:
             with replacing(Path(path)) as scratch:
-                figure.savefig(scratch, format=kind, dpi=130)
+                figure.savefig(scratch, format=Path(path).suffix[1:].lower(), dpi=130)
 
 
 def heading(figure: Figure, text: str) -> None:

@@ -10,10 +10,9 @@ from adaptive.reporting import simulation_text, study_text
 from adaptive.reporting.documents.model import Block, Bullets, Document, Paragraph, Picture, Section
 from adaptive.reporting.figures.simulation import plot_replay, plot_simulation, plot_truths
 from adaptive.reporting.figures.study import plot_study
-from adaptive.reporting.formats import TextTable, axis_title, control_name, ed_name, percent
+from adaptive.reporting.formats import SOFTWARE, TextTable, axis_title, control_name, ed_name, percent
 from adaptive.reporting.reports import design_findings as findings
 from adaptive.reporting.reports.design_words import design_in_words, scenario_row
-from adaptive.reporting.reports.frame import SOFTWARE
 from adaptive.reporting.reports.reproduction import reproduction
 from adaptive.simulation.case import SIMULATOR_VERSION, Case
 from adaptive.simulation.replay import replay_case

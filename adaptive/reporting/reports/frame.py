@@ -5,13 +5,10 @@ from collections.abc import Sequence
 from adaptive.conduct.patient import Patient
 from adaptive.conduct.state import State
 from adaptive.reporting.documents.model import Document, Section
-from adaptive.reporting.formats import NO_VALUE
-from adaptive.version import __version__
+from adaptive.reporting.formats import SOFTWARE
 
 Groups = dict[str, list[Patient]]
 """The columns of a table: the patients under each header. The last is everyone."""
-
-SOFTWARE = ("Software", f"adaptive-dose-finding {__version__}")
 
 
 def trial_document(state: State, subtitle: str, marking: str, sections: Sequence[Section]) -> Document:
@@ -35,11 +32,3 @@ def by_arm(state: State) -> Groups:
     return {header: [each for each in patients if each.arm == arm] for arm, header in enumerate(headers)} | {
         "All": patients
     }
-
-
-def share(count: int, total: int) -> str:
-    """'3 (12%)'. Only none and all are 0% and 100%."""
-    if not (count and total):
-        return "0" if total else NO_VALUE
-    percent = 100 * count / total
-    return f"{count:,} ({'<1' if percent < 1 else '>99' if 99 < percent < 100 else f'{percent:.0f}'}%)"

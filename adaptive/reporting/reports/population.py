@@ -17,8 +17,8 @@ from adaptive.queries.timing import DAYS_A_MONTH
 from adaptive.reporting.documents.model import Block, Paragraph, Picture
 from adaptive.reporting.figures.consort import plot_consort
 from adaptive.reporting.figures.trial import plot_recruitment
-from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title, on_scale, with_unit
-from adaptive.reporting.reports.frame import Groups, share
+from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title, on_scale, share, with_unit
+from adaptive.reporting.reports.frame import Groups
 
 
 def recruitment_words(state: State) -> str:

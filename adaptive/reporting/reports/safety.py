@@ -6,8 +6,8 @@ from adaptive.conduct.monitoring import events_of, patients_by_term
 from adaptive.conduct.state import State
 from adaptive.errors import counted
 from adaptive.reporting.documents.model import Block, Paragraph
-from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title
-from adaptive.reporting.reports.frame import Groups, share
+from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title, share
+from adaptive.reporting.reports.frame import Groups
 
 
 def safety_words(state: State) -> str:

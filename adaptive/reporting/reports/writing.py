@@ -9,8 +9,8 @@ import xarray as xr
 from adaptive.conduct.ledger import Ledger
 from adaptive.errors import InputError
 from adaptive.reporting.documents.model import Document
-from adaptive.reporting.documents.saving import check_report_name, save_document, save_tables
-from adaptive.simulation.case import checked_seed
+from adaptive.reporting.documents.saving import report_paths, save_report
+from adaptive.seeds import checked_seed
 
 Report = Literal["open", "closed", "final", "design"]
 RERUNS = 10_000
@@ -32,9 +32,7 @@ def write_report(
     `source` is a trial's folder, which needs `user`; or, for "design", a run's folder or results. Without `mcmc`, the
     parts that need it are left out, and say so. `reruns` are those of the final report's re-randomisation test.
     """
-    paths = [Path(out)] if isinstance(out, str | Path) else list(map(Path, out))
-    for path in paths:
-        check_report_name(path)
+    paths = report_paths(out)
     if kind not in get_args(Report):
         raise InputError(f"The report should be open, closed, final or design (found {kind!r}).")
     if kind == "design":
@@ -46,10 +44,7 @@ def write_report(
         raise InputError(f"The {kind} report needs a trial's folder.")
     else:
         document = _of_trial(kind, Path(source), user or "", mcmc, checked_seed(seed), reruns)
-    private = kind in ("closed", "final")
-    for path in paths:
-        save_document(document, path, private)
-    return (*paths, *(save_tables(document, Path(tables), kind, private) if tables else ()))
+    return save_report(document, paths, tables, kind, private=kind in ("closed", "final"))
 
 
 def _of_trial(kind: Report, folder: Path, user: str, mcmc: bool, seed: int, reruns: int) -> Document:
