@@ -1,0 +1,1 @@
+"""Methods for neighbouring trials: bleeding diaries, cluster trials and barrier contraceptives."""
