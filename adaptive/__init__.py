@@ -21,6 +21,13 @@ if TYPE_CHECKING:
     from adaptive.analysis.sensitivity import sensitivity as sensitivity
     from adaptive.analysis.validation import Validation as Validation
     from adaptive.analysis.validation import validate as validate
+    from adaptive.companions.diary.analysis import DiaryAnalysis as DiaryAnalysis
+    from adaptive.companions.diary.analysis import analyse_diary as analyse_diary
+    from adaptive.companions.diary.example import init_diary_example as init_diary_example
+    from adaptive.companions.diary.export import export_diary as export_diary
+    from adaptive.companions.diary.settings import DiarySettings as DiarySettings
+    from adaptive.companions.diary.summary import DiarySummary as DiarySummary
+    from adaptive.companions.diary.summary import summarise_diary as summarise_diary
     from adaptive.conduct.rehearsal import rehearse as rehearse
     from adaptive.conduct.trial import Trial as Trial
     from adaptive.conduct.trial import init_trial as init_trial
@@ -36,6 +43,7 @@ if TYPE_CHECKING:
     from adaptive.queries.check import check_data as check_data
     from adaptive.queries.query import DataQueries as DataQueries
     from adaptive.reporting.demo import run_demo as run_demo
+    from adaptive.reporting.diary.report import write_diary_report as write_diary_report
     from adaptive.reporting.figures.agreement import plot_agreement as plot_agreement
     from adaptive.reporting.figures.analysis import plot_analysis as plot_analysis
     from adaptive.reporting.figures.endpoints import plot_endpoints as plot_endpoints
@@ -60,6 +68,9 @@ _HOMES = {
     "Calibration": "studies.calibration",
     "DataQueries": "queries.query",
     "Design": "design.design",
+    "DiaryAnalysis": "companions.diary.analysis",
+    "DiarySettings": "companions.diary.settings",
+    "DiarySummary": "companions.diary.summary",
     "EndpointAnalysis": "analysis.endpoints",
     "InputError": "errors",
     "ReadOptions": "intake.options",
@@ -72,11 +83,14 @@ _HOMES = {
     "Validation": "analysis.validation",
     "agreement": "analysis.agreement",
     "analyse": "analysis.files",
+    "analyse_diary": "companions.diary.analysis",
     "analyse_endpoint": "analysis.endpoint_choice",
     "analyse_secondary": "analysis.endpoint_choice",
     "calibrate": "studies.calibration",
     "check_data": "queries.check",
+    "export_diary": "companions.diary.export",
     "find_sample_size": "studies.sample_size",
+    "init_diary_example": "companions.diary.example",
     "init_project": "design.starter",
     "init_trial": "conduct.trial",
     "load_design": "design.files",
@@ -96,7 +110,9 @@ _HOMES = {
     "sensitivity": "analysis.sensitivity",
     "serve": "web.server",
     "simulate": "studies.simulate",
+    "summarise_diary": "companions.diary.summary",
     "validate": "analysis.validation",
+    "write_diary_report": "reporting.diary.report",
     "write_report": "reporting.reports.writing",
 }
 __all__ = sorted(_HOMES)

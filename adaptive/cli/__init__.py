@@ -9,7 +9,18 @@ from typing import Annotated
 
 import typer
 
-from adaptive.cli import analyse, check, checking, report, simulate, start, study, trial, website
+from adaptive.cli import (
+    analyse,
+    check,
+    checking,
+    diary,
+    report,
+    simulate,
+    start,
+    study,
+    trial,
+    website,
+)
 from adaptive.cli.terminal import complain
 from adaptive.errors import InputError
 from adaptive.version import __version__
@@ -38,6 +49,7 @@ app.command()(report.report)
 app.add_typer(trial.app, name="trial")
 app.command()(website.serve)
 app.add_typer(website.accounts, name="account")
+app.add_typer(diary.app, name="diary")
 
 
 def _show_version(wanted: bool) -> None:

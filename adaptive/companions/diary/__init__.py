@@ -1,0 +1,1 @@
+"""Bleeding diaries, by the consensus recommendations on contraceptive-induced menstrual changes."""
