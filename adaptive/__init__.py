@@ -21,6 +21,15 @@ if TYPE_CHECKING:
     from adaptive.analysis.sensitivity import sensitivity as sensitivity
     from adaptive.analysis.validation import Validation as Validation
     from adaptive.analysis.validation import validate as validate
+    from adaptive.companions.cluster.analysis import analyse_clusters as analyse_clusters
+    from adaptive.companions.cluster.effect import ClusterEffect as ClusterEffect
+    from adaptive.companions.cluster.example import init_cluster_example as init_cluster_example
+    from adaptive.companions.cluster.plan.running import ClusterResults as ClusterResults
+    from adaptive.companions.cluster.plan.running import run_cluster_plan as run_cluster_plan
+    from adaptive.companions.cluster.power import ClusterPower as ClusterPower
+    from adaptive.companions.cluster.power import cluster_power as cluster_power
+    from adaptive.companions.cluster.randomisation import draw_allocation as draw_allocation
+    from adaptive.companions.cluster.randomisation import randomise_clusters as randomise_clusters
     from adaptive.companions.diary.analysis import DiaryAnalysis as DiaryAnalysis
     from adaptive.companions.diary.analysis import analyse_diary as analyse_diary
     from adaptive.companions.diary.example import init_diary_example as init_diary_example
@@ -42,6 +51,7 @@ if TYPE_CHECKING:
     from adaptive.intake.options import ReadOptions as ReadOptions
     from adaptive.queries.check import check_data as check_data
     from adaptive.queries.query import DataQueries as DataQueries
+    from adaptive.reporting.cluster.report import write_cluster_report as write_cluster_report
     from adaptive.reporting.demo import run_demo as run_demo
     from adaptive.reporting.diary.report import write_diary_report as write_diary_report
     from adaptive.reporting.figures.agreement import plot_agreement as plot_agreement
@@ -66,6 +76,9 @@ _HOMES = {
     "Agreement": "analysis.agreement",
     "Analysis": "analysis.result",
     "Calibration": "studies.calibration",
+    "ClusterEffect": "companions.cluster.effect",
+    "ClusterPower": "companions.cluster.power",
+    "ClusterResults": "companions.cluster.plan.running",
     "DataQueries": "queries.query",
     "Design": "design.design",
     "DiaryAnalysis": "companions.diary.analysis",
@@ -83,13 +96,17 @@ _HOMES = {
     "Validation": "analysis.validation",
     "agreement": "analysis.agreement",
     "analyse": "analysis.files",
+    "analyse_clusters": "companions.cluster.analysis",
     "analyse_diary": "companions.diary.analysis",
     "analyse_endpoint": "analysis.endpoint_choice",
     "analyse_secondary": "analysis.endpoint_choice",
     "calibrate": "studies.calibration",
     "check_data": "queries.check",
+    "cluster_power": "companions.cluster.power",
+    "draw_allocation": "companions.cluster.randomisation",
     "export_diary": "companions.diary.export",
     "find_sample_size": "studies.sample_size",
+    "init_cluster_example": "companions.cluster.example",
     "init_diary_example": "companions.diary.example",
     "init_project": "design.starter",
     "init_trial": "conduct.trial",
@@ -103,8 +120,10 @@ _HOMES = {
     "plot_sensitivity": "reporting.figures.sensitivity",
     "plot_simulation": "reporting.figures.simulation",
     "plot_study": "reporting.figures.study",
+    "randomise_clusters": "companions.cluster.randomisation",
     "rehearse": "conduct.rehearsal",
     "replay": "studies.simulate",
+    "run_cluster_plan": "companions.cluster.plan.running",
     "run_demo": "reporting.demo",
     "run_study": "studies.study",
     "sensitivity": "analysis.sensitivity",
@@ -112,6 +131,7 @@ _HOMES = {
     "simulate": "studies.simulate",
     "summarise_diary": "companions.diary.summary",
     "validate": "analysis.validation",
+    "write_cluster_report": "reporting.cluster.report",
     "write_diary_report": "reporting.diary.report",
     "write_report": "reporting.reports.writing",
 }

@@ -13,6 +13,7 @@ from adaptive.cli import (
     analyse,
     check,
     checking,
+    cluster,
     diary,
     report,
     simulate,
@@ -50,6 +51,7 @@ app.add_typer(trial.app, name="trial")
 app.command()(website.serve)
 app.add_typer(website.accounts, name="account")
 app.add_typer(diary.app, name="diary")
+app.add_typer(cluster.app, name="cluster")
 
 
 def _show_version(wanted: bool) -> None:

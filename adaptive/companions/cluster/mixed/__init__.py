@@ -1,0 +1,1 @@
+"""Random-intercept models by maximum likelihood, with adaptive Gauss–Hermite quadrature."""

@@ -1,0 +1,1 @@
+"""A whole analysis plan: its file, its data, and running it."""
