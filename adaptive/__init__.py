@@ -21,6 +21,12 @@ if TYPE_CHECKING:
     from adaptive.analysis.sensitivity import sensitivity as sensitivity
     from adaptive.analysis.validation import Validation as Validation
     from adaptive.analysis.validation import validate as validate
+    from adaptive.companions.barrier.analysis import BarrierAnalysis as BarrierAnalysis
+    from adaptive.companions.barrier.analysis import analyse_barrier as analyse_barrier
+    from adaptive.companions.barrier.example import init_barrier_example as init_barrier_example
+    from adaptive.companions.barrier.settings import BarrierSettings as BarrierSettings
+    from adaptive.companions.barrier.simulation import BarrierSimulation as BarrierSimulation
+    from adaptive.companions.barrier.simulation import simulate_barrier as simulate_barrier
     from adaptive.companions.cluster.analysis import analyse_clusters as analyse_clusters
     from adaptive.companions.cluster.effect import ClusterEffect as ClusterEffect
     from adaptive.companions.cluster.example import init_cluster_example as init_cluster_example
@@ -51,6 +57,7 @@ if TYPE_CHECKING:
     from adaptive.intake.options import ReadOptions as ReadOptions
     from adaptive.queries.check import check_data as check_data
     from adaptive.queries.query import DataQueries as DataQueries
+    from adaptive.reporting.barrier.report import write_barrier_report as write_barrier_report
     from adaptive.reporting.cluster.report import write_cluster_report as write_cluster_report
     from adaptive.reporting.demo import run_demo as run_demo
     from adaptive.reporting.diary.report import write_diary_report as write_diary_report
@@ -75,6 +82,9 @@ if TYPE_CHECKING:
 _HOMES = {
     "Agreement": "analysis.agreement",
     "Analysis": "analysis.result",
+    "BarrierAnalysis": "companions.barrier.analysis",
+    "BarrierSettings": "companions.barrier.settings",
+    "BarrierSimulation": "companions.barrier.simulation",
     "Calibration": "studies.calibration",
     "ClusterEffect": "companions.cluster.effect",
     "ClusterPower": "companions.cluster.power",
@@ -96,6 +106,7 @@ _HOMES = {
     "Validation": "analysis.validation",
     "agreement": "analysis.agreement",
     "analyse": "analysis.files",
+    "analyse_barrier": "companions.barrier.analysis",
     "analyse_clusters": "companions.cluster.analysis",
     "analyse_diary": "companions.diary.analysis",
     "analyse_endpoint": "analysis.endpoint_choice",
@@ -106,6 +117,7 @@ _HOMES = {
     "draw_allocation": "companions.cluster.randomisation",
     "export_diary": "companions.diary.export",
     "find_sample_size": "studies.sample_size",
+    "init_barrier_example": "companions.barrier.example",
     "init_cluster_example": "companions.cluster.example",
     "init_diary_example": "companions.diary.example",
     "init_project": "design.starter",
@@ -129,8 +141,10 @@ _HOMES = {
     "sensitivity": "analysis.sensitivity",
     "serve": "web.server",
     "simulate": "studies.simulate",
+    "simulate_barrier": "companions.barrier.simulation",
     "summarise_diary": "companions.diary.summary",
     "validate": "analysis.validation",
+    "write_barrier_report": "reporting.barrier.report",
     "write_cluster_report": "reporting.cluster.report",
     "write_diary_report": "reporting.diary.report",
     "write_report": "reporting.reports.writing",

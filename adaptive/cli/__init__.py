@@ -11,6 +11,7 @@ import typer
 
 from adaptive.cli import (
     analyse,
+    barrier,
     check,
     checking,
     cluster,
@@ -52,6 +53,7 @@ app.command()(website.serve)
 app.add_typer(website.accounts, name="account")
 app.add_typer(diary.app, name="diary")
 app.add_typer(cluster.app, name="cluster")
+app.add_typer(barrier.app, name="barrier")
 
 
 def _show_version(wanted: bool) -> None:

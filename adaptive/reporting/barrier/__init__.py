@@ -1,0 +1,1 @@
+"""Sentences, tables, figures and the report of barrier contraceptive trials."""
