@@ -8,7 +8,7 @@ from adaptive.design.design import Design
 from adaptive.errors import InputError
 from adaptive.intake.cells import header_key
 from adaptive.intake.labels import reject_repeats
-from adaptive.intake.numbers import missing_cells, read_numbers, reject_uncountable
+from adaptive.intake.numbers import blanks, read_numbers, reject_uncountable
 from adaptive.intake.table import Table
 
 HEADERS = ("n", "mean", "sd", "se")
@@ -35,7 +35,7 @@ def read_arm_summaries(table: Table, design: Design) -> TrialData:
     reject_repeats(table, dose, arms, "Keep one row an arm, or pick rows with --where.")
     count, mean, spread = (read_numbers(table, column) for column in columns)
     for column, needed in zip(columns, (np.isnan(count), count > 0, count > 1), strict=True):
-        table.reject(column, missing_cells(column, table.options)[column.codes] & needed, "is missing; fill it in.")
+        table.reject(column, blanks(table, column) & needed, "is missing; fill it in.")
     reject_uncountable(table, columns[0], count, "is not a number of patients.")
     table.reject(columns[2], spread < 0, "is negative; correct it.")
     table.raise_faults()

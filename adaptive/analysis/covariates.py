@@ -6,13 +6,11 @@ from adaptive.analysis.data import Term, indicators
 from adaptive.arrays import Flags, Floats
 from adaptive.design.design import Design
 from adaptive.errors import InputError
-from adaptive.intake.categories import holds_categories
+from adaptive.intake.categories import MOST_LEVELS, holds_categories
 from adaptive.intake.cells import folded
 from adaptive.intake.labels import note_near_twins, read_labels
 from adaptive.intake.numbers import read_numbers
 from adaptive.intake.table import Column, Table
-
-MOST_LEVELS = 200
 
 
 def covariate_terms(table: Table, column: Column, name: str, design: Design, analysed: Flags) -> list[Term]:

@@ -15,7 +15,7 @@ from adaptive.errors import InputError
 from adaptive.intake.categories import NO_YES, read_categories
 from adaptive.intake.cells import header_key, shown
 from adaptive.intake.labels import one_for_each, patient_column, read_labels, reject_repeats
-from adaptive.intake.numbers import missing_cells, read_numbers, reject_uncountable, split_unit
+from adaptive.intake.numbers import blanks, missing_cells, read_numbers, reject_uncountable, split_unit
 from adaptive.intake.table import Column, Table
 from adaptive.mcmc.regression import Observations
 
@@ -114,7 +114,7 @@ def _read_levels(table: Table, column: Column, endpoint: Endpoint) -> tuple[Floa
 
 def _counts(table: Table, column: Column) -> Floats:
     counts = read_numbers(table, column)
-    table.reject(column, missing_cells(column, table.options)[column.codes], "is missing; fill it in, if only with 0.")
+    table.reject(column, blanks(table, column), "is missing; fill it in, if only with 0.")
     reject_uncountable(table, column, counts, "is not a number of patients.")
     return counts
 

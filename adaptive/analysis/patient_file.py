@@ -15,7 +15,7 @@ from adaptive.errors import InputError, counted
 from adaptive.intake.doses import NO_ARM, match_arms, read_doses
 from adaptive.intake.findings import Findings
 from adaptive.intake.labels import one_for_each
-from adaptive.intake.numbers import missing_cells
+from adaptive.intake.numbers import blanks
 from adaptive.intake.table import Column, Table
 
 DOSE_REMEDY = "Name the dose column with --dose, or in the design as columns.dose."
@@ -66,7 +66,7 @@ def reject_no_dose(table: Table, column: Column, rows: Flags) -> None:
     """Of these rows without an arm, record those whose cell is blank; the others have their fault already."""
     table.reject(
         column,
-        rows & missing_cells(column, table.options)[column.codes],
+        rows & blanks(table, column),
         lambda index: f"gives no dose. Fill it in or, if it is a totals row, use --skip-row {table.rows[index]}.",
     )
 
@@ -98,7 +98,7 @@ def _time_terms(table: Table, design: Design, outcomes: Outcomes) -> list[Term]:
         return []
     needs_it = f'model.time_trend = "{trend}" needs it'
     (column,) = table.require((design.columns.order if trend == "linear" else design.columns.phase, f"{needs_it}."))
-    given = np.bincount(outcomes.row_owner, ~missing_cells(column, table.options)[column.codes]) > 0
+    given = np.bincount(outcomes.row_owner, ~blanks(table, column)) > 0
     table.reject(column, outcomes.on_first_rows(analysed & ~given), f"is missing, but {needs_it} for every outcome.")
     return _by_patient(table, column, time_terms(table, column, trend, analysed[outcomes.row_owner]), outcomes)
 

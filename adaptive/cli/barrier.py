@@ -45,8 +45,9 @@ def analyse(
 ) -> None:
     """Estimate each method's protection from coital diaries."""
     from adaptive.companions.barrier.analysis import analyse_barrier
-    from adaptive.companions.barrier.settings import as_settings
+    from adaptive.companions.barrier.settings import BarrierSettings
     from adaptive.companions.saving import save_frame
+    from adaptive.design.files import as_settings
     from adaptive.output import check_table_name
     from adaptive.reporting.barrier import text
     from adaptive.reporting.barrier.report import write_barrier_report
@@ -57,7 +58,8 @@ def analyse(
         check_table_name(cycles)
         shared.refuse_overwriting(cycles, data, participants, acts)
     flags = {"viability": viability, "timing": timing, "shift": shift, "exclude_emergency": exclude_emergency or None}
-    chosen = as_settings(settings).changed({key: value for key, value in flags.items() if value is not None})
+    given = {key: value for key, value in flags.items() if value is not None}
+    chosen = as_settings(BarrierSettings, settings).changed(given)
     found = analyse_barrier(data, chosen, participants=participants, acts=acts, options=reading)
     if cycles:
         save_frame(found.cycles, cycles)

@@ -34,12 +34,13 @@ def _summary(
     min_complete: float | None,
     reading: ReadOptions,
 ) -> "DiarySummary":
-    from adaptive.companions.diary.settings import as_settings
+    from adaptive.companions.diary.settings import DiarySettings
     from adaptive.companions.diary.summary import summarise_diary
+    from adaptive.design.files import as_settings
 
     given = {key: value for key, value in (("start", start), ("min_complete", min_complete)) if value is not None}
     return summarise_diary(
-        data, period, as_settings(settings).changed(given), participants=participants, options=reading
+        data, period, as_settings(DiarySettings, settings).changed(given), participants=participants, options=reading
     )
 
 

@@ -6,9 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from adaptive.design.files import shipped_file
-from adaptive.errors import InputError
-from adaptive.output import write_table, write_text
+from adaptive.design.starter import start_folder
+from adaptive.output import write_table
 
 
 def _plain(frame: pd.DataFrame) -> pd.DataFrame:
@@ -30,11 +29,7 @@ def save_frame(frame: pd.DataFrame, path: Path) -> None:
 
 def save_example(folder: str | Path, settings: str, tables: Mapping[str, pd.DataFrame]) -> tuple[Path, ...]:
     """A shipped settings file, and simulated tables beside it. Nothing is overwritten."""
-    source = shipped_file(settings)
-    paths = tuple(Path(folder) / name for name in (source.name, *tables))
-    if existing := [str(path) for path in paths if path.exists()]:
-        raise InputError(f"{' and '.join(existing)} would be overwritten; choose another folder.")
-    write_text(paths[0], source.read_text(encoding="utf-8"))
+    paths = start_folder(folder, [settings], list(tables))
     for path, frame in zip(paths[1:], tables.values(), strict=True):
         save_frame(frame, path)
     return paths

@@ -1,6 +1,5 @@
 """Regression terms from variables, without those that the others already explain."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +8,8 @@ import pandas as pd
 from adaptive.arrays import Floats
 from adaptive.companions.variables import is_category
 from adaptive.errors import InputError
+from adaptive.intake.categories import MOST_LEVELS
 
-_MOST_LEVELS = 200
 _DEPENDENT = 1e-8
 
 
@@ -26,11 +25,6 @@ class Terms:
         """The vector that sums these coefficients."""
         return np.array([float(name in names) for name in self.names])
 
-    def without(self, *names: str) -> "Terms":
-        """For the null model of a test."""
-        kept = [place for place, name in enumerate(self.names) if name not in names]
-        return Terms(tuple(self.names[place] for place in kept), self.matrix[:, kept], self.dropped)
-
 
 def columns_of(name: str, variable: pd.Series) -> dict[str, Floats]:
     """A number as it is; a category as an indicator for each level that occurs, after the first."""
@@ -38,17 +32,21 @@ def columns_of(name: str, variable: pd.Series) -> dict[str, Floats]:
         return {name: variable.to_numpy(float)}
     used = variable.cat.remove_unused_categories()
     levels, codes = list(used.cat.categories), used.cat.codes.to_numpy()
-    if len(levels) > _MOST_LEVELS:
-        raise InputError(f"'{name}' has {len(levels):,} categories, and the limit is {_MOST_LEVELS}; group them.")
+    if len(levels) > MOST_LEVELS:
+        raise InputError(f"'{name}' has {len(levels):,} categories, and the limit is {MOST_LEVELS}; group them.")
     if len(levels) < 2:
         return {name: np.zeros(len(codes))}
     return {f"{name} = {level}": (codes == code).astype(float) for code, level in enumerate(levels) if code}
 
 
-def adjusting_for(frame: pd.DataFrame, names: Sequence[str]) -> dict[str, Floats]:
+def columns_of_all(frame: pd.DataFrame) -> dict[str, Floats]:
+    """Those of each variable in turn."""
+    return {label: values for name in frame for label, values in columns_of(name, frame[name]).items()}
+
+
+def adjusting_for(frame: pd.DataFrame) -> dict[str, Floats]:
     """Columns whose own coefficients are of no interest, so are standardised to keep the fits well conditioned."""
-    columns = {label: values for name in names for label, values in columns_of(name, frame[name]).items()}
-    return {label: standardised(values) for label, values in columns.items()}
+    return {label: standardised(values) for label, values in columns_of_all(frame).items()}
 
 
 def standardised(values: Floats) -> Floats:

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from adaptive.arrays import Flags, Floats, Integers
+from adaptive.arrays import Floats, Integers
 from adaptive.errors import InputError
 from adaptive.intake.categories import holds_categories, level_key
 from adaptive.intake.cells import folded
 from adaptive.intake.labels import Labels, note_near_twins, one_for_each, read_labels, reject_garbled
-from adaptive.intake.numbers import missing_cells, read_numbers
+from adaptive.intake.numbers import read_numbers
 from adaptive.intake.table import Column, Table
 
 _CONTROL = re.compile(
@@ -56,11 +56,6 @@ def by_owner(table: Table, column: Column, variable: pd.Series, owner: Integers,
     if not is_category(variable):
         return pd.Series(own)
     return pd.Series(pd.Categorical.from_codes(np.nan_to_num(own, nan=-1).astype(int), dtype=variable.dtype))
-
-
-def blanks(table: Table, column: Column) -> Flags:
-    """For each row, whether its cell says "no value"."""
-    return missing_cells(column, table.options)[column.codes]
 
 
 def read_identifiers(table: Table, column: Column, whose: str) -> Labels:

@@ -13,7 +13,7 @@ from adaptive.intake.categories import NO_YES, read_categories
 from adaptive.intake.cells import folded, shown
 from adaptive.intake.dates import read_dates
 from adaptive.intake.labels import read_labels
-from adaptive.intake.numbers import missing_cells
+from adaptive.intake.numbers import blanks
 from adaptive.intake.table import Column, Table
 
 _VERBATIM_HEADERS = ("verbatim", "aeterm")
@@ -40,7 +40,7 @@ def read_events(table: Table, patients: Column, term: Column) -> tuple[list[Item
         coded or words for coded, words in zip(cells["term"], cells.get("verbatim", cells["term"]), strict=True)
     ]
     has_term, *has_details = (np.array([text is not None for text in texts], np.bool_) for texts in cells.values())
-    blank = missing_cells(columns["serious"], table.options)[columns["serious"].codes]
+    blank = blanks(table, columns["serious"])
     table.reject(columns["serious"], has_term & blank, "does not say whether the event was serious; fill it in.")
     table.reject(
         term, ~has_term & np.any([serious == 1, *has_details], axis=0), "gives no term for an event; fill it in."

@@ -7,7 +7,7 @@ from typing import Any
 
 from adaptive.design.design import Design
 from adaptive.design.scenario import Scenario, ScenarioFile
-from adaptive.design.settings import parse
+from adaptive.design.settings import SettingsType, parse
 from adaptive.design.study import Study
 from adaptive.errors import InputError
 from adaptive.intake.text import NOT_WESTERN, decode, read_bytes
@@ -51,6 +51,13 @@ def load_study(path: str | Path) -> Study:
 def as_design(design: Design | str | Path) -> Design:
     """The design itself, or the one in that file."""
     return design if isinstance(design, Design) else load_design(design)
+
+
+def as_settings(model: type[SettingsType], settings: SettingsType | str | Path | None) -> SettingsType:
+    """The settings themselves, those in that file, or the defaults."""
+    if isinstance(settings, str | Path):
+        return parse(model, read_toml(settings), str(settings))
+    return settings or model()
 
 
 def as_scenarios(scenarios: Scenarios) -> tuple[Scenario, ...]:

@@ -11,6 +11,7 @@ from adaptive.intake.numbers import missing_cells, split_unit
 from adaptive.intake.table import Column, Table
 
 NO_YES = ("no", "yes")
+MOST_LEVELS = 200
 _MOST_UNDECLARED_BANDS = 8
 YES_NO_WORDS = {"no": 0, "n": 0, "false": 0, "0": 0, "yes": 1, "y": 1, "true": 1, "1": 1}
 

@@ -10,7 +10,7 @@ from adaptive.arrays import Flags, Floats, Integers
 from adaptive.errors import InputError
 from adaptive.intake.cells import folded, header_key
 from adaptive.intake.labels import first_rows, read_labels, reject_repeats
-from adaptive.intake.numbers import missing_cells, read_numbers
+from adaptive.intake.numbers import blanks, read_numbers
 from adaptive.intake.table import Column, Table
 
 STAGES = ("screening", "treatment")
@@ -48,7 +48,7 @@ def read_long(table: Table, patients: Column, stage: Column, cycle: Column, valu
     screening, treated = (stage.test(lambda cell, name=name: _is_stage(folded(cell), name)) for name in STAGES)  # type: ignore[misc]
     table.reject(stage, ~screening & ~treated, "is neither screening nor treatment. Pick the rows with --where.")
     numbers = read_numbers(table, cycle)
-    blank = missing_cells(cycle, table.options)[cycle.codes]
+    blank = blanks(table, cycle)
     is_whole = (numbers >= 1) & (numbers <= _MOST_CYCLES) & (numbers % 1 == 0)
     table.reject(cycle, blank | (~np.isnan(numbers) & ~is_whole), "is not a cycle's number; count them from 1.")
     cycles, sound = np.where(is_whole, numbers, 0).astype(np.int64), is_whole & (screening | treated)

@@ -38,6 +38,11 @@ def missing_cells(column: Column, options: ReadOptions) -> Flags:
     return found
 
 
+def blanks(table: Table, column: Column) -> Flags:
+    """For each row, whether its cell says "no value"."""
+    return missing_cells(column, table.options)[column.codes]
+
+
 def means_missing(text: str) -> bool:
     """Whether a file's cell with this text would be read as no value."""
     return folded(text) in _MISSING

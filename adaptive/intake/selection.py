@@ -8,7 +8,7 @@ import numpy as np
 from adaptive.arrays import Flags
 from adaptive.errors import InputError, suggestion
 from adaptive.intake.cells import Cell, folded, shown
-from adaptive.intake.numbers import missing_cells, split_unit
+from adaptive.intake.numbers import blanks, split_unit
 from adaptive.intake.table import Column, Table
 
 _TOTALS = re.compile(r"((grand |sub-? ?)?totals?|sum|mean|average|median|overall|all)( (patients|arms|doses))?:?")
@@ -37,7 +37,7 @@ def _equal_to(table: Table, column: Column, wanted: Cell) -> Flags:
     """Equal as labels, or as numbers: 24 matches 24.0."""
     word = folded(wanted)
     if not word:
-        return missing_cells(column, table.options)[column.codes]
+        return blanks(table, column)
     number = _plain_number(wanted, table)
 
     def equal(cell: Cell) -> bool:

@@ -64,6 +64,11 @@ class Runner:
             if total:
                 next(fresh, None)  # lets the workers wind up in the ordinary way
 
+    def gather(self, key: str, function: BatchFunction) -> Results:
+        """All the trials of one function at once, for results small enough to hold."""
+        batches = [results for _, results in self.run({key: function})]
+        return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+
     def stored(
         self, key: str, function: BatchFunction, start: int, stop: int, names: Collection[str] | None = None
     ) -> Results:

@@ -13,7 +13,7 @@ from adaptive.design.design import Design
 from adaptive.design.files import as_design
 from adaptive.intake.findings import Fault
 from adaptive.intake.labels import LISTED_TWICE, patient_column, read_labels
-from adaptive.intake.numbers import missing_cells, read_numbers
+from adaptive.intake.numbers import blanks, read_numbers
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source
 from adaptive.intake.table import Column
@@ -45,7 +45,7 @@ def check_data(
     dose = table.find(chosen.columns.dose)
     if dose and design is not None:
         read_arms(table, dose, chosen)
-        has_dose = np.bincount(outcomes.row_owner, ~missing_cells(dose, table.options)[dose.codes]) > 0
+        has_dose = np.bincount(outcomes.row_owner, ~blanks(table, dose)) > 0
         reject_no_dose(table, dose, outcomes.on_first_rows(~has_dose & ~np.isnan(outcomes.value)))
     if patients is None:
         notes.append(f"Duplicates were not checked: there is no column '{chosen.columns.patient}'.")
@@ -71,7 +71,7 @@ def _query_covariates(found: QueryList, design: Design, outcomes: Outcomes) -> F
         if design.is_baseline(name):
             baseline = terms[0].values
         if column and not (design.is_baseline(name) and outcomes.readings):
-            given = np.bincount(outcomes.row_owner, ~missing_cells(column, table.options)[column.codes]) > 0
+            given = np.bincount(outcomes.row_owner, ~blanks(table, column)) > 0
             found.add("missing", outcomes.on_first_rows(~given), column, "This is missing. Please supply it.")
     if baseline is None and (column := table.find(design.columns.baseline)):
         return read_numbers(table, column, design.outcome.unit)

@@ -11,7 +11,7 @@ from adaptive.arrays import Flags
 from adaptive.design.design import Design
 from adaptive.intake.cells import folded
 from adaptive.intake.dates import Dates, read_dates
-from adaptive.intake.numbers import missing_cells
+from adaptive.intake.numbers import blanks
 from adaptive.intake.table import Column, Table
 from adaptive.queries.query import QueryList
 
@@ -75,7 +75,7 @@ def _withdrawn(table: Table, name: str, outcomes: Outcomes) -> Flags:
     if column is None:
         return np.zeros(len(outcomes.value), np.bool_)
     says_no = column.labelled().test(lambda cell: folded(cell) in _NOT_WITHDRAWN)
-    return np.bincount(outcomes.row_owner, ~says_no & ~missing_cells(column, table.options)[column.codes]) > 0
+    return np.bincount(outcomes.row_owner, ~says_no & ~blanks(table, column)) > 0
 
 
 def _query_cycle_order(

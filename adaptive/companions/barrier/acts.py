@@ -9,10 +9,10 @@ from adaptive.arrays import Floats, Integers
 from adaptive.companions.barrier.settings import BarrierSettings
 from adaptive.companions.diary.days import Days, moments, read_day_numbers
 from adaptive.companions.diary.roster import Roster, read_further
-from adaptive.companions.variables import blanks, read_variable
+from adaptive.companions.variables import read_variable
 from adaptive.errors import counted
 from adaptive.intake.categories import NO_YES, read_categories
-from adaptive.intake.numbers import read_numbers, reject_uncountable
+from adaptive.intake.numbers import blanks, read_numbers, reject_uncountable
 from adaptive.intake.reader import Source
 from adaptive.intake.table import Table
 

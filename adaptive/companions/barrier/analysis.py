@@ -21,9 +21,10 @@ from adaptive.companions.barrier.fitting import USUAL_VIABILITY
 from adaptive.companions.barrier.life_table import life_table, logrank_p
 from adaptive.companions.barrier.model import Variant, analysed, fit_variant
 from adaptive.companions.barrier.reading import CoitalDiary, read_coital_diary
-from adaptive.companions.barrier.settings import BarrierSettings, as_settings
+from adaptive.companions.barrier.settings import BarrierSettings
 from adaptive.companions.diary.days import split_moments
 from adaptive.companions.saving import records
+from adaptive.design.files import as_settings
 from adaptive.errors import InputError, counted
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source
@@ -71,7 +72,7 @@ def analyse_barrier(
     options: ReadOptions | None = None,
 ) -> BarrierAnalysis:
     """Each method's protection for one act, from a diary with a row a day. `acts` is a file with a row an act."""
-    settings = as_settings(settings)
+    settings = as_settings(BarrierSettings, settings)
     diary = read_coital_diary(data, settings, participants, acts, options)
     cycles = find_cycles(diary, settings)
     cycles["arm"] = diary.arm.array[cycles["owner"].to_numpy()]
@@ -86,7 +87,7 @@ def analyse_barrier(
         counts = left_out.groupby("reason")["cycles"].sum()
         why = "; ".join(f"{reason.lower()}: {count:,}" for reason, count in counts.items() if count)
         raise InputError(f"{diary.source} has no cycle to analyse ({why or 'no two bleeding days make an episode'}).")
-    fit = fit_variant(diary, cycles, main)
+    fit = fit_variant(diary, cycles, main, with_risks=True)
     # What only the model lacks is no reason to leave a cycle, least of all a pregnancy, out of the life table.
     followed = analysed(
         cycles.assign(left_out=cycles["left_out"].mask(cycles["left_out"].isin([INCOMPLETE_ACT, NO_ACT]))), main
@@ -95,7 +96,7 @@ def analyse_barrier(
     return BarrierAnalysis(
         fit=fit,
         sensitivity=[
-            {"analysis": name, **fit_variant(diary, cycles, variant), "risk_by_day": []}
+            {"analysis": name, **fit_variant(diary, cycles, variant)}
             for name, variant in _variants(main, fit["status"] == "converged", cycles, settings).items()
         ],
         timing="measured" if main.measured else "imputed",

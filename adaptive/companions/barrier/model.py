@@ -16,7 +16,7 @@ from adaptive.companions.barrier.likelihood import Exposure
 from adaptive.companions.barrier.reading import CoitalDiary
 from adaptive.companions.barrier.timing import timing_terms
 from adaptive.companions.inference import FitError
-from adaptive.companions.terms import build_terms, columns_of, standardised
+from adaptive.companions.terms import build_terms, columns_of_all, standardised
 
 _TIMING = ("Each day before the last follicular day", "Each day after it")
 _VIABILITY = "logit A"
@@ -49,14 +49,13 @@ def _acts(diary: CoitalDiary, cycles: pd.DataFrame, variant: Variant) -> tuple[p
     last = cycles["measured_day"].fillna(cycles["imputed_day"]) if variant.measured else cycles["imputed_day"]
     day = acts["moment"] - (cycles["first"] + last - 1 + variant.shift).to_numpy()[acts["cycle"]]
     method = np.where(acts["protected"], diary.arm.cat.codes.to_numpy()[cycles["owner"]][acts["cycle"]], -1)
-    own = diary.covariates.loc[acts.index]
-    columns = {label: values for name in own for label, values in columns_of(name, own[name]).items()}
+    columns = columns_of_all(diary.covariates.loc[acts.index])
     if variant.first_act:
         columns["First act of the day"] = (~acts["moment"].duplicated()).to_numpy(float)
     return acts.assign(day=day, method=method), columns
 
 
-def fit_variant(diary: CoitalDiary, cycles: pd.DataFrame, variant: Variant) -> dict[str, Any]:
+def fit_variant(diary: CoitalDiary, cycles: pd.DataFrame, variant: Variant, with_risks: bool = False) -> dict[str, Any]:
     """`status` is "converged", "boundary" or "not converged". An estimate that can't be trusted is None."""
     cycles, arms = analysed(cycles, variant), list(diary.arm.cat.categories)
     acts, covariates = _acts(diary, cycles, variant)
@@ -76,7 +75,10 @@ def fit_variant(diary: CoitalDiary, cycles: pd.DataFrame, variant: Variant) -> d
     if dropped := [name for name in covariates if name not in scales]:
         found["message"] = f"{found['message'] or ''} Left out, as constant or redundant: {', '.join(dropped)}.".strip()
     is_usable = fit.is_maximum and not fit.unbounded[0] and not (variant.viability is None and fit.unbounded[-1])
-    return found | _reported(fit if is_usable else None, arms, scales, variant)
+    found |= _reported(fit if is_usable else None, arms, scales, variant)
+    if is_usable and with_risks:
+        found["risk_by_day"] = list(_risks(fit, arms))
+    return found
 
 
 def _lack(acts: pd.DataFrame, arms: list[str], pregnancies: int, dropped: set[str]) -> str | None:
@@ -138,7 +140,7 @@ def _reported(fit: Fit | None, arms: list[str], scales: dict[str, float], varian
             for place, arm in enumerate(arms[1:], 2)
         ],
         "terms": [{"term": name, **_estimate(fit, weights)} for name, weights in others.items()],
-        "risk_by_day": list(_risks(fit, arms)) if fit else [],
+        "risk_by_day": [],
     }
 
 

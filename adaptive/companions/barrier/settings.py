@@ -1,13 +1,11 @@
 """How coital diaries are read and analysed."""
 
-from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from adaptive.companions.diary.settings import DiaryLabels, covariate_conflicts
-from adaptive.design.files import read_toml
-from adaptive.design.settings import Conflicts, Count, FormatVersion, Label, Name, Probability, Settings, parse
+from adaptive.design.settings import Conflicts, Count, FormatVersion, Label, Name, Probability, Settings
 
 
 class BarrierColumns(Settings):
@@ -52,10 +50,3 @@ class BarrierSettings(Settings):
 
     def _check_covariates(self) -> Conflicts:
         return covariate_conflicts(self.covariates, self.categorical)
-
-
-def as_settings(settings: BarrierSettings | str | Path | None) -> BarrierSettings:
-    """The settings themselves, those in that file, or the defaults."""
-    if isinstance(settings, str | Path):
-        return parse(BarrierSettings, read_toml(settings), str(settings))
-    return settings or BarrierSettings()

@@ -1,6 +1,5 @@
 """Many simulated barrier trials, each fitted as a real one would be."""
 
-import math
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any, Literal
 
@@ -18,6 +17,7 @@ from adaptive.design.settings import Probability, parse
 from adaptive.parallel.runner import Progress, Runner
 from adaptive.parallel.workers import Results, Workers
 from adaptive.seeds import checked_seed
+from adaptive.studies.thresholds import binomial_error
 
 _CONTRASTS = {"beta_a": (1, 0), "beta_b": (0, 1), "difference": (1, -1)}
 _ALPHA = 0.05
@@ -124,8 +124,7 @@ def simulate_barrier(
         _Simulated, values | analysis | {"viability": viability, "viability_beta": viability_beta}, "The trial"
     )
     runner = Runner(trials, Workers(jobs), progress=progress, batch_size=25)
-    batches = [results for _, results in runner.run({"barrier": _Trials(given, checked_seed(seed))})]
-    found = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+    found = runner.gather("barrier", _Trials(given, checked_seed(seed)))
     converged = ~np.isnan(found["error"]).any(axis=1)
     estimates = {
         name: _described(found["estimate"][converged, place], found["error"][converged, place], beta_a * a + beta_b * b)
@@ -150,7 +149,7 @@ def _share(name: str, marked: Any) -> dict[str, Any]:
     if not len(marked):
         return {name: None, f"{name}_se": None}
     share = float(marked.mean())
-    return {name: share, f"{name}_se": math.sqrt(share * (1 - share) / len(marked))}
+    return {name: share, f"{name}_se": binomial_error(share, len(marked))}
 
 
 def _error(values: Floats) -> float | None:

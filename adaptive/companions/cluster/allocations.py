@@ -81,8 +81,7 @@ def _shortfall(found: int, wanted: int, tried: int, is_complete: bool, limits: S
         f"  - {limit.name} within {limit.limit:.4g}: met by {100 * count / tried:.3g}%"
         for count, limit in sorted(zip(met.tolist(), limits, strict=True), key=lambda pair: pair[0])
     ]
-    remedies = ["Loosen the tightest limit"] * bool(limits) + ["Ask for fewer allocations"] * (found > 1)
-    return "\n".join([*lines, ", or ".join(remedies).capitalize() + "."])
+    return "\n".join([*lines, f"Loosen the tightest limit{', or ask for fewer allocations' * (found > 1)}."])
 
 
 def _every(strata: Sequence[Integers], clusters: int) -> Iterator[Flags]:

@@ -59,4 +59,4 @@ class Resampling:
 def resampled(resampling: Resampling, resamples: int, jobs: int | None) -> Floats:
     """The same however many cores share them."""
     runner = Runner(resamples, Workers(jobs), batch_size=FEWEST_RESAMPLES)
-    return np.concatenate([results["coefficient"] for _, results in runner.run({"bootstrap": resampling})])
+    return runner.gather("bootstrap", resampling)["coefficient"]

@@ -99,9 +99,9 @@ def mixed_answer(sample: Sample, question: Question, points: int | None = None) 
             family, fit = "negbin", wider
         elif p_value < OVERDISPERSED:
             notes.append('The counts are overdispersed, which the Poisson model ignores. Use the kind "count".')
-    effects = {name: model.coefficients(fit).wald(contrast) for name, contrast in question.effects.items()}
     if family != "continuous":
-        if any(each.se > _UNBOUNDED_SE or abs(each.value) > _UNBOUNDED_SE / 2 for each in effects.values()):
+        effects = [model.coefficients(fit).wald(contrast) for contrast in question.effects.values()]
+        if any(each.se > _UNBOUNDED_SE or abs(each.value) > _UNBOUNDED_SE / 2 for each in effects):
             raise FitError("the estimate grew without limit")
         fit, change = model.checked(family, fit, may_refine=points is None)
         details |= {"quadrature_points": fit.points, "quadrature_change": change}

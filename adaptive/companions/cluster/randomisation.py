@@ -15,10 +15,11 @@ import pandas as pd
 from adaptive.arrays import Flags, Integers
 from adaptive.companions.cluster.allocations import Limit, find_allocations, sharing
 from adaptive.companions.cluster.columns import note_if_codes
-from adaptive.companions.variables import blanks, is_category, read_identifiers, read_variable
+from adaptive.companions.variables import is_category, read_identifiers, read_variable
 from adaptive.errors import InputError
 from adaptive.intake.cells import folded
 from adaptive.intake.labels import reject_repeats
+from adaptive.intake.numbers import blanks
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source, read_table
 from adaptive.intake.selection import without_totals

@@ -112,7 +112,7 @@ class Question:
 
 def question_of(sample: Sample) -> Question:
     """The effect of the arm or, if the sample has a modifier, its effect in each subgroup and whether they differ."""
-    adjusting, arm = adjusting_for(sample.covariates, list(sample.covariates)), {ARM: sample.arm}
+    adjusting, arm = adjusting_for(sample.covariates), {ARM: sample.arm}
     if "modifier" not in sample.rows:
         terms = build_terms(len(sample.rows), adjusting, arm)
         question = Question(terms, {ARM: terms.contrast(ARM)}, (ARM,))

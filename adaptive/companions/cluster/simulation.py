@@ -15,6 +15,7 @@ from adaptive.errors import InputError
 from adaptive.parallel.runner import Progress, Runner
 from adaptive.parallel.workers import Results, Workers
 from adaptive.seeds import checked_seed
+from adaptive.studies.thresholds import binomial_error
 
 _METHODS = {"mixed": "mixed", "cluster_level": "cluster-level"}
 _MOST_ROWS = 2_000_000
@@ -68,11 +69,9 @@ def simulated_power(
     if clusters * given.size > _MOST_ROWS:
         raise InputError(f"A trial of over {_MOST_ROWS:,} participants is too large to simulate; use the formula.")
     runner = Runner(trials, Workers(jobs), progress=progress, batch_size=50)
-    batches = [results for _, results in runner.run({"power": _Trials(given, clusters, checked_seed(seed))})]
     found: dict[str, Any] = {"trials": trials, "seed": seed}
-    for name in _METHODS:
-        p_values = np.concatenate([batch[name] for batch in batches])
+    for name, p_values in runner.gather("power", _Trials(given, clusters, checked_seed(seed))).items():
         power = float((p_values < given.alpha).mean())
         failed = int(np.isnan(p_values).sum())
-        found[name] = {"power": power, "se": math.sqrt(power * (1 - power) / trials), "no_estimate": failed}
+        found[name] = {"power": power, "se": binomial_error(power, trials), "no_estimate": failed}
     return found

@@ -9,7 +9,7 @@ import pandas as pd
 from adaptive.companions.diary.endpoints import ENDPOINTS
 from adaptive.companions.gee import Family, Gee, fit_gee
 from adaptive.companions.inference import FitError
-from adaptive.companions.terms import Terms, build_terms, columns_of
+from adaptive.companions.terms import Terms, build_terms, columns_of, columns_of_all, standardised
 
 ESTIMATE_KEYS = ("coefficient", "se", "effect", "lower", "upper", "p_value", "plain_se")
 _FEWEST_IN_ARM = 2
@@ -24,12 +24,12 @@ def compare(values: pd.DataFrame, endpoint: str, covariates: pd.DataFrame, weigh
     rows = values[known & values[endpoint].notna()]
     own, levels = covariates.iloc[rows["place"]], list(values["arm"].cat.categories)
     arms = {f"arm: {level}": (rows["arm"] == level).to_numpy(float) for level in levels[1:]}
-    adjusting = {label: column for name in own for label, column in columns_of(name, own[name]).items()}
+    adjusting = columns_of_all(own)
     # Standardised for the fit's sake; a contrast of one over the SD undoes it.
     scales = {label: float(column.std()) if len(column) else 0.0 for label, column in adjusting.items()}
-    centred = {label: (column - column.mean()) / scales[label] for label, column in adjusting.items() if scales[label]}
+    centred = {label: standardised(column) for label, column in adjusting.items()}
     sizes = rows.groupby("arm", observed=False)["place"].nunique()
-    family: Family = "binary" if ENDPOINTS[endpoint].kind == "share" else "poisson"
+    family: Family = "binary" if ENDPOINTS[endpoint].is_share else "poisson"
     fit: Gee | FitError
     try:
         terms, fit = _fit(rows, endpoint, family, weighted, centred, arms)

@@ -10,7 +10,7 @@ from adaptive.companions.diary.settings import DiaryLabels
 from adaptive.errors import counted
 from adaptive.intake.categories import level_key
 from adaptive.intake.dates import read_dates
-from adaptive.intake.numbers import missing_cells
+from adaptive.intake.numbers import blanks, missing_cells
 from adaptive.intake.table import Column, Table
 
 NONE, SPOTTING, BLEEDING = range(3)
@@ -80,7 +80,7 @@ def ordered_days(
     table: Table, dates: Column, owner: Integers, date: Floats, status: Floats, details: Mapping[str, Floats]
 ) -> Days:
     """The rows that have a status, one a day. Rows that repeat a day must agree in it and in `details`."""
-    undated = missing_cells(dates, table.options)[dates.codes] & ~np.isnan(status)
+    undated = blanks(table, dates) & ~np.isnan(status)
     table.reject(dates, undated, lambda index: f"gives no date. Fill it in, or use --skip-row {table.rows[index]}.")
     rows = np.flatnonzero(~np.isnan(date) & ~np.isnan(status))
     rows = rows[np.lexsort((date[rows], owner[rows]))]

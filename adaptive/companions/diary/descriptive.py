@@ -25,14 +25,14 @@ def _stacked(tables: dict[str, pd.DataFrame], key: str) -> pd.DataFrame:
 
 def statistics(values: pd.DataFrame) -> pd.DataFrame:
     """Of every endpoint that is a quantity."""
-    names = [name for name, each in ENDPOINTS.items() if name in values and each.kind != "share"]
+    names = [name for name, each in ENDPOINTS.items() if name in values and not each.is_share]
     return _stacked({name: describe(values, name) for name in names}, "endpoint")
 
 
 def shares(values: pd.DataFrame) -> pd.DataFrame:
     """Absolute and relative frequencies of every endpoint that is yes or no."""
     tables = {}
-    for name in (name for name, each in ENDPOINTS.items() if name in values and each.kind == "share"):
+    for name in (name for name, each in ENDPOINTS.items() if name in values and each.is_share):
         groups = values.dropna(subset=name).groupby(_GROUPS, observed=True)[name]
         tables[name] = groups.agg(n="count", count="sum", share="mean").astype({"count": int}).reset_index()
     return _stacked(tables, "endpoint")

@@ -62,7 +62,7 @@ def dropout_weights(values: pd.DataFrame, people: pd.DataFrame, covariates: pd.D
             columns_of("period", pd.Series(when, dtype="category")),
             arms,
             {"bleeding": bleeding, **{f"bleeding, {name}": bleeding * arm for name, arm in arms.items()}},
-            adjusting_for(covariates.iloc[who], complete),
+            adjusting_for(covariates[complete].iloc[who]),
         )
         chance[who, when] = fit_glm(stays[who, when].astype(float), terms.matrix, "binary").mu
     return np.asarray(1 / chance.cumprod(axis=1)[place, period - 1])

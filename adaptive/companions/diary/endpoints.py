@@ -1,7 +1,6 @@
 """The endpoints as numbers that can be averaged, compared and exported."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import pandas as pd
 
@@ -11,41 +10,41 @@ from adaptive.companions.diary.summary import DiarySummary
 
 @dataclass(frozen=True)
 class Endpoint:
-    """A "tally" grows with the days recorded, a "level" doesn't, and a "share" is yes or no."""
+    """A quantity or, with `is_share`, a yes or no."""
 
     label: str
-    kind: Literal["tally", "level", "share"]
+    is_share: bool = False
     compared: bool = True
 
 
 ENDPOINTS = {
-    "total_days": Endpoint("Bleeding or spotting days", "tally"),
-    "bleeding_days": Endpoint("Bleeding days", "tally"),
-    "spotting_days": Endpoint("Spotting days", "tally"),
-    "scheduled_days": Endpoint("Scheduled days", "tally"),
-    "unscheduled_days": Endpoint("Unscheduled days", "tally"),
-    "clear_runs": Endpoint("Runs of clear days", "level", compared=False),
-    "longest_clear_run": Endpoint("Longest run of clear days", "level", compared=False),
-    "episodes": Endpoint("Episodes", "level"),
-    "mean_episode_length": Endpoint("Mean length of her episodes", "level"),
-    "pbac": Endpoint("PBAC score", "tally"),
-    "scheduled_pbac": Endpoint("Scheduled PBAC score", "tally", compared=False),
-    "unscheduled_pbac": Endpoint("Unscheduled PBAC score", "tally", compared=False),
-    "measured_volume": Endpoint("Measured volume", "tally"),
-    "scheduled_measured_volume": Endpoint("Scheduled measured volume", "tally", compared=False),
-    "unscheduled_measured_volume": Endpoint("Unscheduled measured volume", "tally", compared=False),
-    "no_bleeding": Endpoint("No bleeding or spotting", "share"),
-    "infrequent": Endpoint("Infrequent bleeding", "share"),
-    "frequent": Endpoint("Frequent bleeding", "share"),
-    "carried_over": Endpoint("Only an earlier episode's end", "share", compared=False),
-    "once": Endpoint("One episode in the month", "share", compared=False),
-    "more_than_once": Endpoint("More than one in the month", "share"),
-    "three_months_without": Endpoint("None for three months", "share", compared=False),
-    "prolonged": Endpoint("Prolonged bleeding", "share"),
-    "any_scheduled": Endpoint("Any scheduled bleeding", "share", compared=False),
-    "any_unscheduled": Endpoint("Any unscheduled bleeding", "share"),
+    "total_days": Endpoint("Bleeding or spotting days"),
+    "bleeding_days": Endpoint("Bleeding days"),
+    "spotting_days": Endpoint("Spotting days"),
+    "scheduled_days": Endpoint("Scheduled days"),
+    "unscheduled_days": Endpoint("Unscheduled days"),
+    "clear_runs": Endpoint("Runs of clear days", compared=False),
+    "longest_clear_run": Endpoint("Longest run of clear days", compared=False),
+    "episodes": Endpoint("Episodes"),
+    "mean_episode_length": Endpoint("Mean length of her episodes"),
+    "pbac": Endpoint("PBAC score"),
+    "scheduled_pbac": Endpoint("Scheduled PBAC score", compared=False),
+    "unscheduled_pbac": Endpoint("Unscheduled PBAC score", compared=False),
+    "measured_volume": Endpoint("Measured volume"),
+    "scheduled_measured_volume": Endpoint("Scheduled measured volume", compared=False),
+    "unscheduled_measured_volume": Endpoint("Unscheduled measured volume", compared=False),
+    "no_bleeding": Endpoint("No bleeding or spotting", is_share=True),
+    "infrequent": Endpoint("Infrequent bleeding", is_share=True),
+    "frequent": Endpoint("Frequent bleeding", is_share=True),
+    "carried_over": Endpoint("Only an earlier episode's end", is_share=True, compared=False),
+    "once": Endpoint("One episode in the month", is_share=True, compared=False),
+    "more_than_once": Endpoint("More than one in the month", is_share=True),
+    "three_months_without": Endpoint("None for three months", is_share=True, compared=False),
+    "prolonged": Endpoint("Prolonged bleeding", is_share=True),
+    "any_scheduled": Endpoint("Any scheduled bleeding", is_share=True, compared=False),
+    "any_unscheduled": Endpoint("Any unscheduled bleeding", is_share=True),
     **{
-        f"{prefix}{word}": Endpoint(f"{label}{word}", "share", compared=not prefix and word != "usual")
+        f"{prefix}{word}": Endpoint(f"{label}{word}", is_share=True, compared=not prefix and word != "usual")
         for prefix, label in (("", "Volume "), ("scheduled_", "Scheduled: "), ("unscheduled_", "Unscheduled: "))
         for word in ("lighter", "usual", "heavier")
     },

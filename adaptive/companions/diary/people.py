@@ -7,9 +7,10 @@ import pandas as pd
 
 from adaptive.companions.diary.days import read_day_numbers
 from adaptive.companions.diary.roster import Roster
-from adaptive.companions.variables import blanks, control_of, natural_order
+from adaptive.companions.variables import control_of, natural_order
 from adaptive.intake.cells import Cell, folded
 from adaptive.intake.dates import readings_of
+from adaptive.intake.numbers import blanks
 
 _STAYED = re.compile(
     r"no|n|false|0|none|ongoing|not applicable|n\.?a\.?|-+|((study|trial|treatment) )?complet(e|ed|er|ion)( .*)?"

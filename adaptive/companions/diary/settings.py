@@ -1,13 +1,11 @@
 """How a diary is read, and the choices that the recommendations leave open."""
 
 from datetime import date
-from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from adaptive.design.files import read_toml
-from adaptive.design.settings import Conflicts, Count, FormatVersion, Label, Name, NonNegative, Number, Settings, parse
+from adaptive.design.settings import Conflicts, Count, FormatVersion, Label, Name, NonNegative, Number, Settings
 from adaptive.intake.cells import folded
 
 PBAC_WEIGHTS = {
@@ -114,10 +112,3 @@ class DiarySettings(Settings):
     def is_early_phase(self) -> bool:
         """Phases I and IIa get exploratory summaries and no tests."""
         return self.phase in ("I", "IIa")
-
-
-def as_settings(settings: DiarySettings | str | Path | None) -> DiarySettings:
-    """The settings themselves, those in that file, or the defaults."""
-    if isinstance(settings, str | Path):
-        return parse(DiarySettings, read_toml(settings), str(settings))
-    return settings or DiarySettings()

@@ -10,8 +10,9 @@ import pandas as pd
 from adaptive.companions.diary.episodes import find_episodes
 from adaptive.companions.diary.periods import tabulate_periods
 from adaptive.companions.diary.reading import Diary, read_diary
-from adaptive.companions.diary.settings import DiarySettings, as_settings
+from adaptive.companions.diary.settings import DiarySettings
 from adaptive.companions.saving import records
+from adaptive.design.files import as_settings
 from adaptive.errors import InputError, counted
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source
@@ -51,7 +52,7 @@ def summarise_diary(
 ) -> DiarySummary:
     """Episodes and endpoints from a diary with a row a day, in reference periods of `period` days."""
     _check_period(period)
-    return summary_of(read_diary(data, as_settings(settings), participants, options), period)
+    return summary_of(read_diary(data, as_settings(DiarySettings, settings), participants, options), period)
 
 
 def _check_period(days: int) -> None:

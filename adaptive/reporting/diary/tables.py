@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from adaptive.companions.diary.days import VOLUMES
 from adaptive.companions.diary.endpoints import ENDPOINTS
 from adaptive.companions.diary.summary import DiarySummary
 from adaptive.reporting.formats import NO_VALUE, TextTable, on_scale, probability, share, with_interval
@@ -14,7 +15,6 @@ if TYPE_CHECKING:
 
 _PERIODS_SHOWN = 40
 _POPULATIONS = {"enrolled": "All enrolled", "completers": "Completers", "weighted": "Weighted"}
-_VOLUMES = ("lighter", "usual", "heavier")
 SHARE_GROUPS = {
     "Frequency": (
         "no_bleeding",
@@ -26,8 +26,8 @@ SHARE_GROUPS = {
         "three_months_without",
     ),
     "Prolonged, scheduled and unscheduled bleeding": ("prolonged", "any_scheduled", "any_unscheduled"),
-    "Volume as she rated it": _VOLUMES,
-    "Volume by schedule": tuple(f"{kind}_{word}" for kind in ("scheduled", "unscheduled") for word in _VOLUMES),
+    "Volume as she rated it": VOLUMES,
+    "Volume by schedule": tuple(f"{kind}_{word}" for kind in ("scheduled", "unscheduled") for word in VOLUMES),
 }
 
 
@@ -123,7 +123,7 @@ def comparisons_table(analysis: "DiaryAnalysis") -> Iterator[TextTable]:
     found = analysis.comparisons
     rows = []
     for (endpoint, arm), group in found.groupby(["endpoint", "arm"], sort=False):
-        label = ENDPOINTS[endpoint].label + " (odds)" * (ENDPOINTS[endpoint].kind == "share")
+        label = ENDPOINTS[endpoint].label + " (odds)" * ENDPOINTS[endpoint].is_share
         rows.append([label, arm, *(cell for row in group.itertuples() for cell in _estimate(row))])
     if rows:
         header = [

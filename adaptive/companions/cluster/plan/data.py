@@ -11,10 +11,11 @@ import pandas as pd
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.companions.cluster.columns import read_baseline, read_cluster_arms, read_outcome
 from adaptive.companions.cluster.plan.settings import Cohort, DataFile, Outcome, Plan
-from adaptive.companions.variables import blanks, control_of, places_among, read_identifiers, read_variable
+from adaptive.companions.variables import control_of, places_among, read_identifiers, read_variable
 from adaptive.errors import InputError
 from adaptive.intake.cells import folded, header_key
 from adaptive.intake.labels import reject_repeats
+from adaptive.intake.numbers import blanks
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import read_table
 from adaptive.intake.selection import without_totals

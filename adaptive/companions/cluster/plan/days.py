@@ -11,11 +11,11 @@ from adaptive.companions.cluster.plan.data import NAMED, Members
 from adaptive.companions.cluster.plan.settings import DayOutcome, Days
 from adaptive.companions.cluster.sample import Sample
 from adaptive.companions.diary.days import moments, read_day_numbers
-from adaptive.companions.variables import blanks
 from adaptive.errors import InputError, counted, suggestion
 from adaptive.intake.categories import YES_NO_WORDS, level_key
 from adaptive.intake.cells import Cell, shown
 from adaptive.intake.labels import reject_repeats
+from adaptive.intake.numbers import blanks
 from adaptive.intake.table import Column, Table
 
 DAY_KINDS = ("Other days", "Period days")

@@ -8,8 +8,9 @@ import pandas as pd
 from adaptive.arrays import Integers
 from adaptive.companions.cluster.plan.data import NAMED, Members, Trial
 from adaptive.companions.cluster.plan.settings import AdverseEvents
-from adaptive.companions.variables import blanks, places_among, read_identifiers, read_variable
+from adaptive.companions.variables import places_among, read_identifiers, read_variable
 from adaptive.intake.categories import NO_YES, read_categories
+from adaptive.intake.numbers import blanks
 from adaptive.intake.table import Table
 
 
