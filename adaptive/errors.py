@@ -10,9 +10,9 @@ class InputError(ValueError):
     """A file, setting or argument can't be used. The message names the cause and the remedy."""
 
 
-def fault_list(source: str, faults: Sequence[str], total: int | None = None) -> InputError:
-    """One error for all the faults of a source; `total` counts those that were never worded too."""
-    total = len(faults) if total is None else total
+def fault_list(source: str, faults: Sequence[str]) -> InputError:
+    """One error for all the faults of a source."""
+    total = len(faults)
     if total == 1:
         return InputError(f"{source}: {faults[0]}")
     lines = [f"  - {fault}" for fault in faults[:FAULTS_SHOWN]]

@@ -41,9 +41,11 @@ def decide(
     randomised: Integers,
     closed: Sequence[bool],
     current: Sequence[float] | None = None,
+    needs_comparison: bool = True,
 ) -> Decision:
     """Run the interim step. `current` is the probabilities in force; by default the starting ones."""
     policy = policy_of(design)
+    policy.needs_comparison = needs_comparison
     probabilities = interim.starting_probabilities(policy) if current is None else np.array(current, float)
     state = interim.TrialState(summary, randomised, np.array(closed, np.bool_), probabilities)
     space = interim.empty_workspace(policy, covariates)

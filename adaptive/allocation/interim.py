@@ -13,7 +13,7 @@ from adaptive.models.ndlm import benefit_cdf, estimated_effective_dose, find_cov
 from adaptive.models.posterior import Posterior, Regression, empty_regression
 from adaptive.models.prior import Prior
 from adaptive.models.ranking import Draws, Ranking, fixed_draws, rank_doses
-from adaptive.models.summary import Summary
+from adaptive.models.summary import Summary, has_comparison
 
 FEWEST_OUTCOMES = 4
 FEWEST_DOF = 3
@@ -86,7 +86,7 @@ def interim_step(prior: Prior, policy: Policy, covariates: int, state: TrialStat
         if not _weigh_as_before(closed, probabilities, weights):
             return Verdict(held, stop, False)
     else:
-        if rules_apply:
+        if rules_apply and (has_comparison(summary.n) or not policy.needs_comparison):
             stop = _apply_stopping_rules(policy, posterior, closed, flags)
         if policy.draws:
             rank_doses(posterior, closed, 1.0 if policy.rule == BEST_DOSE else policy.ed_fraction, draws, ranking)

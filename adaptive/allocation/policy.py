@@ -31,6 +31,7 @@ class Policy(Record):
     zero_below: float
 
     min_outcomes: int  # zero turns all stopping rules off, and a threshold of zero its own
+    needs_comparison: int  # zero only to verify what version 0.1.0 proposed
     success_threshold: float
     success_margin: float
     futility_threshold: float
@@ -55,6 +56,7 @@ def policy_of(design: Design) -> Policy:
         cap=allocation.cap or 1,
         zero_below=allocation.zero_below,
         min_outcomes=stopping.min_outcomes if stopping.is_on else 0,
+        needs_comparison=True,
         success_threshold=stopping.success_threshold or 0,
         success_margin=design.success.margin,
         futility_threshold=stopping.futility_threshold or 0,

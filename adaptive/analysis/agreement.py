@@ -1,6 +1,6 @@
 """Whether a score, such as a diary's, can stand in for a measurement."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,12 @@ from adaptive.design.design import Design
 from adaptive.design.files import as_design
 from adaptive.errors import InputError, counted
 from adaptive.intake.cycles import read_long
-from adaptive.intake.labels import first_rows, patient_column, read_labels, reject_repeats
+from adaptive.intake.labels import first_rows, patient_column, read_labels, reject_repeats, row_namer
 from adaptive.intake.numbers import read_numbers
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source, read_table
 from adaptive.intake.selection import without_totals
+from adaptive.intake.suspects import doubts_about
 from adaptive.intake.table import Column, Table
 from adaptive.seeds import checked_seed
 
@@ -68,14 +69,15 @@ def agreement(
         raise InputError("Give as many --score columns as --measured ones, in the same order.")
     seed = checked_seed(seed)
     design = provisional_design("lower") if design is None else as_design(design)
-    table = read_table(data, [design.columns.patient, *names[0], *names[1]], options)
+    table = read_table(data, [design.columns.patient, *names[0], *names[1]], design.data.added_to(options))
     table = without_totals(table, patient_column(table, design.columns.patient))
     columns = [table.require(*((name, "") for name in each)) for each in names]
     patient, values, untreated, changes = _read(table, design, columns)
     for column, own in zip([*columns[0], *columns[1]], values.reshape(-1, len(table.rows)), strict=True):
         table.reject(column, log & (own <= 0), "has no logarithm; leave out --log, or the row with --skip-row.")
     table.raise_faults()
-    values, notes = np.log(values) if log else values, list(table.findings.notes)
+    notes = [*table.findings.notes, *_doubts(table, design, [*columns[0], *columns[1]])]
+    values = np.log(values) if log else values
     pairs = [
         _complete(patient, values),
         *([] if changes is None else [_complete(np.arange(changes.shape[1]), changes)]),
@@ -110,12 +112,12 @@ def agreement(
 
 def _read(table: Table, design: Design, columns: list[list[Column]]) -> tuple[Integers, Floats, Flags, Floats | None]:
     """By reading, her patient, the two values and whether it was before treatment; and by patient, the two changes."""
-    names, unit = design.columns, design.outcome.unit
+    names, scale = design.columns, design.outcome.scale
     patients, stage, cycle = patient_column(table, names.patient), table.find(names.stage), table.find(names.cycle)
     if patients and stage and cycle and len(columns[0]) == 1:
-        measured = read_long(table, patients, stage, cycle, columns[0][0], unit)
+        measured = read_long(table, patients, stage, cycle, columns[0][0], scale)
         table.raise_faults()
-        both = measured, read_long(table, patients, stage, cycle, columns[1][0], unit)
+        both = measured, read_long(table, patients, stage, cycle, columns[1][0], scale)
         has_stages = measured.treated.any() and not measured.treated.all()
         changes = np.array([outcomes_of_cycles(table, design, each).value for each in both]) if has_stages else None
         return measured.owner, np.array([each.value for each in both]), ~measured.treated, changes
@@ -126,8 +128,14 @@ def _read(table: Table, design: Design, columns: list[list[Column]]) -> tuple[In
         reject_repeats(table, patients, slots, "Both rows are for one cycle; leave one out with --skip-row.")
     if not patients:
         table.findings.notes.append(f"There is no column '{names.patient}', so each row is taken as another patient.")
-    values = np.array([np.concatenate([read_numbers(table, column, unit) for column in each]) for each in columns])
+    values = np.array([np.concatenate([read_numbers(table, column, scale) for column in each]) for each in columns])
     return np.tile(owner, len(columns[0])), values, np.ones(values.shape[1], np.bool_), None
+
+
+def _doubts(table: Table, design: Design, columns: Sequence[Column]) -> Iterator[str]:
+    name_of = row_namer(table, patient_column(table, design.columns.patient))
+    for column in columns:
+        yield from doubts_about(f"Column '{column.header}'", read_numbers(table, column, design.outcome.scale), name_of)
 
 
 def _complete(patient: Integers, values: Floats) -> tuple[Integers, Floats]:

@@ -4,12 +4,18 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from adaptive.allocation.decision import Decision, decide
 from adaptive.analysis.data import TrialData
+from adaptive.analysis.model_checks import model_checks
+from adaptive.analysis.raw_means import raw_margin
 from adaptive.analysis.result import Analysis, Arm
 from adaptive.design.design import Design, listed
 from adaptive.errors import InputError
 from adaptive.models.estimates import Estimates, estimate
+from adaptive.models.summary import has_comparison
 
-_SD_SURPRISE = 5  # a residual SD this many times the planning SD, or the reverse, suggests another unit
+_NOT_COMPARED = (
+    "There are no {} outcomes yet, so every benefit rests on the prior and the other arms. Until there are, the trial "
+    "can't succeed and no stopping rule applies."
+)
 _COMPARISONS = ("benefit", "benefit_sd", "lower", "upper", "p_benefit", "p_ed95", "p_best")
 
 
@@ -22,31 +28,39 @@ def analyse_data(
     was_closed = design.closed_flags(closed)
     estimates = estimate(design, data.summary, was_closed)
     decision = decide(design, data.summary, data.interim_terms, data.randomised, was_closed, current)
+    is_compared = has_comparison(data.summary.n)
+    cautions = [_NOT_COMPARED.format("active doses'" if data.summary.n[0] else "placebo")] * (not is_compared)
+    cautions += [words for _, words in model_checks(design, data, estimates.benefit)]
     return Analysis(
         design=design,
         arms=tuple(_arm(arm, design, data, estimates, decision, was_closed) for arm in range(len(design.doses))),
         ed95=design.doses[estimates.ed95],
         optimal_dose=design.doses[estimates.optimal],
         residual_sd=estimates.residual_sd,
-        success=bool(estimates.p_benefit[estimates.optimal] > design.success.threshold),
+        success=is_compared and bool(estimates.p_benefit[estimates.optimal] > design.success.threshold),
         adjusted_for=tuple(term for term, out in zip(data.terms, estimates.dropped, strict=True) if not out),
         held=decision.held,
         stop=decision.stop,
-        warnings=(*data.notes, *_warnings(design, data, estimates), *decision.notes),
+        warnings=(*data.notes, *cautions, *_warnings(design, data, estimates), *decision.notes),
         _data=data,
+        _success_ruled_out=not is_compared,
+        _cautions=tuple(cautions),
     )
 
 
 def _arm(
     arm: int, design: Design, data: TrialData, estimates: Estimates, decision: Decision, closed: Sequence[bool]
 ) -> Arm:
-    count = int(data.summary.n[arm])
+    count, raw_mean = int(data.summary.n[arm]), float(design.outcome.sign * data.summary.mean[arm, 0])
+    margin = raw_margin(count, data.arm_sd[arm]) if count > 1 else 0.0
     return Arm(
         dose=design.doses[arm],
         n=count,
         randomised=int(data.randomised[arm]),
         closed=closed[arm],
-        raw_mean=float(design.outcome.sign * data.summary.mean[arm, 0]) if count else None,
+        raw_mean=raw_mean if count else None,
+        raw_lower=raw_mean - margin if count > 1 else None,
+        raw_upper=raw_mean + margin if count > 1 else None,
         mean=float(estimates.mean[arm]),
         mean_lower=float(estimates.mean_lower[arm]),
         mean_upper=float(estimates.mean_upper[arm]),
@@ -57,8 +71,6 @@ def _arm(
 
 def _warnings(design: Design, data: TrialData, estimates: Estimates) -> Iterator[str]:
     count = data.summary.n
-    if not count[0]:
-        yield "There are no placebo outcomes yet, so every benefit rests on the prior and the other arms."
     if empty := [dose for dose, n in zip(design.doses[1:], count[1:], strict=True) if not n]:
         yield f"No outcomes yet at {listed(empty)}: the estimates there come from the model alone."
     for term, dropped in zip(data.terms, estimates.dropped, strict=True):
@@ -67,11 +79,6 @@ def _warnings(design: Design, data: TrialData, estimates: Estimates) -> Iterator
     yield from _confounded(data, estimates)
     if estimates.residual_sd == float("inf"):
         yield "With so few outcomes the posterior has no finite SD; the intervals still hold."
-    elif not 1 / _SD_SURPRISE < estimates.residual_sd / design.outcome.sd < _SD_SURPRISE:
-        yield (
-            f"The residual SD, {estimates.residual_sd:.3g}, is far from the planning SD, {design.outcome.sd:.3g}. "
-            "Check that both are in one unit, and that no code such as -999 stands for a missing value."
-        )
 
 
 def _confounded(data: TrialData, estimates: Estimates) -> Iterator[str]:

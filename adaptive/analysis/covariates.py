@@ -11,6 +11,7 @@ from adaptive.intake.cells import folded
 from adaptive.intake.labels import note_near_twins, read_labels
 from adaptive.intake.numbers import read_numbers
 from adaptive.intake.table import Column, Table
+from adaptive.intake.units import UNKNOWN_SCALE, Scale
 
 
 def covariate_terms(table: Table, column: Column, name: str, design: Design, analysed: Flags) -> list[Term]:
@@ -20,13 +21,17 @@ def covariate_terms(table: Table, column: Column, name: str, design: Design, ana
     return [Term(name, read_numeric_covariate(table, column, name, design))]
 
 
-def read_numeric_covariate(table: Table, column: Column, name: str, design: Design) -> Floats:
+def read_numeric_covariate(
+    table: Table, column: Column, name: str, design: Design, scale: Scale = UNKNOWN_SCALE
+) -> Floats:
     """One number a row."""
     if design.is_baseline(name):
-        return read_numbers(table, column, design.outcome.unit)
-    faults, values = table.findings.fault_count, read_numbers(table, column)
+        return read_numbers(table, column, design.outcome.scale)
+    faults, values = table.findings.fault_count, read_numbers(table, column, scale)
     if table.findings.fault_count > faults:
-        table.findings.hints.append(f"If '{name}' is a category, list it under outcome.categorical.")
+        table.findings.hints.append(
+            f"If '{name}' is a category, give --categorical, or list it under outcome.categorical."
+        )
     return values
 
 
@@ -34,7 +39,7 @@ def is_categorical(table: Table, column: Column, name: str, design: Design) -> b
     """By the design's word, or else by the column's labels or its lack of numbers."""
     if name in design.outcome.categorical or design.is_baseline(name):
         return name in design.outcome.categorical
-    return holds_categories(table, column, name, "list it under outcome.categorical")
+    return holds_categories(table, column, name, "give --categorical")
 
 
 def time_terms(table: Table, column: Column, trend: str, analysed: Flags) -> list[Term]:

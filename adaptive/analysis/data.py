@@ -1,7 +1,8 @@
 """A trial's data, reduced to what the model needs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,14 @@ class TrialData:
     by_patient: bool = True
     with_trend: Callable[[str], "TrialData"] | None = None
     """Gives the same patients with another time trend, or raises InputError."""
+    arm_sd: Floats = field(kw_only=True)
+    """NaN for an arm of fewer than two."""
+    name_of: Callable[[int], str] = str
+    """From a row of `observed` to its patient, in words."""
+    doubts: tuple[str, ...] = ()
+    """Warnings on the readings behind the outcomes."""
+    is_planned: bool = True
+    """False if the design's SD came from these data."""
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -48,6 +57,7 @@ def from_patients(
     covariates: Sequence[Term] = (),
     time_terms: Sequence[Term] = (),
     notes: Sequence[str] = (),
+    name_of: Callable[[int], str] | None = None,
 ) -> TrialData:
     """From one entry for each patient randomised. Those with a NaN anywhere count only as randomised."""
     terms = [*covariates, *time_terms]
@@ -58,7 +68,21 @@ def from_patients(
     randomised = np.bincount(arms, minlength=len(design.doses)).astype(np.int64)
     labels = tuple(term.label for term in terms)
     observed = Observations(arms[complete], outcomes[complete], values[complete, 1:], labels, np.ones(complete.sum()))
-    return TrialData(summary, observed, randomised, len(covariates), tuple(notes))
+    deviations = values[complete, 0] - summary.mean[observed.arm, 0]
+    squares = np.bincount(observed.arm, deviations**2, len(design.doses))
+    return TrialData(
+        summary,
+        observed,
+        randomised,
+        len(covariates),
+        tuple(notes),
+        arm_sd=np.sqrt(squares / np.where(summary.n > 1, summary.n - 1, np.nan)),
+        name_of=partial(_name, name_of, np.flatnonzero(complete)),
+    )
+
+
+def _name(name_of: Callable[[int], str] | None, places: Integers, row: int) -> str:
+    return name_of(int(places[row])) if name_of else f"patient number {places[row] + 1}"
 
 
 def from_arms(design: Design, count: Integers, mean: Floats, sd: Floats, notes: Sequence[str] = ()) -> TrialData:
@@ -71,7 +95,8 @@ def from_arms(design: Design, count: Integers, mean: Floats, sd: Floats, notes: 
     observed = Observations(
         arms, mean[arms], np.empty((len(arms), 0)), (), count[arms].astype(float), summary.scatter[0, 0]
     )
-    return TrialData(summary, observed, summary.n.copy(), notes=tuple(notes), by_patient=False)
+    arm_sd = np.where(count > 1, sd, np.nan)
+    return TrialData(summary, observed, summary.n.copy(), notes=tuple(notes), by_patient=False, arm_sd=arm_sd)
 
 
 def indicators(name: str, levels: Sequence[str], codes: Integers) -> list[Term]:

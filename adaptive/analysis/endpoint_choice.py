@@ -1,7 +1,6 @@
 """Which endpoint of a file is meant, and its analysis."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
@@ -14,7 +13,6 @@ from adaptive.design.files import as_design
 from adaptive.design.settings import parse
 from adaptive.errors import InputError, suggestion
 from adaptive.intake.cells import header_key
-from adaptive.intake.findings import Findings
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source
 from adaptive.intake.table import Table
@@ -29,6 +27,7 @@ def analyse_endpoint(
     better: Better | None = None,
     dose: str | None = None,
     covariates: Sequence[str] | None = None,
+    categorical: Sequence[str] = (),
     seed: int = 1,
     options: ReadOptions | None = None,
 ) -> EndpointAnalysis:
@@ -39,7 +38,8 @@ def analyse_endpoint(
     """
     if design is None and better is None:
         raise InputError(NO_DIRECTION)
-    chosen = with_columns(provisional_design(better) if design is None else as_design(design), None, dose, covariates)
+    chosen = provisional_design(better) if design is None else as_design(design)
+    chosen = with_columns(chosen, None, dose, covariates, categorical)
     endpoint = _endpoint(chosen, kind, outcome, better)
     table = read_trial_table(data, chosen, options, more_headers=[endpoint.header, *endpoint.levels])
     if design is None:
@@ -61,7 +61,7 @@ def analyse_secondary(
         *((each.header, f"It holds '{each.name}'; --outcome picks one endpoint.") for each in design.secondary)
     )
     table.raise_faults()
-    return tuple(_analyse(replace(table, findings=Findings()), design, each, seed) for each in design.secondary)
+    return tuple(_analyse(table.afresh(), design, each, seed) for each in design.secondary)
 
 
 def _analyse(table: Table, design: Design, endpoint: Endpoint, seed: int) -> EndpointAnalysis:

@@ -1,11 +1,13 @@
 """A binary, ordinal or secondary endpoint from a file of patients or of counts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from adaptive.analysis import arm_file
 from adaptive.analysis.data import TrialData
+from adaptive.analysis.model_checks import covariate_checks
 from adaptive.analysis.outcomes import Outcomes, has_outcomes, read_outcomes
 from adaptive.analysis.patient_file import DOSE_REMEDY, read_arms, read_patients, reject_no_dose
 from adaptive.arrays import Floats, Integers
@@ -14,8 +16,10 @@ from adaptive.design.endpoints import MOST_CATEGORIES, Endpoint
 from adaptive.errors import InputError
 from adaptive.intake.categories import NO_YES, read_categories
 from adaptive.intake.cells import header_key, shown
+from adaptive.intake.doses import sizes_in_labels
 from adaptive.intake.labels import one_for_each, patient_column, read_labels, reject_repeats
-from adaptive.intake.numbers import blanks, missing_cells, read_numbers, reject_uncountable, split_unit
+from adaptive.intake.numbers import blanks, missing_cells, read_numbers, readings, reject_uncountable, split_unit
+from adaptive.intake.suspects import doubts_about
 from adaptive.intake.table import Column, Table
 from adaptive.mcmc.regression import Observations
 
@@ -33,6 +37,7 @@ class Categories:
     observed: Observations
     levels: tuple[str, ...]
     notes: tuple[str, ...]
+    cautions: tuple[str, ...] = ()
 
 
 def endpoint_design(design: Design, endpoint: Endpoint) -> Design:
@@ -45,9 +50,13 @@ def endpoint_design(design: Design, endpoint: Endpoint) -> Design:
 
 
 def read_continuous(table: Table, design: Design, endpoint: Endpoint) -> TrialData:
-    """From a file of patients, for `endpoint_design`."""
+    """From a file of patients or of arms, for `endpoint_design`."""
+    own = endpoint_design(design, endpoint).changed({"secondary": (), "columns.outcome": endpoint.header})
+    if arm_file.holds_arms(table, own):
+        return arm_file.read_arm_summaries(table, own.changed({"outcome.unit": endpoint.unit}), is_named=True)
+    arm_file.refuse_if_means(table, own)
     (column,) = table.require((endpoint.header, _COLUMN_REMEDY))
-    return _of_patients(table, design, endpoint, column, read_numbers(table, column, endpoint.unit))
+    return _of_patients(table, design, endpoint, column, read_numbers(table, column, endpoint.scale))
 
 
 def read_categorical(table: Table, design: Design, endpoint: Endpoint) -> Categories:
@@ -56,7 +65,15 @@ def read_categorical(table: Table, design: Design, endpoint: Endpoint) -> Catego
     own = [endpoint.header, *design.outcome.covariates]
     if count and (patient_column(table, design.columns.patient) or header_key(count.header) in map(header_key, own)):
         count = None
-    events = table.find("events")
+    dose, events = table.find(design.columns.dose), table.find("events")
+    if arm_file.has_one_row_a_dose(table, design):
+        count = count or (dose and sizes_in_labels(dose))
+        events = column or events
+        if column and not (count and endpoint.kind == "binary"):
+            raise InputError(
+                f"{table.source} has one row for each dose, so '{column.header}' can't be one patient's. Arms need "
+                "n and events, or their counts at each level."
+            )
     if count and events and column in (None, events):
         return _of_events(table, design, endpoint, count, events)
     if count and (by_level := column or table.find(*LEVEL_HEADERS)):
@@ -69,7 +86,14 @@ def read_categorical(table: Table, design: Design, endpoint: Endpoint) -> Catego
     (column,) = table.require((endpoint.header, _COLUMN_REMEDY))
     places, levels = _read_levels(table, column, endpoint)
     data = _of_patients(table, design, endpoint, column, places)
-    return Categories(data.observed, levels, data.notes)
+    cautions = (words for _, words in covariate_checks(design, data))
+    return Categories(data.observed, levels, data.notes, (*cautions, *_coded_level(column, levels, data)))
+
+
+def _coded_level(column: Column, levels: Sequence[str], data: TrialData) -> Iterator[str]:
+    """A score of 99 would pass for the highest level."""
+    numbers = np.array([readings(level)[0] for level in levels], float)[data.observed.value.astype(np.int64)]
+    yield from doubts_about(f"Column '{column.header}'", numbers, data.name_of, np.zeros(len(numbers), np.bool_))
 
 
 def _of_patients(table: Table, design: Design, endpoint: Endpoint, column: Column, values: Floats) -> TrialData:
@@ -83,7 +107,7 @@ def _of_patients(table: Table, design: Design, endpoint: Endpoint, column: Colum
         if patients := patient_column(table, design.columns.patient):
             reject_repeats(table, patients, read_labels(table, patients).codes, "Keep one row a patient, with --where.")
         outcomes = Outcomes(rows, rows, values, {lacking: np.isnan(values)}, column)
-    return read_patients(table, endpoint_design(design, endpoint), outcomes)
+    return replace(read_patients(table, endpoint_design(design, endpoint), outcomes), doubts=())
 
 
 def _read_levels(table: Table, column: Column, endpoint: Endpoint) -> tuple[Floats, tuple[str, ...]]:
@@ -113,6 +137,7 @@ def _read_levels(table: Table, column: Column, endpoint: Endpoint) -> tuple[Floa
 
 
 def _counts(table: Table, column: Column) -> Floats:
+    column = column.without_missing_codes()
     counts = read_numbers(table, column)
     table.reject(column, blanks(table, column), "is missing; fill it in, if only with 0.")
     reject_uncountable(table, column, counts, "is not a number of patients.")

@@ -33,6 +33,8 @@ class EndpointArm:
     lower: float | None = None
     upper: float | None = None
     p_benefit: float | None = None
+    raw_lower: float | None = None
+    raw_upper: float | None = None
 
     @property
     def estimate(self) -> float | None:
@@ -53,6 +55,7 @@ class EndpointAnalysis:
     """None for a continuous endpoint, whose posterior is exact."""
     warnings: tuple[str, ...]
     _fit: Fit = field(repr=False, compare=False)
+    _cautions: tuple[str, ...] = field(default=(), repr=False)
 
     @property
     def reliable(self) -> bool:
@@ -85,7 +88,7 @@ def analyse_continuous(design: Design, endpoint: Endpoint, data: TrialData, seed
     """By the exact NDLM."""
     own = endpoint_design(design, endpoint)
     found = analyse_data(own, data)
-    shared = ("dose", "n", "raw_mean", "benefit", "lower", "upper", "p_benefit")
+    shared = ("dose", "n", "raw_mean", "raw_lower", "raw_upper", "benefit", "lower", "upper", "p_benefit")
     return EndpointAnalysis(
         design=design,
         endpoint=endpoint,
@@ -95,6 +98,7 @@ def analyse_continuous(design: Design, endpoint: Endpoint, data: TrialData, seed
         diagnostics=None,
         warnings=tuple(note for note in found.warnings if not note.startswith("The probabilities stay")),
         _fit=exact_fit(own, data, seed),
+        _cautions=found._cautions,
     )
 
 
@@ -131,8 +135,9 @@ def analyse_categories(design: Design, endpoint: Endpoint, data: Categories, see
         arms=tuple(arms),
         adjusted_for=adjusted,
         diagnostics=fit.diagnostics,
-        warnings=(*_warnings(design, data, counts, adjusted, fit), *data.notes),
+        warnings=(*_warnings(design, data, counts, adjusted, fit), *data.cautions, *data.notes),
         _fit=fit,
+        _cautions=data.cautions,
     )
 
 

@@ -47,19 +47,19 @@ def has_outcomes(table: Table, design: Design) -> bool:
 
 def read_outcomes(table: Table, design: Design) -> Outcomes:
     """Read whichever layout the table has, recording faults as it goes."""
-    names, unit, rows = design.columns, design.outcome.unit, np.arange(len(table.rows))
+    names, scale, rows = design.columns, design.outcome.scale, np.arange(len(table.rows))
     patients = patient_column(table, names.patient)
     if is_long(table, design):
         (patients,) = [patients] if patients else table.require((names.patient, "A file of cycles needs it."))
         stage, cycle, value = table.require((names.stage, ""), (names.cycle, ""), (names.value, ""))
-        return outcomes_of_cycles(table, design, read_long(table, patients, stage, cycle, value, unit))
+        return outcomes_of_cycles(table, design, read_long(table, patients, stage, cycle, value, scale))
     if patients:
         remedy = "Keep one row a patient: pick rows with --where, or leave one out with --skip-row."
         reject_repeats(table, patients, read_labels(table, patients).codes, remedy)
     if not table.find(names.outcome) and (columns := _wide(table, design)):
-        return outcomes_of_cycles(table, design, read_wide(table, columns, unit))
+        return outcomes_of_cycles(table, design, read_wide(table, columns, scale))
     (column,) = table.require((names.outcome, OUTCOME_REMEDY))
-    values = read_numbers(table, column, unit)
+    values = read_numbers(table, column, scale)
     return Outcomes(rows, rows, values, {"with no outcome": np.isnan(values)}, column)
 
 
@@ -112,7 +112,7 @@ def _given_baseline(table: Table, design: Design, row_owner: Integers) -> Floats
     if column is None:
         table.raise_faults()
         raise InputError(f"{table.source} has neither screening cycles nor a column '{design.columns.baseline}'.")
-    return one_for_each(table, column, read_numbers(table, column, design.outcome.unit)[:, None], row_owner)[:, 0]
+    return one_for_each(table, column, read_numbers(table, column, design.outcome.scale)[:, None], row_owner)[:, 0]
 
 
 def _numbering(readings: Readings, design: Design) -> Iterator[str]:

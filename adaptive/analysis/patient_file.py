@@ -13,14 +13,13 @@ from adaptive.arrays import Flags, Floats, Integers
 from adaptive.design.design import Design
 from adaptive.errors import InputError, counted
 from adaptive.intake.doses import NO_ARM, match_arms, read_doses
-from adaptive.intake.findings import Findings
-from adaptive.intake.labels import one_for_each
+from adaptive.intake.labels import one_for_each, patient_column, row_namer
 from adaptive.intake.numbers import blanks
+from adaptive.intake.suspects import doubts_about
 from adaptive.intake.table import Column, Table
 
 DOSE_REMEDY = "Name the dose column with --dose, or in the design as columns.dose."
 _COVARIATE_REMEDY = "It is one of the covariates."
-OUTLYING_SDS = 8
 
 
 def read_patients(table: Table, design: Design, outcomes: Outcomes | None = None) -> TrialData:
@@ -38,23 +37,26 @@ def read_patients(table: Table, design: Design, outcomes: Outcomes | None = None
     def of_randomised(terms: list[Term]) -> list[Term]:
         return [Term(label, values[randomised]) for label, values in terms]
 
-    notes = [*_left_out(table, outcomes, covariates), *_outlying(table, outcomes, arms, design)]
+    patients = patient_column(table, design.columns.patient)
     data = from_patients(
         design,
         arms[randomised],
         outcomes.value[randomised],
         of_randomised([term for terms in covariates.values() for term in terms]),
         of_randomised(trend),
-        [*table.findings.notes, *outcomes.notes, *notes],
+        [*table.findings.notes, *outcomes.notes, *_left_out(table, outcomes, covariates)],
+        row_namer(table, patients, outcomes.first_row[randomised]),
     )
-    return replace(data, with_trend=partial(_read_with_trend, table, design))
+    return replace(
+        data, with_trend=partial(_read_with_trend, table, design), doubts=_coded_readings(table, patients, outcomes)
+    )
 
 
 def _read_with_trend(table: Table, design: Design, trend: str) -> TrialData:
     name = design.columns.order if trend == "linear" else design.columns.phase
     if trend != "none" and not table.find(name):
         raise InputError(f"It needs a column '{name}'.")
-    return read_patients(replace(table, findings=Findings()), design.changed({"model.time_trend": trend}))
+    return read_patients(table.afresh(), design.changed({"model.time_trend": trend}))
 
 
 def read_arms(table: Table, column: Column, design: Design) -> Integers:
@@ -121,14 +123,8 @@ def _left_out(table: Table, outcomes: Outcomes, covariates: dict[str, list[Term]
             yield f"Left out {number} {reason} ({table.listed_rows(outcomes.on_first_rows(patients))})."
 
 
-def _outlying(table: Table, outcomes: Outcomes, arms: Integers, design: Design) -> Iterator[str]:
-    values, far = outcomes.value, np.zeros(len(arms), np.bool_)
-    for arm in range(len(design.doses)):
-        own = (arms == arm) & ~np.isnan(values)
-        if own.any():
-            far[own] = np.abs(values[own] - np.median(values[own])) > OUTLYING_SDS * design.outcome.sd
-    if far.any():
-        yield (
-            f"Outcomes more than {OUTLYING_SDS} planning SDs from their arm's median were analysed as they stand "
-            f"({table.listed_rows(outcomes.on_first_rows(far))}). If one means no value, name it with --missing."
-        )
+def _coded_readings(table: Table, patients: Column | None, outcomes: Outcomes) -> tuple[str, ...]:
+    """In a mean of several readings, a code is no longer recognisable."""
+    if not (readings := outcomes.readings):
+        return ()
+    return tuple(doubts_about("The list of readings", readings.value, row_namer(table, patients, readings.index)))

@@ -5,9 +5,12 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from adaptive.analysis.data import TrialData
 from adaptive.design.design import Design
 from adaptive.errors import InputError
+from adaptive.models.summary import has_comparison
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,6 +36,9 @@ class Arm:
     p_benefit: float | None = None
     p_ed95: float | None = None
     p_best: float | None = None
+    raw_lower: float | None = None
+    """With `raw_upper`, the 95% t interval of `raw_mean`, from this arm's own SD."""
+    raw_upper: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,13 +58,18 @@ class Analysis:
     """What the design's stopping rules say, if it has any."""
     warnings: tuple[str, ...]
     _data: TrialData | None = field(default=None, repr=False, compare=False)
-    _success_ruled_out: bool = field(default=False, repr=False)  # by how a live trial ended
+    _success_ruled_out: bool = field(default=False, repr=False)  # by how a live trial ended, or for want of a control
+    _cautions: tuple[str, ...] = field(default=(), repr=False)  # those of the warnings that put the result in doubt
 
     @property
     def _fitted_data(self) -> TrialData:
         if self._data is None:
             raise InputError("This analysis is a stored proposal's, and does not hold its data; analyse an export.")
         return self._data
+
+    @property
+    def _is_compared(self) -> bool:
+        return has_comparison(np.array([arm.n for arm in self.arms]))
 
     @property
     def _unranked(self) -> list[bool]:
@@ -81,7 +92,7 @@ class Analysis:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. An SD that is infinite, as with two outcomes, is None."""
         arms = [{key: _finite(value) for key, value in asdict(arm).items()} for arm in self.arms]
-        arms[0] = {key: value for key, value in arms[0].items() if value is not None or key == "raw_mean"}
+        arms[0] = {key: value for key, value in arms[0].items() if value is not None or key.startswith("raw_")}
         return {
             "arms": arms,
             "ed95": self.ed95,

@@ -41,6 +41,7 @@ def analyse(
     better: shared.Better = None,
     dose: shared.DoseColumn = None,
     covariate: shared.Covariates = None,
+    categorical: shared.Categorical = None,
     closed: shared.Closed = None,
     plot: shared.Plot = None,
     draws: shared.Draws = None,
@@ -51,8 +52,8 @@ def analyse(
 ) -> None:
     """Estimate the dose–response and the next probabilities.
 
-    DATA has one row a patient, one row a cycle, or one row an arm with dose, n, mean and sd or se. For a binary or
-    ordinal endpoint it has patients or counts.
+    DATA has one row a patient, one row a cycle, or one row an arm with n, a mean and its SD, SE or limits. For a
+    binary or ordinal endpoint it has patients or counts.
     """
     from adaptive.analysis import files
     from adaptive.design.files import load_design
@@ -69,7 +70,10 @@ def analyse(
             )
         announce_sampling()
         found = analyse_secondary(
-            data, files.with_columns(chosen, None, dose, covariate or None), seed=seed, options=reading
+            data,
+            files.with_columns(chosen, None, dose, covariate or None, categorical or ()),
+            seed=seed,
+            options=reading,
         )
         _show_endpoints(found, plot, None, {"endpoints": [each.to_dict() for each in found]} if json else None)
     elif kind in ("binary", "ordinal") or (chosen and chosen.secondary_named(outcome)):
@@ -84,6 +88,7 @@ def analyse(
             better=better,
             dose=dose,
             covariates=covariate or None,
+            categorical=categorical or (),
             seed=seed,
             options=reading,
         )
@@ -96,6 +101,7 @@ def analyse(
             outcome=outcome,
             dose=dose,
             covariates=covariate or None,
+            categorical=categorical or (),
             closed=closed or (),
             options=reading,
         )
@@ -113,7 +119,7 @@ def _show_primary(analysis: "Analysis", plot: Path | None, draws: Path | None, s
         show_json(analysis.to_dict())
         return
     show_analysis(analysis)
-    warn(analysis.warnings)
+    warn(analysis.warnings, analysis._cautions)
     say_saved(plot, draws)
 
 
@@ -131,7 +137,7 @@ def _show_endpoints(results: "Sequence[EndpointAnalysis]", plot: Path | None, dr
     else:
         for found in results:
             show_tables(endpoint_table(found))
-            warn(found.warnings)
+            warn(found.warnings, found._cautions)
         say_saved(plot, draws)
     for found in results:
         if not found.reliable:

@@ -41,7 +41,7 @@ def check(
     number = "1 query" if len(found.queries) == 1 else f"{len(found.queries):,} queries"
     say(f"{found.source}: {number} on {counted(found.patients, 'patient')}, as of {found.as_of}.", "bold")
     for query in found.queries[:_MOST_SHOWN]:
-        place = ", ".join(filter(None, [query.patient, f"row {query.row}", query.column]))
+        place = ", ".join(filter(None, [query.patient, f"row {query.row}" * bool(query.row), query.column]))
         say_unwrapped(f"{place}{f' = {query.value}' if query.value else ''} [{query.kind}]: {query.query}")
     if len(found.queries) > _MOST_SHOWN:
         say_unwrapped(f"… and {len(found.queries) - _MOST_SHOWN:,} more; --out saves them all.")

@@ -42,6 +42,7 @@ def validate(
     better: shared.Better = None,
     dose: shared.DoseColumn = None,
     covariate: shared.Covariates = None,
+    categorical: shared.Categorical = None,
     closed: shared.Closed = None,
     user: TrialUser = None,
     draws: shared.Draws = None,
@@ -59,6 +60,7 @@ def validate(
 
     shared.check_outputs(None, draws)
     columns: dict[str, Any] = {"outcome": outcome, "dose": dose, "covariates": covariate or None}
+    columns["categorical"] = categorical or ()
     analysis = _analysis(data, user, reading, design=design, better=better, closed=closed or (), **columns)
     found = validation.validate(analysis, seed=seed)
     if draws:
@@ -67,7 +69,7 @@ def validate(
         show_json(found.to_dict())
     else:
         show_tables(validation_table(found))
-        warn([*analysis.warnings, *found.notes])
+        warn([*analysis.warnings, *found.notes], analysis._cautions)
         say(validation_summary(found), "bold")
         say_saved(draws)
     raise typer.Exit(0 if found.passed else 1)
@@ -81,6 +83,7 @@ def sensitivity(
     better: shared.Better = None,
     dose: shared.DoseColumn = None,
     covariate: shared.Covariates = None,
+    categorical: shared.Categorical = None,
     closed: shared.Closed = None,
     user: TrialUser = None,
     plot: shared.Plot = None,
@@ -97,6 +100,7 @@ def sensitivity(
 
     shared.check_outputs(plot, None)
     columns: dict[str, Any] = {"outcome": outcome, "dose": dose, "covariates": covariate or None}
+    columns["categorical"] = categorical or ()
     analysis = _analysis(data, user, reading, design=design, better=better, closed=closed or (), **columns)
     found = models.sensitivity(analysis, seed=seed)
     if plot:
@@ -108,7 +112,7 @@ def sensitivity(
         show_json(found.to_dict())
         return
     show_tables(text.sensitivity_table(found), *text.predictive_tables(found))
-    warn([*analysis.warnings, *found.notes])
+    warn([*analysis.warnings, *found.notes], analysis._cautions)
     say(text.sensitivity_summary(found))
     say_saved(plot, draws)
 

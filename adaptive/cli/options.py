@@ -31,6 +31,9 @@ OutcomeColumn = Annotated[str | None, typer.Option(metavar="COLUMN", help="The o
 DoseColumn = Annotated[str | None, typer.Option(metavar="COLUMN", help="The dose's column.")]
 Better = Annotated[Literal["lower", "higher"] | None, typer.Option(help="Which way is good; needed without a design.")]
 Covariates = Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="Adjust for this. Repeatable.")]
+Categorical = Annotated[
+    list[str] | None, typer.Option(metavar="COLUMN", help="Adjust for this as categories, such as sites. Repeatable.")
+]
 Closed = Annotated[list[float] | None, typer.Option(metavar="DOSE", help="A closed dose. Repeatable.")]
 Draws = Annotated[Path | None, typer.Option(metavar="FILE.nc", help="Save posterior draws as NetCDF, for ArviZ.")]
 DrawSeed = Annotated[int, typer.Option(help="For the random draws.")]

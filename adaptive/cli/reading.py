@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from adaptive.errors import InputError
-from adaptive.intake.options import ReadOptions, conditions_of
+from adaptive.intake.options import OMIT, ReadOptions, conditions_of
 
 DataFile = Annotated[Path, typer.Argument(metavar="DATA", help="CSV, Excel, SAS, Stata or SPSS.")]
 Repeatable = list[str] | None
@@ -32,7 +32,8 @@ def _read_options(
     missing: Annotated[Repeatable, typer.Option(metavar="CELL", help="This cell means no value. Repeatable.")] = None,
     not_missing: Annotated[Repeatable, typer.Option(metavar="CELL", help="This cell, such as NA, is a label.")] = None,
     dose_label: Annotated[
-        Repeatable, typer.Option(metavar="LABEL=DOSE", help="The dose that a label stands for. Repeatable.")
+        Repeatable,
+        typer.Option(metavar="LABEL=DOSE", help="A label's dose, or 'omit' to leave its arm out. Repeatable."),
     ] = None,
 ) -> ReadOptions:
     return ReadOptions(
@@ -48,12 +49,14 @@ def _read_options(
     )
 
 
-def _dose_label(pair: str) -> tuple[str, float]:
+def _dose_label(pair: str) -> tuple[str, float | Literal["omit"]]:
     label, _, dose = pair.rpartition("=")
+    if label and dose.strip().lower() == OMIT:
+        return label, OMIT
     try:
         return label, float(dose if label else "")
     except ValueError:
-        raise InputError(f"--dose-label {pair}: write it as LABEL=DOSE, such as Low=0.4.") from None
+        raise InputError(f"--dose-label {pair}: write it as LABEL=DOSE, such as Low=0.4, or as LABEL={OMIT}.") from None
 
 
 def reads_data(command: Callable[..., None]) -> Callable[..., None]:

@@ -6,7 +6,7 @@ import re
 import shlex
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -44,10 +44,10 @@ def say_unwrapped(text: str) -> None:
     print(_printable(text), flush=True)
 
 
-def warn(notes: Iterable[str]) -> None:
-    """Things that the reader of a result should know."""
-    for note in notes:
-        say(f"Note: {note}", "yellow")
+def warn(notes: Iterable[str], cautions: Collection[str] = ()) -> None:
+    """Things that the reader of a result should know. Those among `cautions` put it in doubt, and come last."""
+    for note in sorted(notes, key=cautions.__contains__):
+        say(*((f"Warning: {note}", "bold red") if note in cautions else (f"Note: {note}", "yellow")))
 
 
 def say_saved(*paths: Path | None) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,21 @@ from adaptive.arrays import Floats, Integers
 from adaptive.errors import InputError
 from adaptive.intake.categories import holds_categories, level_key
 from adaptive.intake.cells import folded
-from adaptive.intake.labels import Labels, note_near_twins, one_for_each, read_labels, reject_garbled
+from adaptive.intake.labels import (
+    OTHER_PATIENT_HEADERS,
+    Labels,
+    note_near_twins,
+    one_for_each,
+    read_labels,
+    reject_garbled,
+    row_namer,
+)
 from adaptive.intake.numbers import read_numbers
+from adaptive.intake.suspects import categories_doubt, doubts_about, looks_like_categories
 from adaptive.intake.table import Column, Table
 
 _CONTROL = re.compile(
-    r"\b(control|placebo|comparator|comparison|usual|standard|untreated|no (treatment|intervention))\b"
+    r"\b(control|placebo|pbo|vehicle|comparator|comparison|usual|standard|untreated|no (treatment|intervention))\b"
 )
 _TREATED = re.compile(r"\b(intervention|treatment|treated|active|experimental)\b")
 
@@ -31,7 +41,20 @@ def read_variable(table: Table, column: Column, categorical: bool = False) -> pd
     faults, values = table.findings.fault_count, read_numbers(table, column)
     if table.findings.fault_count > faults:
         table.findings.hints.append(f"If '{column.header}' is a category, {declaring}.")
+    if looks_like_categories(column.header, values):
+        table.note(categories_doubt(column.header, values, f"If its values are labels, {declaring}."))
+    else:
+        note_doubts(table, column, values)
     return pd.Series(values)
+
+
+def note_doubts(table: Table, column: Column, values: Floats) -> None:
+    """On wild values, and on codes for no value."""
+    name_of = row_namer(
+        table, table.find("participant", "participant id", "patient", *OTHER_PATIENT_HEADERS), whose="participant"
+    )
+    for words in doubts_about(f"Column '{column.header}' of {Path(table.source).name}", values, name_of, setting=""):
+        table.note(words)
 
 
 def natural_order(label: str) -> tuple[bool, float, str]:
@@ -60,6 +83,7 @@ def by_owner(table: Table, column: Column, variable: pd.Series, owner: Integers,
 
 def read_identifiers(table: Table, column: Column, whose: str) -> Labels:
     """Every row must say whose it is, since nothing else can be checked until it does."""
+    column = column.without_missing_codes()
     used = [folded(column.labels[cell]) for cell in column.cells if cell in column.labels]
     if len(set(used)) < len(used):  # two schools may share a name, and still have their own codes
         column = replace(column, labels={})

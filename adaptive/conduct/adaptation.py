@@ -110,7 +110,8 @@ def adapt(writer: Writer, reason: str | None) -> Proposal:
     snapshot = take_snapshot(state)
     details = {"software": __version__, "points": state.due, "randomised": len(state.patients)}
     details |= {"current": state.probabilities, "snapshot": snapshot}
-    writer.record("adapt", details | interim_result(state.design, snapshot, state.closed, state.probabilities), reason)
+    result = interim_result(state.design, snapshot, state.closed, state.probabilities, state.ids)
+    writer.record("adapt", details | result, reason)
     return proposal_of(state, len(state.proposals))
 
 
@@ -135,6 +136,17 @@ def review(writer: Writer, approve: bool, number: int | None, reason: str | None
         raise InputError(f"Proposal {number} is not the one that is pending; read proposal {latest} first.")
     if folded(pending.user) == folded(writer.user):
         raise InputError(f"'{writer.user}' made this proposal, so a different user must approve or reject it.")
+    made = pending.details
+    if (
+        approve
+        and made["analysis"]
+        and not made["analysis"]["arms"][0]["n"]
+        and (made["stop"] or made["closed"] != state.closed)
+    ):
+        raise writer.unblinded_refusal(
+            f"Proposal {latest} applies a stopping rule though the control has no outcome, as version 0.1.0 did. The "
+            "statistician must adapt again."
+        )
     details = {"proposal": latest, "overrun": overrun(state)}
     writer.record("approve" if approve else "reject", details, reason if approve else checked_reason(reason))
     return Review(latest, approve, details["overrun"], _staleness(state), state.rehearsal)

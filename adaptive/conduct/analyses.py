@@ -31,10 +31,12 @@ def data_in_hand(state: State, trend: str) -> TrialData:
     snapshot = take_snapshot(state)
     known = ~np.isnan(np.array(snapshot["outcomes"], float))
     by_trend = {name: time_terms(state, name, known) for name in ("none", "linear", "phase")}
-    design = state.design  # the state itself may move on
-    return replace(
-        reduced(design, snapshot, by_trend[trend]), with_trend=lambda other: reduced(design, snapshot, by_trend[other])
-    )
+    design, ids = state.design, state.ids  # the state itself may move on
+
+    def with_trend(name: str) -> TrialData:
+        return reduced(design, snapshot, by_trend[name], ids)
+
+    return replace(with_trend(trend), with_trend=with_trend)
 
 
 def labelled_design(state: State) -> Design:
@@ -53,7 +55,20 @@ def interim_analysis(state: State) -> Analysis:
     proposal, design = standing_proposal(state), labelled_design(state).changed({"model.time_trend": "none"})
     if proposal and proposal.details["analysis"]:
         stored = restored_analysis(design, proposal.details["analysis"])
-        return replace(stored, _data=reduced(design, proposal.details["snapshot"]))
+        # An earlier version stored neither the raw intervals nor the checks of the model.
+        again = analyse_data(design, reduced(design, proposal.details["snapshot"], ids=state.ids))
+        arms = [
+            replace(arm, raw_lower=raw.raw_lower, raw_upper=raw.raw_upper)
+            for arm, raw in zip(stored.arms, again.arms, strict=True)
+        ]
+        return replace(
+            stored,
+            arms=tuple(arms),
+            warnings=tuple(dict.fromkeys((*stored.warnings, *again._cautions))),
+            _data=again._data,
+            _cautions=again._cautions,
+            _success_ruled_out=again._success_ruled_out and not stored.success,
+        )
     return _analysis(state, "none")
 
 

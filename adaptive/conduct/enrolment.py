@@ -16,6 +16,7 @@ from adaptive.design.design import Design
 from adaptive.errors import InputError, counted
 from adaptive.intake.cells import folded
 from adaptive.intake.numbers import LARGEST, means_missing
+from adaptive.intake.numbers import readings as readings_of
 from adaptive.intake.selection import means_totals
 
 WITHDRAWALS: tuple[Withdrawal, ...] = get_args(Withdrawal)
@@ -110,6 +111,8 @@ def _checked_readings(design: Design, readings: Sequence[float]) -> list[float]:
             raise InputError(f"--baseline should be a number (found {value!r}).")
     numbers, (lowest, highest) = [float(value) for value in given], design.reading_limits
     for value in numbers:
+        if any(value in readings_of(folded(code)) for code in design.data.missing):
+            raise InputError(f"--baseline {value:g}: a reading can't be the design's code for no value; correct it.")
         if not lowest <= value <= highest:
             side = f"under {lowest:g}" if value < lowest else f"over {highest:g}"
             raise InputError(f"--baseline {value:g}: a reading can't be {side}; correct it.")

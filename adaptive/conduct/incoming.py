@@ -19,6 +19,7 @@ from adaptive.intake.cycles import STAGES, Readings, read_long, read_wide, wide_
 from adaptive.intake.labels import read_labels, reject_repeats
 from adaptive.intake.numbers import read_numbers
 from adaptive.intake.table import Column, Table
+from adaptive.intake.units import Scale
 
 _SLACK_SDS = 3
 
@@ -35,15 +36,15 @@ class Item:
 
 def read_items(table: Table, patients: Column, state: State) -> list[Item]:
     """Every cell that the design has a use for, recording faults as it goes."""
-    design, names, unit = state.design, state.design.columns, state.design.outcome.unit
+    design, names, scale = state.design, state.design.columns, state.design.outcome.scale
     items = list(_cycles(table, patients, design))
     if column := table.find(names.baseline):
-        items += _numbers(column, BASELINE, read_numbers(table, column, unit))
+        items += _numbers(column, BASELINE, read_numbers(table, column, scale))
     _check_readings(table, design, items)
     if (column := table.find(names.outcome)) and not (
         has_cycle_rows(table, design) and column is table.find(names.value)
     ):
-        items += _numbers(column, OUTCOME, read_numbers(table, column, unit))
+        items += _numbers(column, OUTCOME, read_numbers(table, column, scale))
     for name in design.outcome.covariates:
         if not design.is_baseline(name) and (column := table.find(name)):
             items += _covariate(table, column, name, state)
@@ -76,10 +77,10 @@ def _check_readings(table: Table, design: Design, items: list[Item]) -> None:
 
 
 def _cycles(table: Table, patients: Column, design: Design) -> Iterator[Item]:
-    names, unit = design.columns, design.outcome.unit
+    names, scale = design.columns, design.outcome.scale
     if has_cycle_rows(table, design):
         stage, cycle, value = table.require((names.stage, ""), (names.cycle, ""), (names.value, ""))
-        yield from _readings(read_long(table, patients, stage, cycle, value, unit))
+        yield from _readings(read_long(table, patients, stage, cycle, value, scale))
         return
     remedy = "Keep one row a patient: pick rows with --where, or leave one out with --skip-row."
     reject_repeats(table, patients, read_labels(table, patients).codes, remedy)
@@ -88,7 +89,7 @@ def _cycles(table: Table, patients: Column, design: Design) -> Iterator[Item]:
     if table.find(names.outcome) and not all(("treatment", cycle) in columns for cycle in design.cycles.treatment):
         columns = {key: column for key, column in columns.items() if key[0] == "screening"}  # T4 may be a blood test
     if columns:
-        yield from _readings(read_wide(table, columns, unit))
+        yield from _readings(read_wide(table, columns, scale))
 
 
 def _readings(readings: Readings) -> Iterator[Item]:
@@ -106,16 +107,17 @@ def _numbers(column: Column, field: str, values: Floats) -> list[Item]:
 def _covariate(table: Table, column: Column, name: str, state: State) -> list[Item]:
     """The first values that are loaded settle whether it is a number or a category."""
     field = COVARIATE + name
-    stored = next((patient.values[field] for patient in state.patients.values() if field in patient.values), None)
-    if is_categorical(table, column, name, state.design) if stored is None else isinstance(stored, str):
+    stored = [patient.values[field] for patient in state.patients.values() if field in patient.values]
+    if isinstance(stored[0], str) if stored else is_categorical(table, column, name, state.design):
         labels, codes = read_labels(table, column)
         return [Item(index, column, field, labels[code] if code >= 0 else None) for index, code in enumerate(codes)]
-    return _numbers(column, field, read_numeric_covariate(table, column, name, state.design))
+    scale = Scale(sd=float(np.std(stored)) if stored else None)  # so that percentages match those stored
+    return _numbers(column, field, read_numeric_covariate(table, column, name, state.design, scale))
 
 
 def _secondary(table: Table, column: Column, endpoint: Endpoint) -> list[Item]:
     field, levels = SECONDARY + endpoint.name, endpoint.levels or NO_YES
     if endpoint.kind == "continuous" or (endpoint.kind == "ordinal" and not endpoint.levels):
-        return _numbers(column, field, read_numbers(table, column, endpoint.unit))
+        return _numbers(column, field, read_numbers(table, column, endpoint.scale))
     places = read_categories(table, column, levels)
     return [Item(index, column, field, None if np.isnan(at) else levels[int(at)]) for index, at in enumerate(places)]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from adaptive.conduct.adverse_events import TERM_HEADERS, read_events
+from adaptive.conduct.doubts import doubts_on_entry
 from adaptive.conduct.incoming import Item, has_cycle_rows, read_items
 from adaptive.conduct.ledger import Writer
 from adaptive.conduct.patient import (
@@ -55,7 +56,9 @@ def read_file(data: Source, design: Design, options: ReadOptions | None) -> Tabl
     """The slow part, for which the trial need not be held."""
     names = design.columns
     expected = [names.patient, *OTHER_PATIENT_HEADERS, names.outcome, names.stage, names.cycle, *TERM_HEADERS]
-    table = read_table(data, [*expected, *(endpoint.header for endpoint in design.secondary)], options)
+    table = read_table(
+        data, [*expected, *(endpoint.header for endpoint in design.secondary)], design.data.added_to(options)
+    )
     return without_totals(table, patient_column(table, names.patient))
 
 
@@ -94,7 +97,7 @@ def load(writer: Writer, table: Table, reason: str | None, replace: bool) -> Loa
         },
         reason,
     )
-    notes += _categories_alike(state)
+    notes += [*_categories_alike(state), *doubts_on_entry(state, values)]
     outcomes = sum(state.outcome(patient) is not None for patient in state.consenting)
     return Loaded(table.source, added, changed, unchanged, outcomes, tuple(notes), state.rehearsal)
 

@@ -72,12 +72,17 @@ def covariate_of(design: Design, values: Values, name: str) -> float | str | Non
     return baseline_of(design, values) if design.is_baseline(name) else values.get(COVARIATE + name)
 
 
-def described(field: str, value: Any) -> str:
-    """'outcome, -3.5', 'treatment cycle 2, 61'."""
+def field_name(field: str) -> str:
+    """'outcome', 'treatment cycle 2'."""
     kind, _, name = field.partition(":")
     if field.startswith((SCREENING, TREATMENT)):
         name = f"{kind} cycle {name}"
-    return f"{'adverse event' if field.startswith(EVENT) else name or kind}, {value_in_words(value)}"
+    return "adverse event" if field.startswith(EVENT) else name or kind
+
+
+def described(field: str, value: Any) -> str:
+    """'outcome, -3.5', 'treatment cycle 2, 61'."""
+    return f"{field_name(field)}, {value_in_words(value)}"
 
 
 def value_in_words(value: Any) -> str:

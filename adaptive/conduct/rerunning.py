@@ -50,8 +50,10 @@ def rerandomisation_test(state: State, reruns: int, seed: int) -> Rerandomisatio
     """Of the final analysis."""
     if isinstance(reruns, bool) or not isinstance(reruns, int) or not 1 <= reruns <= MOST_RERUNS:
         raise InputError(f"--reruns should be a whole number from 1 to {MOST_RERUNS:,} (found {reruns!r}).")
-    doses = final_analysis(state).arms[1:]
+    analysis = final_analysis(state)
+    doses = analysis.arms[1:]
     statistic = max(arm.p_benefit or 0.0 for arm in [arm for arm in doses if not arm.closed] or doses)
+    statistic *= analysis._is_compared
     found = rerandomise(state.design, course_so_far(state), statistic, reruns, checked_seed(seed))
     return replace(found, notes=tuple(_taken_as_given(state)))
 

@@ -8,7 +8,6 @@ import numpy as np
 from adaptive.allocation.decision import Decision, decide
 from adaptive.analysis.core import analyse_data
 from adaptive.analysis.data import Term, TrialData, from_patients, indicators
-from adaptive.analysis.patient_file import OUTLYING_SDS
 from adaptive.arrays import Flags
 from adaptive.conduct.chain import Details
 from adaptive.conduct.patient import covariate_of
@@ -46,31 +45,28 @@ def covariate_terms(snapshot: Details, analysed: Flags) -> list[Term]:
     return terms
 
 
-def reduced(design: Design, snapshot: Details, trend: Sequence[Term] = ()) -> TrialData:
-    """Sufficient statistics."""
+def reduced(design: Design, snapshot: Details, trend: Sequence[Term] = (), ids: Sequence[str] = ()) -> TrialData:
+    """Sufficient statistics. `ids` are all the trial's, for warnings to name patients by."""
     arms, outcomes = np.array(snapshot["arms"], np.int64), np.array(snapshot["outcomes"], float)
     covariates = covariate_terms(snapshot, ~np.isnan(outcomes))
-    return from_patients(design, arms, outcomes, covariates, trend, list(_notes(design, snapshot)))
+    names = [f"patient {ids[number - 1] if ids else f'number {number}'}" for number in snapshot["numbers"]]
+    return from_patients(design, arms, outcomes, covariates, trend, list(_notes(snapshot)), names.__getitem__)
 
 
-def _notes(design: Design, snapshot: Details) -> Iterator[str]:
-    outcomes, numbers = np.array(snapshot["outcomes"], float), np.array(snapshot["numbers"])
-    known = ~np.isnan(outcomes)
+def _notes(snapshot: Details) -> Iterator[str]:
+    known = ~np.isnan(np.array(snapshot["outcomes"], float))
     if not known.all():
         yield f"Left out {counted(int((~known).sum()), 'patient')} with no outcome."
     for name, values in snapshot["covariates"].items():
         if lacking := sum(value is None for value in compress(values, known)):
             yield f"Left out {counted(lacking, 'patient')} with an outcome but no '{name}'; load it."
-    if known.any() and (far := np.abs(outcomes - np.nanmedian(outcomes)) > OUTLYING_SDS * design.outcome.sd).any():
-        yield (
-            f"Outcomes more than {OUTLYING_SDS} planning SDs from the median were analysed as they stand "
-            f"(sequence numbers {', '.join(map(str, numbers[far][:10]))}). Check them."
-        )
 
 
-def interim_result(design: Design, snapshot: Details, closed: Sequence[bool], current: Sequence[float]) -> Details:
+def interim_result(
+    design: Design, snapshot: Details, closed: Sequence[bool], current: Sequence[float], ids: Sequence[str] = ()
+) -> Details:
     """The interim step's decision, with the posterior if there is one. No data may leave a trial without a decision."""
-    data, analysis = reduced(design, snapshot), None
+    data, analysis = reduced(design, snapshot, ids=ids), None
     try:
         if data.summary.n.any():
             analysis = analyse_data(design, data, compress(design.doses, closed), current)

@@ -110,6 +110,11 @@ class State:
         return [patient for patient in self.patients.values() if patient.withdrawal != "data"]
 
     @property
+    def ids(self) -> list[str]:
+        """In the order of the sequence."""
+        return [patient.id for patient in self.patients.values()]
+
+    @property
     def awaited(self) -> list[Patient]:
         """Those whose outcome is still to come."""
         return [patient for patient in self.consenting if not self.is_lost(patient) and self.outcome(patient) is None]

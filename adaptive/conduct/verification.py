@@ -8,19 +8,21 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from adaptive.allocation.decision import decide
 from adaptive.allocation.interim import starting_probabilities
 from adaptive.allocation.policy import policy_of
 from adaptive.conduct import store
 from adaptive.conduct.adaptation import overrun
-from adaptive.conduct.chain import Entry, break_between
+from adaptive.conduct.chain import Details, Entry, break_between
 from adaptive.conduct.committee import after_dose_change
 from adaptive.conduct.enrolment import is_eligible, next_allocation
 from adaptive.conduct.ledger import advanced
 from adaptive.conduct.lists import is_well_formed
-from adaptive.conduct.snapshot import interim_result, take_snapshot
+from adaptive.conduct.snapshot import interim_result, reduced, take_snapshot
 from adaptive.conduct.state import State
 from adaptive.errors import InputError
 from adaptive.intake.cells import folded
+from adaptive.models.summary import has_comparison
 
 TOLERANCE = 1e-6
 """Of a probability, or as a share of the planning SD or of the value: far above what rounding does."""
@@ -146,11 +148,28 @@ def _check_adaptation(state: State, entry: Entry) -> str | None:
     if not _close(stored["snapshot"], take_snapshot(state), sd):
         return "the snapshot is not the data that were in hand"
     again = interim_result(state.design, stored["snapshot"], state.closed, state.probabilities)
+    if stored["software"] == "0.1.0":
+        again = _as_without_a_control(state, stored["snapshot"], again)
     if not all(_close(stored[key], again[key]) for key in ("outcomes", "probabilities", "closed", "held", "stop")):
         return "the proposal is not what its snapshot gives"
     if not _same_posterior(stored["analysis"], again["analysis"], sd):
         return "the posterior is not what its snapshot gives"
     return None
+
+
+def _as_without_a_control(state: State, snapshot: Details, result: Details) -> Details:
+    """Version 0.1.0 applied its rules even before the control had an outcome, and the trail records what it did."""
+    data, analysis = reduced(state.design, snapshot), result["analysis"]
+    if not analysis or has_comparison(data.summary.n):
+        return result
+    made = decide(
+        state.design, data.summary, data.interim_terms, data.randomised, state.closed, state.probabilities, False
+    )
+    arms = [arm | {"next_probability": share} for arm, share in zip(analysis["arms"], made.probabilities, strict=True)]
+    optimal = arms[state.design.doses.index(analysis["optimal_dose"])]
+    analysis = analysis | {"arms": arms, "success": optimal["p_benefit"] > state.design.success.threshold}
+    decision = {"probabilities": list(made.probabilities), "closed": list(made.closed), "stop": made.stop}
+    return result | decision | {"analysis": analysis}
 
 
 def _same_posterior(stored: Any, again: Any, sd: float) -> bool:

@@ -1,10 +1,13 @@
 """The parts of a design that say how its data files are read and checked."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, PlainSerializer
 
-from adaptive.design.settings import Conflicts, Count, Name, Number, Positive, Settings
+from adaptive.design.settings import Conflicts, Count, Label, Name, Number, Positive, Settings
+from adaptive.intake.options import OMIT, ReadOptions, is_dose
 
 
 class Columns(Settings):
@@ -24,6 +27,31 @@ class Columns(Settings):
     date: Name = "date"
     randomised: Name = "randomised"
     withdrawn: Name = "withdrawn"
+
+
+def _as_pairs(labels: Any) -> Any:
+    """Settings are immutable, and a table is not."""
+    if not isinstance(labels, Mapping | tuple):
+        raise ValueError('should be a table, such as { Low = 5, "Ibuprofen 400 mg" = "omit" }')
+    for label, meaning in dict(labels).items():
+        if meaning != OMIT and (isinstance(meaning, bool | str) or not is_dose(meaning)):
+            raise ValueError(f"should give '{label}' a dose or \"{OMIT}\", and put a label with a point in quotes")
+    return tuple(dict(labels).items())
+
+
+class Data(Settings):
+    """What --missing and --dose-label would say of every data file."""
+
+    missing: tuple[Label, ...] = ()
+    dose_labels: Annotated[
+        tuple[tuple[Label, float | Literal["omit"]], ...], BeforeValidator(_as_pairs), PlainSerializer(dict)
+    ] = ()
+
+    def added_to(self, options: ReadOptions | None) -> ReadOptions:
+        """A label among the options takes the place of the design's."""
+        options = options or ReadOptions()
+        labels = dict(self.dose_labels) | dict(options.dose_labels)
+        return replace(options, missing=(*self.missing, *options.missing), dose_labels=labels)
 
 
 class Cycles(Settings):

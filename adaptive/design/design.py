@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, StrictBool
 
-from adaptive.design.data_settings import Checks, Columns, Cycles
+from adaptive.design.data_settings import Checks, Columns, Cycles, Data
 from adaptive.design.endpoints import Better as Better
 from adaptive.design.endpoints import Endpoint, Levels, level_conflicts
 from adaptive.design.settings import (
@@ -25,6 +25,8 @@ from adaptive.design.settings import (
 )
 from adaptive.errors import InputError
 from adaptive.intake.cells import header_key
+from adaptive.intake.dose_labels import parse_label
+from adaptive.intake.units import Scale
 
 MOST_ARMS = 20
 
@@ -49,6 +51,11 @@ class Outcome(Settings):
     def sign(self) -> float:
         """The factor that turns the outcome so that higher is good."""
         return 1.0 if self.better == "higher" else -1.0
+
+    @property
+    def scale(self) -> Scale:
+        """For reading its values."""
+        return Scale(self.unit, self.sd)
 
     def _check_levels(self) -> Conflicts:
         yield from level_conflicts(self.levels)
@@ -147,6 +154,7 @@ class Design(Settings):
     stopping: Stopping = Field(default_factory=Stopping)
     secondary: tuple[Endpoint, ...] = ()
     columns: Columns = Field(default_factory=Columns)
+    data: Data = Field(default_factory=Data)
     cycles: Cycles = Field(default_factory=Cycles)
     checks: Checks = Field(default_factory=Checks)
 
@@ -246,6 +254,18 @@ class Design(Settings):
         for name in self.outcome.covariates:
             if role := taken.get(self.column_of(name).casefold()):
                 yield "outcome.covariates", f"'{name}' is the {role} column, so it can't be a covariate."
+
+    def _check_dose_labels(self) -> Conflicts:
+        for label, meaning in self.data.dose_labels:
+            written = parse_label(label)
+            if not isinstance(meaning, str) and meaning not in self.doses:
+                yield "data.dose_labels", f"'{label}' is given {meaning:g}, which is not among the doses."
+            elif written.is_bare and written.amount[0] in self.doses and written.amount[0] != meaning:
+                yield (
+                    "data.dose_labels",
+                    f"'{label}' is itself one of the doses, so a trial's own export would be misread; "
+                    "use --dose-label for a file that means something else by it.",
+                )
 
     def _check_secondary(self) -> Conflicts:
         names = self.columns

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, StrictBool
 
 from adaptive.design.settings import Conflicts, Name, Positive, Settings
 from adaptive.intake.cells import folded, shown
+from adaptive.intake.units import Scale
 
 Better = Literal["lower", "higher"]
 Kind = Literal["continuous", "binary", "ordinal"]
@@ -37,6 +38,11 @@ class Endpoint(Settings):
     def header(self) -> str:
         """What a data file calls it."""
         return self.column or self.name
+
+    @property
+    def scale(self) -> Scale:
+        """For reading its values."""
+        return Scale(self.unit, self.sd)
 
     def _check_levels(self) -> Conflicts:
         yield from level_conflicts(self.levels)

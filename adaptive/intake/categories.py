@@ -7,7 +7,7 @@ import numpy as np
 from adaptive.arrays import Floats
 from adaptive.errors import InputError, suggestion
 from adaptive.intake.cells import Cell, folded, shown
-from adaptive.intake.numbers import missing_cells, split_unit
+from adaptive.intake.numbers import missing_cells, not_a_value, split_unit
 from adaptive.intake.table import Column, Table
 
 NO_YES = ("no", "yes")
@@ -35,7 +35,8 @@ def read_categories(table: Table, column: Column, levels: Sequence[str]) -> Floa
         elif not missing[code]:
             expected = "yes or no (or 1 or 0)." if is_yes_no else f"a level. {suggestion(shown(label), levels)}"
             labelled = f"is labelled '{shown(label)}', which " * (cell in column.labels)
-            problems[code] = f"{labelled}is not {expected} If it means no value, name it with --missing."
+            problem = f"{labelled}is not {expected} If it means no value, name it with --missing."
+            problems[code] = not_a_value(cell) or problem
     table.reject_cells(column, problems)
     return values[column.codes]
 
@@ -46,7 +47,9 @@ def holds_categories(table: Table, column: Column, name: str, declaring: str) ->
     cells = [cell for code, cell in enumerate(column.cells) if not missing[code]]
     if column.labels and all(cell in column.labels for cell in cells):
         return True
-    if any(both != (None, None) and not unit for both, unit in map(split_unit, cells)):
+    if any(isinstance(cell, float) for cell in cells):
+        return False
+    if any(both != (None, None) and unit in ("", "%") for both, unit in map(split_unit, cells)):
         return False
     with_digits = {folded(cell) for cell in cells if folded(cell)[0] in "0123456789+-−<>."}
     if len(with_digits) > _MOST_UNDECLARED_BANDS:

@@ -5,15 +5,40 @@ import re
 import unicodedata
 from datetime import date, datetime
 from decimal import Decimal
+from typing import Self
 
 import numpy as np
 
 Cell = str | float | datetime
 """Text formats give only text; the others keep their numbers and dates. A blank is ""."""
 
+UNCALCULATED = "#FORMULA NEVER CALCULATED"
+
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff\u00ad"))
 _WORD_BREAKS = re.compile(r"[\s_]+")
 _EXACT_INTEGERS = 2**53
+
+
+class Formatted(float):
+    """A spreadsheet's number with the words that its format shows: 19.49%, 10 mg, P007."""
+
+    text: str
+    unit: str
+    is_scaled: bool  # the sheet holds a hundredth of what it shows
+
+    def __new__(cls, value: float, text: str, unit: str, is_scaled: bool) -> Self:
+        cell = super().__new__(cls, value)
+        cell.text, cell.unit, cell.is_scaled = text, unit, is_scaled
+        return cell
+
+    def __getnewargs__(self) -> tuple[float, str, str, bool]:  # type: ignore[override]
+        return float(self), self.text, self.unit, self.is_scaled
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formatted) and (self.text, self.is_scaled) == (other.text, other.is_scaled)
+
+    def __hash__(self) -> int:
+        return hash(self.text)
 
 
 def as_cell(value: object) -> Cell:
@@ -39,6 +64,8 @@ def shown(cell: Cell) -> str:
     """A cell as text, without stray spaces; the number 7.0 is "7"."""
     if isinstance(cell, str):
         return " ".join((cell if cell.isascii() else cell.translate(_INVISIBLE)).split())
+    if isinstance(cell, Formatted):
+        return cell.text
     if isinstance(cell, datetime):
         return cell.isoformat(" ").removesuffix(" 00:00:00")
     return str(int(cell)) if cell.is_integer() and abs(cell) < 1e16 else f"{cell:.15g}"

@@ -8,10 +8,11 @@ import numpy as np
 
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.errors import InputError
-from adaptive.intake.cells import folded, header_key
+from adaptive.intake.cells import folded
 from adaptive.intake.labels import first_rows, read_labels, reject_repeats
 from adaptive.intake.numbers import blanks, read_numbers
 from adaptive.intake.table import Column, Table
+from adaptive.intake.units import Scale
 
 STAGES = ("screening", "treatment")
 _STAGE_WORDS = {
@@ -39,7 +40,7 @@ class Readings:
         return self.row_owner[self.index]
 
 
-def read_long(table: Table, patients: Column, stage: Column, cycle: Column, value: Column, unit: str) -> Readings:
+def read_long(table: Table, patients: Column, stage: Column, cycle: Column, value: Column, scale: Scale) -> Readings:
     """One row for each patient, stage and cycle."""
     codes = read_labels(table, patients).codes
     table.reject(patients, codes < 0, "gives no patient; every row of a file of cycles needs one.")
@@ -55,7 +56,7 @@ def read_long(table: Table, patients: Column, stage: Column, cycle: Column, valu
     slot = np.where(sound, (2 * owner + treated) * (_MOST_CYCLES + 1) + cycles, -1)
     reject_repeats(table, patients, slot, "Both rows are for one stage and cycle; leave one out with --skip-row.")
     index = np.flatnonzero(sound)
-    values = read_numbers(table, value, unit)
+    values = read_numbers(table, value, scale)
     return Readings(owner, index, np.zeros_like(index), treated[index], cycles[index], values[index], [value])
 
 
@@ -71,7 +72,7 @@ def wide_columns(table: Table, named: Sequence[Sequence[str]]) -> dict[tuple[str
         found |= {(stage, cycle): column for cycle, column in enumerate(columns, 1)}
         pattern = re.compile(rf"(?:{_STAGE_WORDS[stage]}|{stage[0]})[-. ]?(?:cycle[-. ]?)?(\d{{1,3}})", re.ASCII)
         for column in () if names else table.columns:
-            if not (match := pattern.fullmatch(header_key(column.header))):
+            if not (match := next(filter(None, map(pattern.fullmatch, sorted(column.other_names))), None)):
                 continue
             if other := found.get((stage, int(match[1]))):
                 raise InputError(
@@ -82,7 +83,7 @@ def wide_columns(table: Table, named: Sequence[Sequence[str]]) -> dict[tuple[str
     return found
 
 
-def read_wide(table: Table, columns: dict[tuple[str, int], Column], unit: str) -> Readings:
+def read_wide(table: Table, columns: dict[tuple[str, int], Column], scale: Scale) -> Readings:
     """One row a patient and one column a cycle."""
     rows = np.arange(len(table.rows))
     return Readings(
@@ -91,6 +92,6 @@ def read_wide(table: Table, columns: dict[tuple[str, int], Column], unit: str) -
         column=np.repeat(np.arange(len(columns)), len(rows)),
         treated=np.repeat([stage == "treatment" for stage, _ in columns], len(rows)),
         cycle=np.repeat([cycle for _, cycle in columns], len(rows)),
-        value=np.concatenate([read_numbers(table, column, unit) for column in columns.values()]),
+        value=np.concatenate([read_numbers(table, column, scale) for column in columns.values()]),
         columns=list(columns.values()),
     )

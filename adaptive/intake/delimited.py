@@ -12,7 +12,8 @@ from itertools import chain, islice
 from adaptive.errors import InputError
 from adaptive.intake.cells import shown
 from adaptive.intake.findings import Fault, Findings
-from adaptive.intake.grid import HEADER_WITHIN, Row, check_size, find_header, is_blank, split_at_header, tabulate
+from adaptive.intake.grid import HEADER_WITHIN, check_size, is_blank, split_at_header, tabulate
+from adaptive.intake.headers import Row, find_header
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.table import Table
 from adaptive.intake.text import decode
@@ -32,9 +33,9 @@ def read_delimited(content: bytes, source: str, expected: Collection[str], optio
     sample = text[:_SAMPLE_CHARACTERS]
     delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda d: _fit(sample, d, expected))
     rows = islice(_rows(text, delimiter, source), 1 if declared else 0, None)
-    header, body = split_at_header(rows, source, expected, options)
+    header, top, body = split_at_header(rows, source, expected, options)
     findings = Findings()
-    table = tabulate(header, _well_formed(body, len(header), delimiter, findings), source, options)
+    table = tabulate(header, top, _well_formed(body, len(header.names), delimiter, findings), source, options)
     if "'" in text or "=" in text:
         columns = [replace(column, cells=[_unguarded(str(cell)) for cell in column.cells]) for column in table.columns]
         table = replace(table, columns=columns)
@@ -88,6 +89,5 @@ def _well_formed(rows: Iterable[Row], width: int, delimiter: str, findings: Find
             findings.faults.append(
                 Fault(number, "", "", f"has {len(cells)} cells but the header has {width}. {remedy}")
             )
-            findings.fault_count += 1
         else:
             yield number, cells

@@ -1,14 +1,15 @@
 """Columns of labels: categories and patient numbers."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from adaptive.arrays import Floats, Integers
 from adaptive.intake.cells import folded, shown
-from adaptive.intake.numbers import missing_cells
+from adaptive.intake.numbers import broken_cells, missing_cells
 from adaptive.intake.table import Column, Table
 from adaptive.intake.text import NOT_WESTERN
 
@@ -27,11 +28,12 @@ class Labels(NamedTuple):
 def read_labels(table: Table, column: Column) -> Labels:
     """Labels that differ only in letter case or stray spaces are one label."""
     missing, column = missing_cells(column, table.options), column.labelled()
+    table.reject_cells(column, broken := broken_cells(column, missing))
     places: dict[str, int] = {}
     names: list[str] = []
     codes = np.full(len(column.cells), -1)
     for code, cell in enumerate(column.cells):
-        if not missing[code]:
+        if not (missing[code] or code in broken):
             codes[code] = place = places.setdefault(folded(cell), len(places))
             if place == len(names):
                 names.append(shown(cell))
@@ -58,15 +60,31 @@ def near_twins(header: str, names: Iterable[str]) -> list[str]:
 
 def note_near_twins(table: Table, column: Column, names: Iterable[str]) -> None:
     """Once, however many analyses read the column."""
-    notes = table.findings.notes
-    notes += [note for note in near_twins(column.header, names) if note not in notes]
+    for note in near_twins(column.header, names):
+        table.note(note)
 
 
 def patient_column(table: Table, name: str) -> Column | None:
     """The named column or, for the default name, one of its usual synonyms."""
     if name != "patient":
-        return table.require((name, "It is named in the design as columns.patient."))[0]
-    return table.find(name, *OTHER_PATIENT_HEADERS)
+        table.require((name, "It is named in the design as columns.patient."))
+    column = table.find(name, *OTHER_PATIENT_HEADERS)
+    return column and column.without_missing_codes()
+
+
+def row_namer(
+    table: Table, patients: Column | None, indices: Integers | None = None, whose: str = "patient"
+) -> Callable[[int], str]:
+    """From a row's index, or its place among `indices`, to 'patient P21 (row 22)'."""
+    return partial(_row_name, table, patients, indices, whose)
+
+
+def _row_name(table: Table, patients: Column | None, indices: Integers | None, whose: str, place: int) -> str:
+    index = place if indices is None else int(indices[place])
+    name, row = patients.text(index) if patients else "", f"row {table.rows[index]}"
+    if not name:
+        return row
+    return f"{whose} {name} ({row})" if table.top else f"{whose} {name}"  # a DataFrame shows no such numbers
 
 
 def first_rows(codes: Integers) -> Integers:

@@ -1,10 +1,14 @@
 """What the user can say to settle how a file is read."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Final, Literal
 
 from adaptive.errors import InputError
+
+OMIT: Final = "omit"
+DoseLabels = Mapping[str, float | Literal["omit"]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,8 +27,8 @@ class ReadOptions:
     """Further cells that mean "no value", such as -999."""
     not_missing: Sequence[str] = ()
     """Cells that would mean "no value" but are labels here, such as NA for North America."""
-    dose_labels: Mapping[str, float] = field(default_factory=dict)
-    """The dose that a label stands for, such as {"Low": 54}."""
+    dose_labels: DoseLabels = field(default_factory=dict)
+    """The dose that a label stands for, or "omit" to leave its arm out: {"Low": 54, "Ibuprofen": "omit"}."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, "point", "comma"):
@@ -34,6 +38,17 @@ class ReadOptions:
         for name in ("skip_rows", "missing", "not_missing"):
             if isinstance(getattr(self, name), str | int | float):
                 raise InputError(f"{name} should be a list (found {getattr(self, name)!r}).")
+        for label, meaning in self.dose_labels.items():
+            if meaning != OMIT and not is_dose(meaning):
+                raise InputError(f"The dose label '{label}' should be given a dose or '{OMIT}' (found {meaning!r}).")
+
+
+def is_dose(value: Any) -> bool:
+    """A number that is not negative."""
+    try:
+        return 0 <= float(value) < math.inf
+    except (TypeError, ValueError):
+        return False
 
 
 def conditions_of(written: Sequence[str]) -> dict[str, list[str]]:

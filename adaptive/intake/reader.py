@@ -1,7 +1,7 @@
 """The one way in for every data file."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, Union
 
@@ -24,7 +24,11 @@ Source: TypeAlias = Union[str, "os.PathLike[str]", "pd.DataFrame"]
 
 
 def read_table(
-    source: Source, expected: Collection[str], options: ReadOptions | None = None, may_be_empty: bool = False
+    source: Source,
+    expected: Collection[str],
+    options: ReadOptions | None = None,
+    may_be_empty: bool = False,
+    rearrange: Callable[[Table], Table] | None = None,
 ) -> Table:
     """Read a table and pick its rows. `expected` names columns that help to tell the header from a title."""
     options = options or ReadOptions()
@@ -32,6 +36,7 @@ def read_table(
         table = _read_file(Path(source), [*expected, *options.where], options)
     else:
         table = read_frame(source, options)
+    table = rearrange(table) if rearrange else table
     if not len(table.rows):
         table.raise_faults()
         if may_be_empty:

@@ -1,5 +1,6 @@
 """A table as it was read: cells not yet interpreted, the rows they came from, and the faults found."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -8,8 +9,9 @@ import numpy as np
 from adaptive.arrays import Flags, Integers
 from adaptive.errors import InputError, fault_list, suggestion
 from adaptive.intake.cells import Cell, header_key, shown
-from adaptive.intake.findings import Fault, Findings
+from adaptive.intake.findings import WHOLE_COLUMN, Fault, Findings, kind_of
 from adaptive.intake.options import ReadOptions
+from adaptive.intake.units import split_header
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,21 @@ class Column:
     codes: Integers
     labels: Mapping[Cell, str] = field(default_factory=dict)
     """The value labels of Stata and SPSS, or a DataFrame's categories."""
+    group: str = ""
+    """What a merged cell says above the header."""
+    unit: str = ""
+    """From a row of units."""
+    takes_missing_codes: bool = True
+
+    @property
+    def title(self) -> str:
+        """The header with its group."""
+        return f"{self.group} {self.header}".strip()
+
+    @property
+    def other_names(self) -> set[str]:
+        """The keys of what else it may be called: with its group, and without its unit."""
+        return {header_key(name) for full in (self.header, self.title) for name in (full, split_header(full)[0])}
 
     @classmethod
     def of(cls, header: str, cells: Iterable[Cell]) -> "Column":
@@ -36,11 +53,13 @@ class Column:
 
     def labelled(self) -> "Column":
         """With each value that has a label replaced by it."""
-        return (
-            Column(self.header, [self.labels.get(cell, cell) for cell in self.cells], self.codes)
-            if self.labels
-            else self
-        )
+        if not self.labels:
+            return self
+        return replace(self, cells=[self.labels.get(cell, cell) for cell in self.cells], labels={})
+
+    def without_missing_codes(self) -> "Column":
+        """For a patient's number or a count, which may be 999 whatever that means elsewhere."""
+        return replace(self, takes_missing_codes=False)
 
     def test(self, predicate: Callable[[Cell], bool]) -> Flags:
         """For each row, whether its cell passes."""
@@ -62,11 +81,14 @@ class Table:
     delimiter: str | None = None
     assumed_encoding: bool = False
     findings: Findings = field(default_factory=Findings)
+    top: Sequence[tuple[int, Sequence[Cell]]] = ()
+    """The first rows of its grid, header and all, with their numbers."""
 
     def find(self, *names: str) -> Column | None:
         """The column with the first of these names that the table has."""
         for name in names:
             matches = [column for column in self.columns if header_key(column.header) == header_key(name)]
+            matches = matches or [column for column in self.columns if header_key(name) in column.other_names]
             if len(matches) > 1:
                 raise InputError(f"{self.source} has {len(matches)} columns named '{name}'; rename all but one.")
             if matches:
@@ -95,26 +117,52 @@ class Table:
 
     def reject(self, column: Column, at_fault: Flags, problem: str | Callable[[int], str]) -> None:
         """Record a fault for each marked row; `problem` may be worded from the row's index."""
-        indices = np.flatnonzero(at_fault)
-        self.findings.fault_count += len(indices)
-        for index in indices[: self.findings.worded].tolist():
+        indices = worded = np.flatnonzero(at_fault)
+        most = self.findings.worded
+        if most is not None and len(indices) > most:  # the first rows, and those that first have each cell
+            firsts = np.sort(np.unique(column.codes[indices], return_index=True)[1])
+            worded = np.union1d(indices[:most], indices[firsts[:most]])
+        for index in worded.tolist():
             words = problem if isinstance(problem, str) else problem(index)
-            self.findings.faults.append(Fault(int(self.rows[index]), column.header, column.text(index), words))
+            unworded = (len(indices) - len(worded)) * (index == worded[-1])
+            self.findings.faults.append(
+                Fault(int(self.rows[index]), column.header, column.text(index), words, int(unworded))
+            )
 
     def reject_row(self, column: Column, index: int, problem: str) -> None:
         """Record one fault."""
-        self.findings.fault_count += 1
         self.findings.faults.append(Fault(int(self.rows[index]), column.header, column.text(index), problem))
 
     def reject_cells(self, column: Column, problems: Mapping[int, str]) -> None:
         """Record a fault for each row whose cell, by its code, has a problem."""
-        if problems:
-            at_fault = np.isin(column.codes, list(problems))
-            self.reject(column, at_fault, lambda index: problems[int(column.codes[index])])
+        kinds, by_kind = {problem: kind_of(problem) for problem in set(problems.values())}, defaultdict(list)
+        for code, problem in problems.items():
+            by_kind[kinds[problem]].append(code)
+        for codes in by_kind.values():
+            self.reject(column, np.isin(column.codes, codes), lambda index: problems[int(column.codes[index])])
+
+    def reject_column(self, column: Column, problem: str) -> None:
+        """Record a fault that is no one row's."""
+        self.findings.faults.append(Fault(WHOLE_COLUMN, column.header, "", problem))
+
+    def note(self, words: str) -> None:
+        """Once, however often a column is read."""
+        if words not in self.findings.notes:
+            self.findings.notes.append(words)
+
+    def afresh(self) -> "Table":
+        """For another reading, which reports to findings of its own but keeps the notes so far."""
+        return replace(self, findings=Findings(notes=list(self.findings.notes)))
 
     def raise_faults(self) -> None:
         """Stop with all the faults so far, in row order, if there are any."""
+        rows = {fault.row for fault in self.findings.faults}
+        if self.top and len(self.rows) > 1 and rows == {self.rows[0]} and not self._has_numbers(0):
+            self.findings.hints.append(f"If that row holds units or notes, leave it out with --skip-row {min(rows)}.")
         self.findings.raise_faults(self.source)
+
+    def _has_numbers(self, index: int) -> bool:
+        return any(column.text(index)[:1].isdigit() for column in self.columns)
 
     def listed_rows(self, marked: Flags) -> str:
         """'rows 4, 9, 12', cut short if there are many."""

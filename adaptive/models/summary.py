@@ -40,3 +40,12 @@ def add_patients(summary: Summary, arms: Integers, values: Floats) -> None:
     """Add one patient for each row of `values`."""
     for patient in range(len(arms)):
         add_patient(summary, arms[patient], values[patient])
+
+
+@inline_kernel
+def has_comparison(n: Integers) -> bool:
+    """Whether the control and some dose both have outcomes. Without that a benefit is the prior's, and no evidence."""
+    treated = 0
+    for arm in range(1, len(n)):
+        treated += n[arm]
+    return bool(n[0] > 0 and treated > 0)

@@ -1,25 +1,31 @@
 """All the queries on a data file."""
 
+from collections import Counter
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 
+from adaptive.analysis.arm_file import holds_arms
 from adaptive.analysis.files import provisional_design, read_trial_table
+from adaptive.analysis.model_checks import categorical_remedy
 from adaptive.analysis.outcomes import Outcomes, read_outcomes
 from adaptive.analysis.patient_file import read_arms, read_covariates, reject_no_dose
 from adaptive.arrays import Floats
 from adaptive.design.design import Design
 from adaptive.design.files import as_design
-from adaptive.intake.findings import Fault
+from adaptive.errors import InputError
+from adaptive.intake.doses import read_doses
+from adaptive.intake.findings import WHOLE_COLUMN, Fault
 from adaptive.intake.labels import LISTED_TWICE, patient_column, read_labels
 from adaptive.intake.numbers import blanks, read_numbers
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source
-from adaptive.intake.table import Column
+from adaptive.intake.suspects import categories_doubt, looks_like_categories
+from adaptive.intake.table import Column, Table
 from adaptive.queries.query import DataQueries, Query, QueryList
 from adaptive.queries.timing import query_dates
-from adaptive.queries.values import query_values
+from adaptive.queries.values import query_other_numbers, query_values
 
 
 def check_data(
@@ -36,17 +42,23 @@ def check_data(
     """
     chosen = provisional_design("lower") if design is None else as_design(design)
     chosen, as_of = chosen.changed({"columns.outcome": outcome} if outcome else {}), as_of or date.today()
-    table = read_trial_table(data, chosen, options, worded=None)
+    table = read_trial_table(data, chosen, options, worded=None, every_arm=True)
+    if holds_arms(table, chosen):
+        raise InputError(f"{table.source} has one row an arm, and queries are about patients; give a patient file.")
     patients = patient_column(table, chosen.columns.patient)
     found, outcomes = QueryList(table, patients), read_outcomes(table, chosen)
-    notes = [*table.findings.notes, *query_dates(found, chosen, outcomes, as_of)]
+    unchecked = list(query_dates(found, chosen, outcomes, as_of))
     baseline = _query_covariates(found, chosen, outcomes)
+    _query_secondary(found, chosen)
+    notes = [*table.findings.notes, *unchecked]  # those on the doses come later, and would unblind
     query_values(found, chosen, outcomes, baseline, planned=design is not None)
     dose = table.find(chosen.columns.dose)
     if dose and design is not None:
         read_arms(table, dose, chosen)
         has_dose = np.bincount(outcomes.row_owner, ~blanks(table, dose)) > 0
         reject_no_dose(table, dose, outcomes.on_first_rows(~has_dose & ~np.isnan(outcomes.value)))
+    elif dose and _labels_conflict(table, dose):
+        table.reject_column(dose, "")
     if patients is None:
         notes.append(f"Duplicates were not checked: there is no column '{chosen.columns.patient}'.")
     elif len(outcomes.value) == len(table.rows):
@@ -60,6 +72,19 @@ def check_data(
     return DataQueries(table.source, len(outcomes.value), as_of.isoformat(), queries, tuple(notes))
 
 
+def _labels_conflict(table: Table, dose: Column) -> bool:
+    """With no design, a blinded file's letters are no fault, but labels that are doses must agree."""
+    doses = read_doses(trial_run := table.afresh(), dose)
+    return bool(trial_run.findings.faults) and not np.isnan(doses).all()
+
+
+def _query_secondary(found: QueryList, design: Design) -> None:
+    table = found.table
+    for endpoint in design.secondary:
+        if endpoint.kind != "binary" and not endpoint.levels and (column := table.find(endpoint.header)):
+            query_other_numbers(found, column, read_numbers(table, column, endpoint.scale), np.arange(len(table.rows)))
+
+
 def _query_covariates(found: QueryList, design: Design, outcomes: Outcomes) -> Floats | None:
     """Query those that are missing, and return the baselines if the file has any."""
     table, baseline = found.table, outcomes.baseline
@@ -70,18 +95,24 @@ def _query_covariates(found: QueryList, design: Design, outcomes: Outcomes) -> F
         column = table.find(design.column_of(name))
         if design.is_baseline(name):
             baseline = terms[0].values
+        elif column and terms[0].label == name and looks_like_categories(name, terms[0].values):
+            table.note(categories_doubt(name, terms[0].values, categorical_remedy(name)))
+        elif column and terms[0].label == name:
+            query_other_numbers(found, column, terms[0].values, outcomes.first_row)
         if column and not (design.is_baseline(name) and outcomes.readings):
             given = np.bincount(outcomes.row_owner, ~blanks(table, column)) > 0
             found.add("missing", outcomes.on_first_rows(~given), column, "This is missing. Please supply it.")
     if baseline is None and (column := table.find(design.columns.baseline)):
-        return read_numbers(table, column, design.outcome.unit)
+        return read_numbers(table, column, design.outcome.scale)
     return baseline
 
 
 def _add_faults(found: QueryList, dose_header: str | None, outcome: Column | None) -> None:
     """What would stop an analysis is a query here, unless it is an ambiguity that an option settles."""
     table, findings = found.table, found.table.findings
-    findings.faults[:] = [_blinded(fault) if fault.column == dose_header else fault for fault in findings.faults]
+    of_doses = Counter(fault.cell for fault in findings.faults if fault.column == dose_header)
+    blinded = (_blinded(fault, of_doses) if fault.column == dose_header else fault for fault in findings.faults)
+    findings.faults[:] = dict.fromkeys(blinded)
     if findings.unsettled:
         table.raise_faults()
     unread = {fault.row for fault in findings.faults if outcome and fault.column == outcome.header}
@@ -96,5 +127,7 @@ def _add_faults(found: QueryList, dose_header: str | None, outcome: Column | Non
         found.queries.append(Query(patient, fault.row, kind, fault.column, fault.cell, words))  # type: ignore[arg-type]
 
 
-def _blinded(fault: Fault) -> Fault:
-    return fault._replace(cell="", problem="entry needs the unblinded statistician's attention")
+def _blinded(fault: Fault, uses: Counter[str]) -> Fault:
+    """To list every patient with one label would show who shares an arm."""
+    row = WHOLE_COLUMN if fault.cell and uses[fault.cell] > 1 else fault.row
+    return Fault(row, fault.column, "", f"{'entry' if row else 'column'} needs the unblinded statistician's attention")

@@ -5,14 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from adaptive.analysis.outcomes import Outcomes
-from adaptive.arrays import Flags, Floats
+from adaptive.arrays import Flags, Floats, Integers
 from adaptive.design.design import Design
+from adaptive.intake.suspects import far_from_median, far_on_both_scales, missing_codes, wild_values
 from adaptive.intake.table import Column
 from adaptive.queries.query import QueryList
 
-_FEWEST_FOR_OUTLIERS = 5
-_MAD_TO_SD = 1.4826
 _ROUNDING = 1e-9
+_FAR = "This is far from the other patients'. Please confirm it."
+_CODE = "This looks like a code for no value. Please confirm it, or leave it blank."
 
 
 def query_values(found: QueryList, design: Design, outcomes: Outcomes, baseline: Floats | None, planned: bool) -> None:
@@ -22,19 +23,23 @@ def query_values(found: QueryList, design: Design, outcomes: Outcomes, baseline:
     queried = np.zeros(len(outcomes.value), np.bool_)
     for column, rows, values in _readings(outcomes, baseline, baseline_column):
         impossible = _is_impossible(values, design)
-        outlying = _is_outlying_level(np.where(impossible, np.nan, values), sd, limit)
+        codes = missing_codes(values) & ~impossible
+        outlying = far_on_both_scales(np.where(impossible, np.nan, values), limit, sd) & ~codes
         found.add("impossible", rows[impossible], column, f"A reading {_range(design)}. Please correct it.")
-        found.add("outlying", rows[outlying], column, "This is far from the other patients'. Please confirm it.")
-        queried[outcomes.row_owner[rows[impossible | outlying]]] = True
+        found.add("outlying", rows[outlying], column, _FAR)
+        found.add("outlying", rows[codes], column, _CODE)
+        queried[outcomes.row_owner[rows[impossible | outlying | codes]]] = True
     if baseline is not None and not outcomes.readings:
         treated = baseline + outcomes.value
         impossible = _is_impossible(treated, design) & ~queried
         words = f"With her baseline this makes a treated value of {{:g}}, but a reading {_range(design)}."
         found.add("impossible", impossible, outcomes.column, lambda index: words.format(treated[index]))
         queried |= impossible
+    codes = missing_codes(outcomes.value) & ~queried & (outcomes.column is not None)
+    found.add("outlying", outcomes.on_first_rows(codes), outcomes.column, _CODE)
     found.add(
         "outlying",
-        outcomes.on_first_rows(_is_outlying(outcomes.value, sd, limit) & ~queried),
+        outcomes.on_first_rows(far_from_median(outcomes.value, limit, sd) & ~queried & ~codes),
         outcomes.column,
         lambda index: (
             f"Her outcome, {outcomes.value[outcomes.row_owner[index]]:g}, is far from the others'. Please confirm it."
@@ -76,20 +81,8 @@ def _is_impossible(values: Floats, design: Design) -> Flags:
     return (values < lowest - _ROUNDING) | (values > highest + _ROUNDING)
 
 
-def _is_outlying(values: Floats, least_sd: float, limit: float) -> Flags:
-    """More than `limit` robust SDs from the median."""
-    known = values[~np.isnan(values)]
-    if len(known) < _FEWEST_FOR_OUTLIERS:
-        return np.zeros(len(values), np.bool_)
-    distances = np.abs(known - np.median(known))
-    # Where most values are tied the median distance is zero, and the mean one stands in.
-    sd = max(_MAD_TO_SD * float(np.median(distances)) or 1.25 * float(distances.mean()), least_sd)
-    far: Flags = np.abs(values - np.median(known)) > limit * sd
-    return far
-
-
-def _is_outlying_level(values: Floats, least_sd: float, limit: float) -> Flags:
-    """Levels are often skewed, so a positive one must stand out on the log scale too."""
-    positive = values > 0
-    on_log_scale = _is_outlying(np.log(np.where(positive, values, np.nan)), 0.0, limit)
-    return _is_outlying(values, least_sd, limit) & (on_log_scale | ~positive)
+def query_other_numbers(found: QueryList, column: Column, values: Floats, rows: Integers) -> None:
+    """A covariate's or a secondary endpoint's. `rows` are the values' own."""
+    codes = missing_codes(values)
+    found.add("outlying", rows[codes], column, _CODE)
+    found.add("outlying", rows[wild_values(values) & ~codes], column, _FAR)

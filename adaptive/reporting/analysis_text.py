@@ -14,6 +14,7 @@ from adaptive.reporting.formats import (
     ed_name,
     on_scale,
     probability,
+    span,
     with_unit,
 )
 
@@ -25,6 +26,8 @@ def analysis_table(analysis: Analysis, allocation: bool = True) -> TextTable:
         [
             f"{arm.dose:g}{' closed' if arm.closed else ''}",
             str(arm.n),
+            on_scale(arm.raw_mean, outcome.sd),
+            span(arm.raw_lower, arm.raw_upper, outcome.sd),
             on_scale(arm.mean, outcome.sd),
             on_scale(arm.benefit, outcome.sd),
             _interval(analysis, arm),
@@ -40,13 +43,14 @@ def analysis_table(analysis: Analysis, allocation: bool = True) -> TextTable:
         title=f"{design.name}: {axis_title(outcome.name, outcome.unit)}, {outcome.better} is better",
         header=[
             f"Dose\n{design.dose_unit}".strip(),
-            *("n", "Mean", "Benefit", "95% interval"),
+            *("n", "Raw\nmean", "Raw\n95% interval", "Mean", "Benefit", "95% interval"),
             *("Pr\nbenefit", f"Pr\n{ed_name(design)}", "Pr\nbest"),
             *["Next\nshare"] * allocation,
         ],
         rows=rows,
         note=(
-            f"Means are the model's{adjusted}. Benefit is against {control_name(design)}; positive is good. "
+            f"A raw mean and its interval are from that arm alone; the rest is the model's{adjusted}. Benefit is "
+            f"against {control_name(design)}; positive is good. "
             f"{next_share * allocation}"
             f"Residual SD {with_unit(residual, outcome.unit)}."
         ),
@@ -75,6 +79,8 @@ def analysis_summary(analysis: Analysis) -> str:
         reaches = (optimal.lower or 0) < design.success.margin
         threshold += ", which asks less than a two-sided 95% interval does" * reaches
         return f"{evidence} That is above {threshold}. The {estimate}."
+    if not analysis._is_compared:
+        return f"{evidence} With no comparison to rest on, that is no evidence of success. The {estimate}."
     if (optimal.p_benefit or 0) > design.success.threshold:
         return f"{evidence} That is above {threshold}, but the way the trial ended rules out success. The {estimate}."
     return f"{evidence} No dose is above {threshold}. The {estimate}, but without a proven effect it means little."
@@ -89,8 +95,7 @@ def _beside_threshold(value: float, threshold: float) -> str:
 
 
 def _interval(analysis: Analysis, arm: Arm) -> str:
-    sd = analysis.design.outcome.sd
-    return NO_VALUE if arm.lower is None else f"{on_scale(arm.lower, sd)} to {on_scale(arm.upper, sd)}"
+    return span(arm.lower, arm.upper, analysis.design.outcome.sd)
 
 
 def _listed(terms: tuple[str, ...]) -> str:

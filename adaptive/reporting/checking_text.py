@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from adaptive.analysis.raw_means import raw_benefits
 from adaptive.analysis.sensitivity import PARETO_LIMIT, PRIMARY, STUDENT, TAU_FACTOR, Sensitivity, Variant
 from adaptive.analysis.validation import STANDARD_ERRORS, Comparison, Validation
 from adaptive.design.design import Design
@@ -16,6 +17,7 @@ from adaptive.reporting.formats import (
     ed_name,
     on_scale,
     probability,
+    span,
 )
 
 _CLEARLY = 2  # standard errors of a leave-one-out difference
@@ -94,12 +96,14 @@ def sensitivity_table(found: Sensitivity) -> TextTable:
     rows = [
         [
             *(variant_name(each), on_scale(each.benefit[arm], sd)),
-            f"{on_scale(each.lower[arm], sd)} to {on_scale(each.upper[arm], sd)}",
+            span(each.lower[arm], each.upper[arm], sd),
             *(probability(each.p_benefit[arm]), f"{each.optimal_dose:g}", f"{each.ed95:g}"),
             *("yes" if each.success else "no", _loo(each)),
         ]
         for each in found.variants
     ]
+    raw, lower, upper = raw_benefits(found.analysis.arms, design.outcome.sign)[:, arm - 1].tolist()
+    rows.append(["Raw difference", on_scale(raw, sd), span(lower, upper, sd), *[NO_VALUE] * 5])
     unsure = f" * Some patient's Pareto k is above {PARETO_LIMIT}." * any(each.loo_unsure for each in found.variants)
     return TextTable(
         title=(

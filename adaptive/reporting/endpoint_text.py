@@ -1,7 +1,7 @@
 """Secondary, binary and ordinal endpoints in tables."""
 
 from adaptive.analysis.endpoints import EndpointAnalysis, EndpointArm
-from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title, control_name, on_scale, probability, ratio
+from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title, control_name, on_scale, probability, ratio, span
 
 UNRELIABLE = "UNRELIABLE"
 
@@ -25,7 +25,9 @@ def endpoint_table(found: EndpointAnalysis) -> TextTable:
         return on_scale(value, sd) if sd else ratio(value)
 
     def seen(arm: EndpointArm) -> list[str]:
-        return [number(arm.raw_mean)] if arm.counts is None else list(map(str, arm.counts))
+        if arm.counts is None:
+            return [number(arm.raw_mean), span(arm.raw_lower, arm.raw_upper, sd or 1)]
+        return list(map(str, arm.counts))
 
     rows = [
         [
@@ -42,7 +44,7 @@ def endpoint_table(found: EndpointAnalysis) -> TextTable:
         title=endpoint_title(found),
         header=[
             *(f"Dose\n{design.dose_unit}".strip(), "n"),
-            *([level.replace(" ", "\n") for level in found.levels] or ["Raw\nmean"]),
+            *([level.replace(" ", "\n") for level in found.levels] or ["Raw\nmean", "Raw\n95% interval"]),
             *("Benefit" if sd else "Odds\nratio", "95% interval", "Pr\nbenefit"),
         ],
         rows=rows,

@@ -61,6 +61,11 @@ def on_scale(value: float | None, scale: float) -> str:
     return f"{value:z.{max(0, 2 - math.floor(math.log10(scale)))}f}"
 
 
+def span(lower: float | None, upper: float | None, scale: float) -> str:
+    """'0.18 to 0.72'."""
+    return NO_VALUE if lower is None or math.isnan(lower) else f"{on_scale(lower, scale)} to {on_scale(upper, scale)}"
+
+
 def with_unit(text: str, unit: str) -> str:
     """'16 mL'."""
     return f"{text} {unit}" if unit else text

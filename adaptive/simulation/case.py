@@ -53,10 +53,18 @@ class Case:
     def key(self) -> str:
         """The same for cases whose trials are the same: names and the final threshold play no part."""
         design, scenario = self.design.written_out(), self.scenario.written_out()
-        design = {key: value for key, value in design.items() if key not in ("secondary", "planned_per_month")}
+        design = {key: value for key, value in design.items() if key not in ("secondary", "planned_per_month", "data")}
         design["success"] = self.design.success.margin + 0.0
         settings = [SIMULATOR_VERSION, self.seed, self.first, design | {"name": ""}, scenario | {"name": ""}]
+        settings += ["needs a control"] * self._may_lack_a_control  # trials stored without that rule are run again
         return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:24]
+
+    @property
+    def _may_lack_a_control(self) -> bool:
+        """Whether, in one trial in a million, a verdict could be due before both sides have an outcome."""
+        stopping, share = self.design.stopping, self.design.placebo_share
+        outcomes = min(self.schedule.patients, (stopping.is_on and stopping.min_outcomes) or self.schedule.patients)
+        return bool((1 - min(share, 1 - share) * (1 - self.nature.dropout.max())) ** outcomes > 1e-6)
 
     def fresh(self) -> "Case":
         """The same case on trials that no ordinary run reaches."""

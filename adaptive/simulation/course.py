@@ -22,7 +22,7 @@ from adaptive.design.design import Design
 from adaptive.errors import InputError
 from adaptive.models.ndlm import fit, largest_p_benefit
 from adaptive.models.prior import Prior, prior_of
-from adaptive.models.summary import add_patient, empty_summary
+from adaptive.models.summary import add_patient, empty_summary, has_comparison
 
 ADAPT, CLOSE, REOPEN = range(3)
 UNALLOCATED = -1
@@ -100,7 +100,9 @@ class Runs(NamedTuple):
     noise: Floats
     effect: Floats
     arm: Integers
-    evidence: Floats  # the largest Pr(benefit) of an open dose; zero after a stop for futility that is obeyed
+    evidence: (
+        Floats  # the largest Pr(benefit) of an open dose; zero after an obeyed stop for futility, or with no control
+    )
 
 
 def run_course(
@@ -152,7 +154,7 @@ def _run(
         if _all_closed(state.closed):
             state.closed[:] = False
         evidence = largest_p_benefit(space.posterior, state.closed, policy.success_margin)
-        runs.evidence[run] = 0.0 if stop == STOP_FOR_FUTILITY else evidence
+        runs.evidence[run] = 0.0 if stop == STOP_FOR_FUTILITY or not has_comparison(state.summary.n) else evidence
 
 
 @kernel

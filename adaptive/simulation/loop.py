@@ -12,7 +12,7 @@ from adaptive.compiled import entry_kernel, inline_kernel
 from adaptive.models.ndlm import covers, estimated_effective_dose, fit, largest_p_benefit
 from adaptive.models.posterior import Posterior
 from adaptive.models.prior import Prior
-from adaptive.models.summary import add_patient
+from adaptive.models.summary import add_patient, has_comparison
 from adaptive.simulation.history import Adaptations, Enrolment, TrialResults
 from adaptive.simulation.nature import Nature, arrival_gap, arrival_month, arrivals_by, draw_patient
 from adaptive.simulation.randomness import Key, branch, uniform
@@ -64,7 +64,7 @@ def run_trials(
         _record_analysis(policy, nature, trial.state, space.posterior, results, row)
         results.stop[row], results.adaptations[row] = stop, adapted
         results.duration[row] = trial.enrolment.month[enrolled - 1] + schedule.lag_months
-        if stop == STOP_FOR_FUTILITY:
+        if stop == STOP_FOR_FUTILITY or not has_comparison(trial.state.summary.n):
             results.evidence[row] = 0.0
 
 

@@ -107,7 +107,7 @@ def column_of(write, cells, other="x", delimiter=",", **options):
         (["1.234", "7"], {"delimiter": ";"}, "could be 1.234 or 1234"),
         (["1,5", "2.5"], {}, "both decimal points and decimal commas"),
         (["1,5"], {"decimal": "point"}, "not a number with a decimal point"),
-        (["1,2,3", "1_000", "12 34", "0x10", "5%", "--1", "١٢"], {}, "7 faults"),
+        (["1,2,3", "1_000", "12 34", "0x10", "5 kg", "--1", "١٢"], {}, "Likewise 6 more rows"),
         (["1.234", "7"], {}, [1.234, 7]),
         (["1,234", "7"], {"decimal": "comma"}, [1.234, 7]),
         (["1,234", "7"], {"decimal": "point"}, [1234, 7]),
@@ -154,7 +154,7 @@ Tuesday, 4 March 2025|04-Mar-25|2025-Mar-04|45720|45720.396"""
         (["25/03/04", "25/04/19"], {}, "--dates dmy or ymd"),
         (["13/04/2025", "04/13/2025"], {}, "more than one order"),
         (["13/04/2025"], {"dates": "mdy"}, "not a date in the order mdy"),
-        (["2025-02-30", "23800", "soon", "March 2025", "2025-13-01", "2025-03-04 25:00"], {}, "6 faults"),
+        (["2025-02-30", "23800", "soon", "March 2025", "2025-13-01", "2025-03-04 25:00"], {}, "Likewise 5 more rows"),
     ],
 )
 def test_the_order_of_a_date_needs_evidence(cells, context, expected, write):
@@ -168,12 +168,12 @@ def test_the_order_of_a_date_needs_evidence(cells, context, expected, write):
             table.raise_faults()
 
 
-def test_faults_come_together_the_first_twenty_and_a_count(numbers, write):
+def test_faults_come_together_and_one_that_is_repeated_is_one_message(numbers, write):
     rows = "".join(f"{row},{'9' if row % 2 else '0'},90,{'1' if row % 2 else 'x'}\n" for row in range(2, 52))
-    with pytest.raises(adaptive.InputError, match="has 50 faults") as error:
-        numbers(write("patient,dose,baseline,change\n" + rows))
-    assert re.findall(r"- row (\d+)", str(error.value)) == [str(row) for row in range(2, 22)]
-    assert str(error.value).endswith("and 30 more")
+    with pytest.raises(adaptive.InputError, match="has 2 faults") as error:
+        numbers(write("patient,dose,baseline,change\n" + rows + "52,0,90,y\n"))
+    assert re.findall(r"- row (\d+).*Likewise (\d+) more", str(error.value)) == [("2", "25"), ("3", "24")]
+    assert "52 ('y')" in str(error.value)
 
 
 def test_an_unclosed_quote_does_not_swallow_rows(numbers, write):

@@ -26,11 +26,13 @@ def small(tmp_path, name="trial", seed=3, design=SMALL):
 def check_doses(page, pages, analysis):
     rows = page.rows("Each dose against placebo")
     for row, arm in zip(rows[1:], analysis.arms[1:], strict=True):
-        amounts = [*row[:4], *row[4].split(" to ")]
+        amounts = [*row[:3], *row[4:6], *row[6].split(" to ")]
         assert list(map(number, amounts)) == pytest.approx(
-            [arm.dose, arm.n, arm.mean, arm.benefit, arm.lower, arm.upper], abs=0.051
+            [arm.dose, arm.n, arm.raw_mean, arm.mean, arm.benefit, arm.lower, arm.upper], abs=0.051
         )
-        assert list(map(number, row[5:])) == pytest.approx([arm.p_benefit, arm.p_ed95, arm.p_best], abs=0.001)
+        assert list(map(number, row[7:])) == pytest.approx([arm.p_benefit, arm.p_ed95, arm.p_best], abs=0.001)
+        raw = [] if arm.n < 2 else list(map(number, row[3].split(" to ")))
+        assert raw == pytest.approx([arm.raw_lower, arm.raw_upper][: len(raw)], abs=0.051)
         assert " ".join(row) in " ".join(pages)
 
 
@@ -86,7 +88,7 @@ def test_the_final_reports_numbers_are_the_apis(report, tmp_path, dexfem, truths
     assert [number(row[6]) for row in page.rows("Period pain")[1:]] == pytest.approx(
         [arm.odds_ratio for arm in pain.arms[1:]], rel=0.06
     )
-    assert len(page.rows("under other models")) == 11
+    assert len(page.rows("under other models")) == 12
     flow = page.soup.img["alt"]
     assert re.findall(r"Allocated: (\d+)", flow) == [str(arm.randomised) for arm in analysis.arms]
     assert sum(map(int, re.findall(r"no outcome: (\d+)", flow))) == trial.status().replaced > 0

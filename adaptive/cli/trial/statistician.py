@@ -122,6 +122,6 @@ def analyse(folder: Folder, user: User, plot: shared.Plot = None, json: Json = F
         return
     mark_rehearsal(rehearsal)
     show_analysis(analysis)
-    warn(analysis.warnings)
+    warn(analysis.warnings, analysis._cautions)
     if plot:
         say_unwrapped(f"Saved {plot}")

@@ -5,11 +5,12 @@ import pandas as pd
 
 from adaptive.arrays import Floats, Integers
 from adaptive.companions.cluster.sample import Kind
-from adaptive.companions.variables import is_category, level_named, read_variable
+from adaptive.companions.variables import is_category, level_named, note_doubts, read_variable
 from adaptive.errors import InputError
 from adaptive.intake.categories import NO_YES, read_categories
 from adaptive.intake.labels import read_labels
 from adaptive.intake.numbers import read_numbers, reject_uncountable, split_unit
+from adaptive.intake.suspects import looks_like_categories
 from adaptive.intake.table import Column, Table
 
 _LARGEST_COUNT = 10**6
@@ -61,6 +62,7 @@ def read_outcome(table: Table, column: Column, kind: Kind, event: str | None = N
     if kind != "continuous":
         problem = f"is not a count: a whole number from 0 to {_LARGEST_COUNT:,}."
         reject_uncountable(table, column, values, problem, _LARGEST_COUNT)
+    note_doubts(table, column, values)
     return values
 
 
@@ -74,6 +76,7 @@ def read_baseline(table: Table, column: Column, kind: Kind, event: str | None) -
 def note_if_codes(name: str, variable: pd.Series, remedy: str) -> list[str]:
     """A few whole numbers may well stand for categories."""
     is_suspect = not is_category(variable) and variable.nunique() in _SUSPECT_CODES and not (variable % 1).any()
+    is_suspect = is_suspect and not looks_like_categories(name, variable.to_numpy())  # which has its own warning
     return [f"'{name}' was taken as a number. If its values are codes, {remedy}."] if is_suspect else []
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from adaptive.analysis.model_checks import spreads_differ
 from adaptive.companions.cluster.answer import Answer
 from adaptive.companions.cluster.bootstrap import OTHER_METHODS, Resampling, resampled
 from adaptive.companions.cluster.mixed_model import mixed_answer
@@ -96,6 +97,8 @@ def estimate(
     is_ratio = found.family != "continuous"
     if dropped := question_of(sample).terms.dropped:
         notes.append(f"Not adjusted for {', '.join(dropped)}: constant, or fixed by the other terms.")
+    if found.family == "continuous" and found.method == "mixed":
+        notes += _unequal_spread(sample)
     details: dict[str, Any] = {**found.details, **_clustering(sample)}
     if resamples:
         details["bootstrap"] = _bootstrap(Resampling(sample, found.method, found.family, points, seed), resamples, jobs)
@@ -115,6 +118,17 @@ def estimate(
         notes=(*notes, *found.notes, *filter(None, [found.caution])),
         **details,
     )
+
+
+def _unequal_spread(sample: Sample) -> list[str]:
+    """It names no arm, as a run may be masked."""
+    by_arm = sample.rows.groupby("arm")["outcome"]
+    if not spreads_differ(by_arm.size().to_numpy(), sd := by_arm.std().to_numpy()):
+        return []
+    return [
+        f"The mixed model assumes one SD for both arms, but theirs are {sd.min():.3g} and {sd.max():.3g}. Check the "
+        'values and their units, and compare the method "gee", which does not.'
+    ]
 
 
 def modification(

@@ -8,10 +8,12 @@ from adaptive.arrays import Floats
 from adaptive.companions.diary.days import NONE, SPOTTING, VOLUMES, read_meanings
 from adaptive.companions.diary.roster import optional_column
 from adaptive.companions.diary.settings import PBAC_WEIGHTS, DiarySettings
+from adaptive.companions.variables import note_doubts
 from adaptive.errors import InputError, counted
 from adaptive.intake.cells import Cell, folded, header_key, shown
 from adaptive.intake.numbers import means_missing, missing_cells, read_numbers, split_unit
 from adaptive.intake.table import Column, Table
+from adaptive.intake.units import Scale
 
 RATING, MEASURED, PBAC = "volume", "measured_volume", "pbac"
 _PRODUCT = re.compile(r"(pad|tampon|clot)s? ")
@@ -91,8 +93,9 @@ def _volume(table: Table, status: Floats, settings: DiarySettings) -> dict[str, 
 
 
 def _amount(table: Table, column: Column, status: Floats, unit: str = "") -> Floats:
-    values = read_numbers(table, column, unit)
+    values = read_numbers(table, column, Scale(unit))
     table.reject(column, values < 0, "is negative. Correct it or, if it means no value, name it with --missing.")
+    note_doubts(table, column, np.where(values > 0, values, np.nan))
     return np.where(
         np.isnan(values) & ((status == NONE) | ((status == SPOTTING) & column.test(_is_empty))), 0.0, values
     )

@@ -28,6 +28,8 @@ def read_arms(roster: Roster, name: str, control: str | None, remedy: str | None
     spelling = {folded(label): label for label in arms.dropna()[::-1]}
     levels = sorted(spelling.values(), key=natural_order)
     chosen = control_of(levels, control, roster.holding(name)[0][1])
+    if chosen is None and len(levels) > 1:
+        roster.diary.note(f"'{levels[0]}' was taken as the control. If it is not, name the control in the settings.")
     spelt = arms.map(lambda label: spelling[folded(label)], na_action="ignore")
     return pd.Series(pd.Categorical(spelt, sorted(levels, key=lambda level: level != chosen)))
 

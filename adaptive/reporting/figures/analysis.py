@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from adaptive.analysis.result import Analysis
 from adaptive.arrays import Floats
-from adaptive.reporting.figures.style import BLUE, GREY, INK, ORANGE, bar_width, dose_axis, drawing, heading
+from adaptive.reporting.figures.raw_means import draw_raw_benefits, draw_raw_means
+from adaptive.reporting.figures.style import BLUE, GREY, INK, bar_width, dose_axis, drawing, heading
 from adaptive.reporting.formats import allocation_share, axis_title, control_name, ed_name
 
 
@@ -35,9 +36,10 @@ def _draw_response(axes: Axes, analysis: Analysis, places: Floats) -> None:
     lower, upper = _column(analysis, "mean_lower"), _column(analysis, "mean_upper")
     axes.fill_between(places, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label="95% credible interval")
     axes.plot(places, _column(analysis, "mean"), color=BLUE, marker="o", label="Model")
-    axes.plot(places, _column(analysis, "raw_mean"), "D", color=ORANGE, markeredgecolor=INK, label="Raw mean")
-    axes.set(title=f"Mean response ({outcome.better} is better)", ylabel=axis_title("Mean", outcome.unit))
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, columnspacing=1, handlelength=1.4)
+    draw_raw_means(axes, places, analysis.arms)
+    axes.set_title(f"Mean response ({outcome.better} is better)", pad=22)
+    axes.set_ylabel(axis_title("Mean", outcome.unit))
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 0.98), ncols=4, columnspacing=1.2, handlelength=1.4)
 
 
 def _draw_benefit(axes: Axes, analysis: Analysis, places: Floats) -> None:
@@ -45,6 +47,7 @@ def _draw_benefit(axes: Axes, analysis: Analysis, places: Floats) -> None:
     axes.axhline(design.success.margin, color=GREY, linewidth=1)
     axes.vlines(places, _column(analysis, "lower"), _column(analysis, "upper"), color=BLUE, linewidth=2)
     axes.plot(places, _column(analysis, "benefit"), "o", color=BLUE)
+    draw_raw_benefits(axes, places, analysis.arms, design.outcome.sign)
     arm = design.doses.index(analysis.ed95)
     effective = places[arm], _column(analysis, "benefit")[arm]
     axes.plot(*effective, "o", markersize=13, markerfacecolor="none", markeredgecolor=INK)
@@ -83,7 +86,6 @@ def plot_response(analysis: Analysis) -> Figure:
         _draw_response(response, analysis, places)
         _draw_benefit(benefit, analysis, places)
         response.set(title="", ylabel=axis_title("Outcome", design.outcome.unit))
-        response.legend(loc="lower left", bbox_to_anchor=(0, 0.98), ncols=4, columnspacing=1.2, handlelength=1.4)
         benefit.set_xlabel(axis_title("Dose", design.dose_unit))
         figure.align_ylabels()
     return figure

@@ -10,8 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from adaptive.analysis.endpoints import EndpointAnalysis
+from adaptive.analysis.raw_means import raw_benefits
 from adaptive.errors import InputError
 from adaptive.reporting.endpoint_text import endpoint_title
+from adaptive.reporting.figures.raw_means import draw_raw
 from adaptive.reporting.figures.style import BLUE, GREY, INK, RED, drawing, grid_shape, heading
 from adaptive.reporting.formats import axis_title, control_name
 
@@ -35,7 +37,7 @@ def plot_endpoints(results: EndpointAnalysis | Sequence[EndpointAnalysis], path:
 def _draw_forest(axes: Axes, found: EndpointAnalysis, title_width: int) -> None:
     arms, colour = found.arms[1:], BLUE if found.reliable else RED
     estimate, lower, upper = np.array([[arm.estimate, arm.lower, arm.upper] for arm in arms], float).T
-    rows = np.arange(len(arms))
+    rows = np.arange(len(arms), dtype=np.float64)
     axes.axvline(1 if found.levels else 0, color=GREY, linewidth=1)
     axes.hlines(rows, lower, upper, color=colour, linewidth=2)
     axes.plot(estimate, rows, "o", color=colour)
@@ -43,7 +45,9 @@ def _draw_forest(axes: Axes, found: EndpointAnalysis, title_width: int) -> None:
     axes.set(ylim=(len(arms) - 0.4, -0.6), ylabel=axis_title("Dose", found.design.dose_unit))
     axes.set_title(textwrap.fill(endpoint_title(found), title_width), color=INK if found.reliable else RED, fontsize=10)
     if not found.levels:
-        axes.set_xlabel(axis_title("Benefit", found.endpoint.unit))
+        sign = 1 if found.endpoint.better == "higher" else -1
+        draw_raw(axes, rows + 0.3, raw_benefits(found.arms, sign), "", size=4, across=True)
+        axes.set_xlabel(f"{axis_title('Benefit', found.endpoint.unit)}; diamonds are raw differences")
         return
     least, most = max(min(lower.min(), 1) / 1.3, 1e-4), min(max(upper.max(), 1) * 1.3, 1e4)
     steps = [1] if most / least > 150 else [1, 2, 5] if most / least > 5 else [1, 1.5, 2, 3, 5, 7]

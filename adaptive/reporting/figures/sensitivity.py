@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from adaptive.analysis.sensitivity import Sensitivity
 from adaptive.reporting.checking_text import variant_name
+from adaptive.reporting.figures.raw_means import draw_raw_benefits
 from adaptive.reporting.figures.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, dose_axis, drawing, heading
 from adaptive.reporting.formats import axis_title, control_name, dose_name
 
@@ -23,7 +24,7 @@ def plot_sensitivity(found: Sensitivity, path: str | Path | None = None) -> Figu
         _draw_forest(top.subplots(), found)
         panels = bottom.subplots(1, 1 + has_patients, squeeze=False)[0]
         _draw_curves(panels[0], found)
-        bottom.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, columnspacing=1)
+        bottom.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, columnspacing=1)
         if has_patients:
             _draw_residuals(panels[1], found)
     return figure
@@ -56,6 +57,7 @@ def _draw_curves(axes: Axes, found: Sensitivity) -> None:
             axes.plot(places, each.benefit, style, color=colour, markersize=4, label=each.name)
     rest = [each.benefit for each in others if each.name not in _NAMED_CURVES]
     axes.plot(places, np.transpose(rest), color=GREY, linewidth=0.7, zorder=1)[0].set_label("The others")
+    draw_raw_benefits(axes, places, found.analysis.arms, design.outcome.sign, size=4)
     axes.set(
         title="Each model's curve",
         xlabel=axis_title("Dose", design.dose_unit),

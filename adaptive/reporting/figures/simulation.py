@@ -5,13 +5,16 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
+from adaptive.analysis.raw_means import raw_benefits
 from adaptive.analysis.result import Analysis
 from adaptive.reporting.figures.style import (
     BLUE,
     GREY,
     INK,
+    ORANGE,
     arm_colours,
     bar_width,
     dose_axis,
@@ -79,7 +82,7 @@ def plot_replay(replay: Replay, path: str | Path | None = None) -> Figure:
             axes.set_ylabel(axis_title("Benefit", replay.design.outcome.unit))
         for axes in panels[max(len(steps) - columns, 0) : len(steps)]:
             axes.set_xlabel(axis_title("Dose", replay.design.dose_unit))
-        bottom.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+        bottom.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
 
 
@@ -109,6 +112,10 @@ def _draw_estimate(axes: Axes, title: str, analysis: Analysis, replay: Replay) -
     axes.fill_between(places, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label="95% credible interval")
     axes.plot(places, benefit, "o-", color=BLUE, markersize=4, label="Estimate")
     axes.plot(places, replay.scenario.true_benefit(replay.design.doses), "--", color=INK, label="Truth")
+    raw = raw_benefits(analysis.arms, replay.design.outcome.sign)
+    axes.plot(places[1:], raw[0], "D", color=ORANGE, markersize=3.5, label="Raw difference, 95% interval")
+    intervals = [[(place, low), (place, high)] for place, low, high in zip(places[1:], *raw[1:], strict=True)]
+    axes.add_collection(LineCollection(intervals, colors=ORANGE, linewidths=0.8, zorder=1), autolim=False)
     axes.set_title(f"{title}: {sum(arm.n for arm in analysis.arms)} outcomes")
 
 

@@ -59,6 +59,7 @@ def closed_report(state: State, verification: Verification, mcmc: bool, seed: in
     first: list[Block] = [
         *checks.alerts(),
         Paragraph(question, "lead"),
+        *results.cautions(analysis),
         *_proposal_blocks(state, proposal),
         Bullets(reasons),
     ]

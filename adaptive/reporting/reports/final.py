@@ -45,7 +45,8 @@ def final_report(state: State, verification: Verification, mcmc: bool, seed: int
         safety_words(state),
         checks.in_brief,
     ]
-    first: list[Block] = [*checks.alerts(), Paragraph(_verdict(analysis), "lead"), Bullets(points)]
+    first: list[Block] = [*checks.alerts(), Paragraph(_verdict(analysis), "lead")]
+    first += [*results.cautions(analysis), Bullets(points)]
     first += [block for block in secondary if isinstance(block, Paragraph) and block.style == "alert"]
     analysed = [arm.n for arm in analysis.arms] if analysis else [0] * len(state.closed)
     sections = [

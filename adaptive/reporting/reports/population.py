@@ -166,7 +166,9 @@ def open_queries(state: State) -> tuple[Query, ...]:
     """Those of `adaptive check` on the blinded export."""
     if not state.consenting:
         return ()
-    design = state.design.changed({"checks.dates": ()})  # the trial stores no dates but those of randomisation
+    design = state.design.changed(
+        {"checks.dates": (), "data": {}}
+    )  # the trial stores no dates but those of randomisation
     return check_data(patient_frame(state, unblinded=False), design, as_of=state.today).queries
 
 

@@ -43,9 +43,14 @@ def dose_response(analysis: Analysis) -> Iterator[Block]:
         yield Bullets(analysis.warnings)
 
 
+def cautions(analysis: Analysis | None) -> list[Paragraph]:
+    """For the first page: where the model may not suit the data."""
+    return [Paragraph(words, "alert") for words in analysis._cautions] if analysis else []
+
+
 def secondary_blocks(state: State, trend: str, mcmc: bool, seed: int) -> list[Block]:
     """A forest plot of them all, and a table for each. An unreliable fit comes first, as an alert."""
-    design, results, notes = state.design.changed({"model.time_trend": trend}), [], []
+    design, results, notes = state.design.changed({"model.time_trend": trend, "data": {}}), [], []
     for endpoint in design.secondary:
         if not any(SECONDARY + endpoint.name in patient.values for patient in state.consenting):
             notes.append(f"{endpoint.name}: no values have been loaded.")
@@ -53,19 +58,20 @@ def secondary_blocks(state: State, trend: str, mcmc: bool, seed: int) -> list[Bl
             notes.append(f"{endpoint.name} {WITHOUT_MCMC}.")
         else:
             try:
-                results.append(
-                    analyse_endpoint(patient_frame(state, unblinded=True), design, outcome=endpoint.name, seed=seed)
-                )
+                frame = patient_frame(state, unblinded=True)
+                results.append(analyse_endpoint(frame, design, outcome=endpoint.name, seed=seed))
             except InputError as error:
                 notes.append(f"{endpoint.name} could not be analysed: {error}")
     blocks: list[Block] = [
         Paragraph(f"{each.endpoint.name} is {each.diagnostics}", "alert") for each in results if not each.reliable
     ]
+    blocks += [Paragraph(f"{each.endpoint.name}: {words}", "alert") for each in results for words in each._cautions]
     if results:
         caption = "Right of the line favours the dose. The intervals make no allowance for the number of endpoints."
         blocks.append(Picture.of(plot_endpoints(results), caption, "Forest plots of the figures in the tables below."))
     for found in results:
         table, warnings = endpoint_table(found), [note for note in found.warnings if not note.startswith("Left out")]
+        warnings = [note for note in warnings if note not in found._cautions]
         blocks.append(replace(table, note=" ".join([table.note, *warnings])))
     return [*blocks, *([Bullets(notes)] if notes else [])] or [Paragraph("The design lists no secondary endpoints.")]
 

@@ -9,7 +9,7 @@ from flask.typing import ResponseReturnValue
 from wtforms import BooleanField, DateField, StringField
 from wtforms.validators import DataRequired, InputRequired, Length
 
-from adaptive.conduct.patient import EVENT, Patient, baseline_of, described, of_kind, value_in_words
+from adaptive.conduct.patient import EVENT, Patient, baseline_of, field_name, of_kind, value_in_words
 from adaptive.conduct.state import State
 from adaptive.errors import InputError
 from adaptive.reporting.formats import axis_title, with_unit
@@ -49,7 +49,7 @@ def _blinded(found: State, patient: Patient) -> Blinded:
     derived = {"baseline": baseline_of(found.design, stored), _OUTCOME: outcome if stored else None}
     shown = {**stored, **derived}
     values = [
-        (described(field, "").removesuffix(", ").capitalize(), f"{value:.6g}" if isinstance(value, float) else value)
+        (field_name(field).capitalize(), f"{value:.6g}" if isinstance(value, float) else value)
         for field, value in shown.items()
         if value is not None and not field.startswith(EVENT)
     ]

@@ -1,0 +1,71 @@
+"""A table of arms as a paper prints it, set out again with one row an arm."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from adaptive.intake.cells import Cell, header_key, shown
+from adaptive.intake.dose_labels import NO_NUMBER, parse_label, split_size
+from adaptive.intake.grid import HEADER_WITHIN
+from adaptive.intake.summary_headings import names_a_mean
+from adaptive.intake.table import Column, Table
+from adaptive.intake.units import split_header
+
+
+def with_arms_in_rows(table: Table, dose: str) -> Table:
+    """Any other table is left as it is. `dose` is the name that the column of arms should have."""
+    if len(table.rows) >= HEADER_WITHIN:
+        return table
+    table = _turned(table, dose) or table
+    if not any(names_a_mean(column.title) or header_key(column.header) == "n" for column in table.columns):
+        return table
+    table = _without_footnotes(table)
+    if table.find(dose) or not (arms := next((each for each in table.columns if _are_arms(each.cells)), None)):
+        return table
+    table.note(f"The doses were read from column '{arms.header}'." if arms.header else "The doses have no header.")
+    return replace(table, columns=[replace(each, header=dose) if each is arms else each for each in table.columns])
+
+
+def _are_arms(cells: Sequence[Cell]) -> bool:
+    """Bare numbers are not enough, since groups are numbered too."""
+    labels = [parse_label(cell) for cell in cells if shown(cell)]
+    return sum(label.is_control_word or bool(label.unit) for label in labels) >= max(2, len(labels) / 2)
+
+
+def _turned(table: Table, dose: str) -> Table | None:
+    """From one column an arm. A line with no values, such as 'Change from baseline', heads those below it."""
+    for place, (_, cells) in enumerate(table.top):
+        is_named = header_key(split_header(shown(cells[0]))[0]) == header_key(dose)
+        below = [row for _, row in table.top[place + 1 :]]
+        if (is_named or _are_arms(cells[1:])) and any(names_a_mean(shown(row[0])) for row in below if any(row[1:])):
+            break
+    else:
+        return None
+    arms = [at for at in range(1, len(cells)) if shown(cells[at])]
+    labels, columns, group = [cells[at] for at in arms], [], ""
+    for row in below:
+        values = [row[at] if at < len(row) else "" for at in arms]
+        if not any(map(shown, values)):
+            group = shown(row[0])
+        elif all(split_size(value)[1] for value in values):
+            labels = [f"{shown(label)} {shown(size)}" for label, size in zip(labels, values, strict=True)]
+        else:
+            columns.append(replace(Column.of(shown(row[0]), values), group=group))
+    source = f"{table.source} (turned so that each arm's column is a row)"
+    turned = [Column.of(dose, labels), *columns]
+    return replace(table.afresh(), source=source, columns=turned, rows=np.array(arms) + 1, top=())
+
+
+def _without_footnotes(table: Table) -> Table:
+    """Lines at the foot with words in their first cell alone."""
+    first, kept = table.columns[0], len(table.rows)
+    while kept > 2 and not any(column.text(kept - 1) for column in table.columns[1:]):
+        label = parse_label(first.text(kept - 1))
+        if label.amount != NO_NUMBER or label.is_control_word:
+            break
+        kept -= 1
+    is_footnote = np.arange(len(table.rows)) >= kept
+    if is_footnote.any():
+        table.note(f"Took {table.listed_rows(is_footnote)} for a footnote.")
+    return table.select(~is_footnote)
