@@ -1,6 +1,8 @@
 """A file with one row an arm: n, a mean, and its SD, standard error or confidence limits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from scipy.special import stdtrit
@@ -8,6 +10,7 @@ from scipy.special import stdtrit
 from adaptive.analysis.data import TrialData, from_arms
 from adaptive.analysis.patient_file import DOSE_REMEDY, read_arms, reject_no_dose
 from adaptive.arrays import Floats
+from adaptive.design.data_settings import Columns
 from adaptive.design.design import Design
 from adaptive.errors import InputError
 from adaptive.intake.cells import header_key, shown
@@ -49,7 +52,8 @@ _NAMES = {SD: "SD", SE: "standard error", LOWER: "confidence limits"}
 def holds_arms(table: Table, design: Design) -> bool:
     """Whether the rows sum up arms, whatever the mean is called."""
     outcome, dose = design.columns.outcome, table.find(design.columns.dose)
-    if table.find("n") and table.find("mean") and (header_key(outcome) == "mean" or not table.find(outcome)):
+    headers = {header_key(column.header) for column in table.columns}
+    if {N, MEAN} <= headers and (header_key(outcome) == MEAN or not table.find(outcome)):
         return True
     if not dose or patient_column(table, design.columns.patient) or len(table.rows) > _MOST_SUMMARY_ROWS:
         return False
@@ -57,7 +61,7 @@ def holds_arms(table: Table, design: Design) -> bool:
     has_n = any(each.statistic == N for each in found) or bool(sizes_in_labels(dose))
     has_spread = any(each.statistic in SPREADS for each in found)
     if not has_one_row_a_dose(table, design):
-        return has_n and has_spread
+        return has_n and has_spread and not (MEAN in headers and table.find(outcome))
     return has_n or has_spread or (not table.find(outcome) and any(each.statistic == MEAN for each in found))
 
 
@@ -105,7 +109,7 @@ def read_arm_summaries(table: Table, design: Design, is_named: bool = False) -> 
     sd = _read_sd(table, of_spread, scale, count, mean)
     table.raise_faults()
     factor = _percent_factor(table, design, of_mean.column, sd)
-    _note_reading(table, design, of_mean, of_spread)
+    _note_reading(table, design, found, of_mean, of_spread)
     by_arm = np.zeros((3, len(design.doses)))
     by_arm[:, arms] = count, factor * mean, factor * sd
     return from_arms(design, by_arm[0].astype(np.int64), by_arm[1], by_arm[2], table.findings.notes)
@@ -115,9 +119,10 @@ def count_column(table: Table, found: Sequence[Heading], dose: Column, subject: 
     """A column of its own counts those analysed, so it comes before the numbers in the labels."""
     counts = [each for each in found if each.statistic == N]
     counts = [each for each in counts if each.subject == subject] or [each for each in counts if not each.subject]
-    if len(counts) > 1 and not table.find(N):
+    counts = [each for each in counts if header_key(each.column.header) == N] or counts
+    if len(counts) > 1:
         raise InputError(f"{table.source}: {_titles(counts)} could each be the number of patients; keep one.")
-    column = (table.find(N) if len(counts) > 1 else counts[0].column) if counts else sizes_in_labels(dose)
+    column = counts[0].column if counts else sizes_in_labels(dose)
     return column and column.without_missing_codes()
 
 
@@ -129,7 +134,10 @@ def _mean_of(table: Table, found: Sequence[Heading], outcome: str, is_named: boo
         [each for each in means if header_key(each.column.title) == MEAN],
         [each for each in means if "baseline" not in each.subject.replace("from baseline", "")],
     )
-    chosen = next(filter(None, likely[:2] if is_named else likely), [])
+    is_asked_for = key != Columns().outcome and len(means) > 1
+    chosen = next(filter(None, likely[:2] if is_named or is_asked_for else likely), [])
+    if not chosen and is_asked_for and not is_named:
+        raise InputError(f"{table.source}: no mean is headed '{outcome}'. The arms' means are {_titles(means)}.")
     if len(chosen) > 1:
         raise InputError(f"{table.source}: {_titles(chosen)} could each be the arms' means; name one with --outcome.")
     if not chosen:
@@ -143,11 +151,16 @@ def _mean_of(table: Table, found: Sequence[Heading], outcome: str, is_named: boo
 
 def _spread_of(table: Table, found: Sequence[Heading], mean: Heading) -> list[Heading]:
     """Its SD, or else its standard error, or else its two limits."""
-    if names_a_mean(mean.column.title):  # otherwise any column may be a mean by its quantity's name, as this one is
-        found = [each for each in found if each.statistic != UNKNOWN]
-    own = [each for each in found if each.statistic in SPREADS and _owner(found, each) is mean]
-    for statistics in ((SD,), (SE,), (LOWER, UPPER)):
-        chosen = [[each for each in own if each.statistic == statistic] for statistic in statistics]
+    spreads = [each for each in found if each.statistic in SPREADS]
+    # Any column between them may be another quantity's mean, so one that is plainly its own comes first.
+    own = [each for each in spreads if _owner(found, each) is mean]
+    known = [each for each in found if each.statistic != UNKNOWN] * names_a_mean(mean.column.title)
+    likely = [
+        each for each in spreads if "baseline" not in each.subject and _owner(known, replace(each, subject="")) is mean
+    ]
+    plain = [each for each in spreads if (header_key(mean.column.title), header_key(each.column.title)) == (MEAN, SD)]
+    for candidates, statistics in product((own, likely, plain), ((SD,), (SE,), (LOWER, UPPER))):
+        chosen = [[each for each in candidates if each.statistic == statistic] for statistic in statistics]
         if all(chosen):
             if len(chosen[0]) > 1:
                 raise InputError(f"{table.source}: {_titles(chosen[0])} could each go with the mean; keep one.")
@@ -161,10 +174,7 @@ def _spread_of(table: Table, found: Sequence[Heading], mean: Heading) -> list[He
 def _owner(found: Sequence[Heading], spread: Heading) -> Heading | None:
     """The estimate that a spread belongs to: the one with its subject, or else the nearest to its left."""
     kinds = (MEAN, UNKNOWN) if spread.statistic == SD else (MEAN, UNKNOWN, DIFFERENCE)
-    estimates = [each for each in found if each.statistic in kinds]
-    if header_key(spread.column.title) == SD and not any(each.statistic == SD for each in found if each is not spread):
-        estimates = [each for each in estimates if header_key(each.column.title) == MEAN] or estimates
-    estimates = [each for each in estimates if spread.subject in each.subject] or estimates * (len(estimates) == 1)
+    estimates = [each for each in found if each.statistic in kinds and spread.subject in each.subject]
     return next(
         (each for each in reversed(estimates) if each.place <= spread.place), estimates[0] if estimates else None
     )
@@ -202,15 +212,20 @@ def _percent_factor(table: Table, design: Design, mean: Column, sd: Floats) -> f
     return factor
 
 
-def _note_reading(table: Table, design: Design, mean: Heading, spread: Sequence[Heading]) -> None:
+def _note_reading(
+    table: Table, design: Design, found: Sequence[Heading], mean: Heading, spread: Sequence[Heading]
+) -> None:
     first = spread[0]
-    if header_key(mean.column.title) != MEAN or header_key(first.column.title) not in (SD, SE):
+    is_plain = header_key(mean.column.title) == MEAN and header_key(first.column.title) in (SD, SE)
+    if not is_plain or sum(each.statistic == MEAN for each in found) > 1:
         level = f"{100 * (first.level or _USUAL_LEVEL):g}% " * (first.statistic == LOWER)
         by_t = ", by t with n − 1 degrees of freedom" * (first.statistic == LOWER)
         table.note(
             f"Read one row an arm: the mean from '{mean.column.title}', and its {level}{_NAMES[first.statistic]} "
             f"from {_titles(spread)}{by_t}."
         )
+    if not any(each.statistic == N for each in found):
+        table.note("Each arm's n is from its label. If fewer were analysed, give those in a row or column 'n'.")
     if design.outcome.covariates:
         table.note(f"Arm summaries can't be adjusted for {', '.join(design.outcome.covariates)}, so this is not.")
 

@@ -13,6 +13,8 @@ from adaptive.intake.numbers import read_numbers
 from adaptive.intake.table import Column, Table
 from adaptive.intake.units import UNKNOWN_SCALE, Scale
 
+_FEW_LEVELS = 10
+
 
 def covariate_terms(table: Table, column: Column, name: str, design: Design, analysed: Flags) -> list[Term]:
     """One term for a numeric covariate, or one for each further level of a categorical one."""
@@ -60,6 +62,11 @@ def _level_terms(
             f"{table.source}: '{name}' has {len(used):,} categories, and the limit is {MOST_LEVELS}; group them."
         )
     note_near_twins(table, column, [names[code] for code in used])
+    if len(used) > max(_FEW_LEVELS, analysed.sum() / 2):
+        table.note(
+            f"'{name}' has {len(used)} categories among {analysed.sum()} patients, and one who is alone in hers says "
+            "nothing of the doses. Group them or, if it is a measurement, adjust for it as a number."
+        )
     if len(used) < 2 and not single_is_constant:
         return []
     places = np.full(len(names) + 1, -1)  # the last entry is where a code of −1 looks

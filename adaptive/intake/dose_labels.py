@@ -12,11 +12,13 @@ DAILY = "daily"
 NO_NUMBER: Readings = (None, None)
 
 _CONTROL_WORDS = {PLACEBO: PLACEBO, "pbo": PLACEBO, VEHICLE: VEHICLE, CONTROL: CONTROL}
-_CONTROL_WORD = re.compile(rf"\b({'|'.join(_CONTROL_WORDS)})(?: (?:group|arm))?\b")
+_CONTROL_WORD = re.compile(rf"\b(?:matching )?({'|'.join(_CONTROL_WORDS)})(?: (?:group|arm))?\b")
 _SIZE = re.compile(r"[,; ]*[(\[]? ?\bn ?= ?(\d(?:[\d,. ]*\d)?) ?[)\]]?$")
+_ENUMERATOR = re.compile(r"^(?:(?:arm|group) )?(?:[a-z] ?[-:)]|\d\d?[:)]) +")  # as in "B - 5 mg"
+_NO_DRUG = re.compile(r"(?:(?:low|medium|mid|middle|high)[- ]?)?(?:dose)?")
 _FOOTNOTE = "*†‡§¶ "
 _AMOUNT = re.compile(r"(?:[mun]?g|ml|iu|units?|u|mmol|%)(?:/(?:kg|m2|ml))?")
-_NAMED = re.compile(rf"([^\W\d].*?)[ ,:]+((?:\d|\.\d)[\d.,]* ?{_AMOUNT.pattern}(?![a-z]).*)")
+_NAMED = re.compile(rf"([^\W\d].*?)[ ,:(]+((?:\d|\.\d)[\d.,]* ?{_AMOUNT.pattern}(?![a-z]).*)")
 _REGIMENS = {
     DAILY: "/day|/d|perday|aday|daily|qd|od|oncedaily|onceaday|q24h",
     "twice daily": "bid|bd|twicedaily|twiceaday|q12h",
@@ -63,7 +65,7 @@ def parse_label(cell: Cell) -> DoseLabel:
     if not isinstance(cell, str):
         amount, suffix = split_unit(cell)
         return DoseLabel(amount, *parse_unit(suffix)) if amount != NO_NUMBER else DoseLabel(name=folded(cell))
-    text = split_size(cell)[0]
+    text = _ENUMERATOR.sub("", split_size(cell)[0])
     if word := _CONTROL_WORD.search(text):
         rest = (text[: word.start()] + text[word.end() :]).strip("()[],:-/ ")
         if not rest or 0 in split_unit(rest)[0] or _regimen(rest) in _REGIMENS:
@@ -73,7 +75,7 @@ def parse_label(cell: Cell) -> DoseLabel:
     amount, suffix = split_unit(named[2] if named else text)
     if amount == NO_NUMBER:
         return DoseLabel(name=text)
-    return DoseLabel(amount, *parse_unit(suffix), name=named[1] if named and named[1] != "dose" else "")
+    return DoseLabel(amount, *parse_unit(suffix), name=named[1] if named and not _NO_DRUG.fullmatch(named[1]) else "")
 
 
 def parse_unit(text: str) -> tuple[str, str]:

@@ -42,7 +42,14 @@ def read_doses(table: Table, column: Column, unit: str = "", control: float = 0.
     stated = {code: dose for code, cell in enumerate(column.cells) if (dose := given.dose_of(cell)) is not None}
     labels = {code: parse_label(cell) for code, cell in enumerate(column.cells) if not (missing[code] or omitted[code])}
     own = {code: label for code, label in labels.items() if code not in stated}
-    problems = _problems(column, own, unit)
+    # Labels that are given their own doses still show the drug and the unit, and "Low" shows that no drug is named.
+    placed = {code: labels[code] for code in labels.keys() & stated if stated[code] in labels[code].amount}
+    placed |= {
+        code: DoseLabel((dose, dose))
+        for code, dose in stated.items()
+        if parse_label(column.cells[code]).amount == NO_NUMBER
+    }
+    problems = _problems(column, own, placed, unit)
     table.reject_cells(column, problems)
     own = {code: label for code, label in own.items() if code not in problems}
     _check_regimens(table, column, own, unit)
@@ -94,19 +101,24 @@ def _by_label_or_code(column: Column, unused: Flags, given: _Given) -> Column:
     return column
 
 
-def _problems(column: Column, labels: Labels, unit: str) -> dict[int, str]:
+def _problems(column: Column, labels: Labels, placed: Labels, unit: str) -> dict[int, str]:
     """What is wrong with single labels, beside the design's unit or the rest of the column."""
-    active = {code: label for code, label in labels.items() if label.amount != NO_NUMBER and not label.is_zero}
+    active = {
+        code: label for code, label in (placed | labels).items() if label.amount != NO_NUMBER and not label.is_zero
+    }
     rows, units = np.bincount(column.codes, minlength=len(column.cells)), Counter[str]()
     for code, label in active.items():
         units[label.unit] += int(rows[code]) * bool(label.unit)
     usual_unit = parse_unit(unit)[0] if unit else max(units, key=units.__getitem__, default="")
     names = Counter(name for name, _ in {(label.name, label.amount) for label in active.values()})
     usual_name = max(sorted(names), key=names.__getitem__, default="")
+    is_tied = bool(usual_name) and list(names.values()).count(names[usual_name]) > 1
     problems = {}
     for code, label in labels.items():
         if label.amount == NO_NUMBER and not label.is_control_word:
             problems[code] = not_a_value(column.cells[code]) or f"is not a dose. {_REMEDY}"
+        elif code in active and label.name != usual_name and is_tied:
+            problems[code] = f"and {usual_name} are different treatments, and only one can be on the curve. {_REMEDY}"
         elif code in active and label.name != usual_name:
             problems[code] = (
                 f"seems to be another treatment, and no dose of the trial's drug. {_omitting(column, code)}"

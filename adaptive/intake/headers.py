@@ -84,7 +84,19 @@ def _heads_groups(above: Row, below: Row, merges: Sequence[Merge]) -> bool:
     """A title may be merged across the table too, but starts at its edge and stands alone."""
     starts = [next(place for place, cell in enumerate(row[1]) if shown(cell)) for row in (above, below)]
     is_title = sum(map(bool, map(shown, above[1]))) == 1 and starts[0] <= starts[1]
-    return above[0] + 1 == below[0] and bool(_across(above[0], merges)) and not is_title
+    if above[0] + 1 != below[0] or is_title:
+        return False
+    return bool(_across(above[0], merges)) or _were_merged(_texts(above, len(below[1])), _texts(below, len(below[1])))
+
+
+def _were_merged(upper: Sequence[str], lower: Sequence[str]) -> bool:
+    """Saved as CSV, a merged cell leaves a blank to its right, or is repeated. 'Study:' starts a line of notes."""
+    filled = [text for text in upper if text]
+    are_words = all(split_unit(text)[0] == (None, None) and not text.endswith(":") for text in filled)
+    spans = (
+        upper[at] and upper[at + 1] in ("", upper[at]) and lower[at] and lower[at + 1] for at in range(len(upper) - 1)
+    )
+    return len(filled) > 1 and are_words and any(spans)
 
 
 def _is_lower_tier(above: Row, below: Row, merges: Sequence[Merge]) -> bool:

@@ -33,25 +33,41 @@ def _are_arms(cells: Sequence[Cell]) -> bool:
     return sum(label.is_control_word or bool(label.unit) for label in labels) >= max(2, len(labels) / 2)
 
 
+def _may_be_arm(cell: Cell) -> bool:
+    label = parse_label(cell)
+    return label.is_control_word or label.amount != NO_NUMBER or bool(split_size(cell)[1])
+
+
+def _under(above: Cell, cell: Cell) -> Cell:
+    """'(n = 50)' may stand under 'Placebo'."""
+    return cell if split_size(cell)[0] else f"{shown(above)} {shown(cell)}"
+
+
 def _turned(table: Table, dose: str) -> Table | None:
     """From one column an arm. A line with no values, such as 'Change from baseline', heads those below it."""
     for place, (_, cells) in enumerate(table.top):
         is_named = header_key(split_header(shown(cells[0]))[0]) == header_key(dose)
-        below = [row for _, row in table.top[place + 1 :]]
-        if (is_named or _are_arms(cells[1:])) and any(names_a_mean(shown(row[0])) for row in below if any(row[1:])):
+        arms = [at for at in range(1, len(cells)) if shown(cells[at])]
+        while arms and not _may_be_arm(cells[arms[0]]):  # 'Visit' and 'Statistic' may both come first
+            arms.pop(0)
+        below = [[*row, *[""] * (len(cells) - len(row))] for _, row in table.top[place + 1 :]]
+        has_means = arms and any(names_a_mean(shown(row[arms[0] - 1]) or shown(row[0])) for row in below)
+        if has_means and ((is_named and len(arms) > 1) or _are_arms([cells[at] for at in arms])):
             break
     else:
         return None
-    arms = [at for at in range(1, len(cells)) if shown(cells[at])]
-    labels, columns, group = [cells[at] for at in arms], [], ""
+    above = table.top[place - 1][1] if place else []
+    labels = [_under(above[at] if at < len(above) else "", cells[at]) for at in arms]
+    columns, group = [], ""
     for row in below:
-        values = [row[at] if at < len(row) else "" for at in arms]
+        stubs, values = [text for text in map(shown, row[: arms[0]]) if text] or [""], [row[at] for at in arms]
         if not any(map(shown, values)):
-            group = shown(row[0])
+            group = " ".join(stubs)
         elif all(split_size(value)[1] for value in values):
             labels = [f"{shown(label)} {shown(size)}" for label, size in zip(labels, values, strict=True)]
         else:
-            columns.append(replace(Column.of(shown(row[0]), values), group=group))
+            group = " ".join(stubs[:-1]) or group
+            columns.append(replace(Column.of(stubs[-1], values), group=group))
     source = f"{table.source} (turned so that each arm's column is a row)"
     turned = [Column.of(dose, labels), *columns]
     return replace(table.afresh(), source=source, columns=turned, rows=np.array(arms) + 1, top=())

@@ -25,7 +25,10 @@ _WORDS = {
 }
 _STATISTIC = re.compile(r"\b(?:" + "|".join(f"(?P<{name}>{words})" for name, words in _WORDS.items()) + r")\b")
 _PEOPLE = r"(?:patients|subjects|participants|obs(?:ervations)?)"
-_COUNT = re.compile(rf"(?:(.*) )?n|(?:(?:n|no|number) (?:of )?)?{_PEOPLE}|sample size|(?:n|number) analy[sz]ed")
+_COUNT = re.compile(
+    rf"(?:(.*) )?n|(?:(?:n|no|number) (?:of )?)?{_PEOPLE}|sample size|count"
+    rf"|(?:n|number|{_PEOPLE}) (?:analy[sz]ed|evaluable|assessed|with data)\b.*"
+)
 _LEVEL = re.compile(r"(?<![\d.])(80|90|95|97\.5|99)(?![\d.])(?! ?(?:mg|day))")
 _FILLER = re.compile(r"\b(?:of|the|in|for)\b|[^\w ]")
 _NUMBER = r"[-+]?(?:\d{1,3}(?:[, ]\d{3})+\.\d+|\d+(?:[.,]\d+)?|\.\d+)%?"
@@ -80,6 +83,8 @@ def _named(title: str) -> tuple[list[str], str, float | None]:
         statistics = [*(each for each in statistics if each not in (LOWER, UPPER, LIMITS)), LIMITS]
     elif {LOWER, UPPER} & set(statistics):
         statistics = [each for each in statistics if each != LIMITS]
+    if statistics == [MEAN, "other"] and "range" in text:
+        statistics = [MEAN]
     subject = " ".join(_FILLER.sub(" ", _STATISTIC.sub(" ", text)).split())
     return statistics, subject, float(level[1]) / 100 if level else None
 

@@ -83,9 +83,10 @@ def doubts_about(
     """A warning on the codes among a quantity's values, and one on its `wild` values."""
     codes = missing_codes(values)
     if codes.any():
+        flags = " --missing ".join(f"{code:.10g}" for code in np.unique(values[codes]))
         yield (
             f"{what} has what looks like a code for no value, and it was used as a number: "
-            f"{listed_values(values, codes, name_of)}. {CODE_REMEDY} {values[codes][0]:g}"
+            f"{listed_values(values, codes, name_of)}. {CODE_REMEDY} {flags}"
             f"{f', or list it in the design under {setting}' * bool(setting)}."
         )
     if (wild := (wild_values(values) if wild is None else wild) & ~codes).any():

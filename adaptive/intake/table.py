@@ -162,7 +162,7 @@ class Table:
         self.findings.raise_faults(self.source)
 
     def _has_numbers(self, index: int) -> bool:
-        return any(column.text(index)[:1].isdigit() for column in self.columns)
+        return any(letter.isdigit() for column in self.columns for letter in column.text(index))
 
     def listed_rows(self, marked: Flags) -> str:
         """'rows 4, 9, 12', cut short if there are many."""

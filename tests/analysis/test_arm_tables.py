@@ -42,6 +42,14 @@ def turned(text):
         table("dose,n,mean,95% CI,", "{d},{n},{m},{lo},{hi}"),
         table("dose,n,mean,90% CI,\n,,,Lower,Upper", "{d},{n},{m},{lo},{hi}", 0.9),
         table("dose,n,Baseline,,Change from baseline,\n,,Mean,SD,Mean,SD", "{d},{n},7,3,{m},{sd}"),
+        table(",,Baseline,,Change,\nTreatment,n,Mean,SD,LS Mean,SE", "{d},{n},7,3,{m},{se}"),
+        table(",,Baseline,Baseline,Change,Change\nTreatment,n,Mean,SD,LS Mean,SE", "{d},{n},7,3,{m},{se}"),
+        table("Treatment,n,Mean,SE,Baseline SD", "{d},{n},{m},{se},4"),
+        table("Treatment,count,LS Mean,SE,Age,SD", "{d},{n},{m},{se},50,10"),
+        table("dose,n,mean,visit,sd", "{d},{n},{m},8,{sd}"),
+        turned(table("|Patients with data at week 12|LS Mean (SE)", "{d} (N=60)|{n}|{m} ({se})")),
+        turned(table("|Baseline|n|Mean (SD)|Change from baseline|n|LS Mean (SE)", "{d}||60|7 (3)||{n}|{m} ({se})")),
+        turned(table("Visit|Baseline|Week 12\nStatistic|Mean (SD)|Mean (SE)", "{d} (N={n})|7 (3)|{m} ({se})")),
         table("dose,n,sd_baseline,sd_change,mean_baseline,mean_change", "{d},{n},3,{sd},7,{m}"),
         table("dose,n,LS mean,SE,Difference vs placebo,SE", "{d},{n},{m},{se},1,9"),
         table("Table 2. Results\nDose|n|Mean (SD)", "{d}|{n}|{m} ({sd})") + "\nSD: standard deviation",
@@ -85,6 +93,10 @@ def test_what_is_unclear_is_refused(text, message, write):
 
 def test_outcome_picks_one_of_several_means(write):
     path = write(table("dose,n,Week 4 mean,SD,Week 8 mean,SD", "{d},{n},1,1,{m},{sd}"))
+    with pytest.raises(adaptive.InputError, match="no mean is headed 'pain'"):
+        adaptive.analyse(
+            write(table("dose,n,mean,sd,qol mean,qol sd", "{d},{n},1,1,2,2"), "b.csv"), DESIGN, outcome="pain"
+        )
     found = adaptive.analyse(path, DESIGN, outcome="week 8")
     assert column(found, "raw_lower") == pytest.approx(MEAN - stats.t.ppf(0.975, N - 1) * SE)
 

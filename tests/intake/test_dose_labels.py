@@ -25,6 +25,7 @@ def read(labels, unit="", **given):
         ("Placebo|5 mg BID|10 mg BID", "mg", [0, 5, 10], "were read as those doses in mg"),
         ("0|5 mg QD|10 mg/day|20|40 mg", "mg/day", [0, 5, 10, 20, 40], ""),
         ("Placebo group|AB-123 2.5 mg|AB-123 10 mg", "mg", [0, 2.5, 10], ""),
+        ("A - Matching placebo|B - Low (5 mg)|3: High dose 10 mg", "mg", [0, 5, 10], ""),
         ("0 (placebo)|50 µg|100 mcg", "ug", [0, 50, 100], ""),
     ],
 )
@@ -55,6 +56,21 @@ def test_labels_that_mean_one_scale(labels, unit, doses, note):
 def test_labels_that_may_be_different_arms_are_refused(labels, unit, message):
     with pytest.raises(adaptive.InputError, match=message):
         read(labels, unit)
+
+
+@pytest.mark.parametrize(
+    ("labels", "given", "message"),
+    [
+        ("Placebo|Low|High|Ibuprofen 400 mg", {"Low": 5, "High": 10}, "another treatment"),
+        ("Placebo|Zed 5 mg|Zed 10 mg|Ibuprofen 10 mg", {"Zed 5 mg": 5, "Zed 10 mg": 10}, "another treatment"),
+        ("Placebo|5 mg|10 mg|400 ug", {"5 mg": 5, "10 mg": 10}, "is not in mg"),
+        ("Placebo|Ibuprofen 400 mg|Zed 5 mg", {}, "different treatments"),
+    ],
+)
+def test_giving_some_labels_their_doses_does_not_let_another_treatment_in(labels, given, message):
+    with pytest.raises(adaptive.InputError, match=message):
+        read(labels, **given)
+    assert read("0|400 ug|800 ug|1.2 mg", **{"400 ug": 0.4, "800 ug": 0.8})[0] == [0, 0.4, 0.8, 1.2]
 
 
 @pytest.fixture
