@@ -1,5 +1,9 @@
 import json
+import os
+import re
+import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -62,6 +66,26 @@ def cli(monkeypatch, capsys, tmp_path):
         with pytest.raises(SystemExit) as stop:
             main()
         return Run(stop.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def at_terminal(tmp_path):
+    """Runs the command on a pseudo-terminal, types an answer, and gives its status and all that was shown."""
+    pty = pytest.importorskip("pty")
+
+    def run(answer, *arguments):
+        ours, theirs = pty.openpty()
+        command, shown = [sys.executable, "-m", "adaptive", *map(str, arguments)], b""
+        with subprocess.Popen(command, stdin=theirs, stdout=theirs, stderr=theirs, cwd=tmp_path) as process:
+            os.close(theirs)
+            os.write(ours, f"{answer}\n".encode())
+            with suppress(OSError):  # how Linux says that the other end has closed
+                while part := os.read(ours, 4096):
+                    shown += part
+        os.close(ours)
+        return Run(process.returncode, re.sub(r"\x1b\[[\d;]*m", "", shown.decode()), "")
 
     return run
 

@@ -59,13 +59,12 @@ def covariate_checks(design: Design, data: TrialData) -> Iterator[tuple[Check, s
     for name, place in _numeric_covariates(design, data.observed):
         values = data.observed.covariates[:, place]
         if not design.is_baseline(name) and looks_like_categories(name, values):
-            yield "coded covariate", categories_doubt(name, values, categorical_remedy(name))
+            yield "coded covariate", categories_doubt(name, values, _categorical_remedy(name))
         else:
             yield from (("wild value", words) for words in doubts_about(f"Covariate '{name}'", values, data.name_of))
 
 
-def categorical_remedy(name: str) -> str:
-    """What to do about a covariate that looks like a code."""
+def _categorical_remedy(name: str) -> str:
     return f"If its values are labels, give --categorical {name}, or list it under outcome.categorical in the design."
 
 
@@ -80,7 +79,7 @@ def _not_a_slope(design: Design, data: TrialData, arms: Integers, values: Floats
         if 0 < wider.dof < fit.dof and wider.sd > 0 and not looks_like_categories(name, own):
             gain = (fit.dof * fit.sd**2 - wider.dof * wider.sd**2) / (fit.dof - wider.dof)
             if fdtrc(fit.dof - wider.dof, wider.dof, gain / wider.sd**2) < _SIGNIFICANCE:
-                yield categories_doubt(name, own, f"It fits far better as categories. {categorical_remedy(name)}")
+                yield categories_doubt(name, own, f"It fits far better as categories. {_categorical_remedy(name)}")
 
 
 def _unequal_spread(design: Design, counts: Integers, sd: Floats, arms: Integers, residuals: Floats | None) -> str:

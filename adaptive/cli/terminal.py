@@ -85,6 +85,22 @@ def complain(message: str, kind: str = "Error") -> None:
     print(f"{kind}: {_printable(message)}", file=sys.stderr)
 
 
+def is_attended() -> bool:
+    """Whether a person is there to answer. A script that redirects input or output is never asked."""
+    return all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
+
+
+def ask(question: str, points: Iterable[str]) -> None:
+    """Show the points, if there are any, and end the command with status 1 unless the answer is yes."""
+    import typer
+
+    if lines := [f"  - {point}" for point in points]:
+        say_unwrapped("\n".join(lines))
+        if not typer.confirm(_printable(question)):
+            say_unwrapped("Nothing was done.")
+            raise typer.Exit(1)
+
+
 def show_json(value: Any) -> None:
     """One object, and never NaN."""
     print(json.dumps(value, allow_nan=False, indent=2))

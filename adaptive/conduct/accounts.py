@@ -17,6 +17,7 @@ from adaptive.intake.cells import folded
 Role = Literal["investigator", "pharmacist", "statistician", "validator", "dmc"]
 ROLES: tuple[Role, ...] = get_args(Role)
 SHORTEST_PASSWORD, LONGEST_PASSWORD = 12, 256
+NEW_PASSWORD = "Set a new password for"
 
 _HASHER = argon2.PasswordHasher()
 
@@ -77,7 +78,7 @@ def set_password(writer: Writer, name: str, password_hash: str | None) -> None:
     account = account_of(_latest(writer.state, name))
     if not (password_hash or account.enabled):
         raise InputError(f"The account '{account.name}' is already disabled.")
-    change = "Set a new password for" if password_hash else "Disabled"
+    change = NEW_PASSWORD if password_hash else "Disabled"
     writer.record("account", {"name": account.name, "role": account.role, "hash": password_hash, "change": change})
 
 

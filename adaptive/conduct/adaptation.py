@@ -1,10 +1,12 @@
 """Proposals for new probabilities, and the decisions on them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any, Literal
 
 from adaptive.analysis.result import Analysis, restored_analysis
+from adaptive.conduct.chain import Entry
 from adaptive.conduct.ledger import Writer, checked_reason
 from adaptive.conduct.state import Fate, State
 from adaptive.design.design import Design
@@ -34,6 +36,10 @@ class Proposal:
     analysis: Analysis | None
     notes: tuple[str, ...]
     rehearsal: bool
+    in_force: tuple[float, ...]
+    """The probabilities now, whatever has been decided since."""
+    since: tuple[str, ...]
+    """Those of the notes that tell of what happened after it was made."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: the keys of an analysis, which are None if there is none, and the proposal's own."""
@@ -46,8 +52,8 @@ class Proposal:
                 for arm, (dose, share) in enumerate(zip(self.design.doses, self.probabilities, strict=True))
             ]
             found = {"arms": arms, "ed95": None, "optimal_dose": None, "residual_sd": None, "success": False}
-        for arm, share in zip(found["arms"], self.current, strict=True):
-            arm["current_probability"] = share
+        for arm, share, now in zip(found["arms"], self.current, self.in_force, strict=True):
+            arm |= {"current_probability": share, "probability_in_force": now}
         own = ("fate", "proposed_by", "day", "points", "randomised", "outcomes", "closed", "held", "stop", "rehearsal")
         return found | {"proposal": self.number, "warnings": self.notes} | {key: getattr(self, key) for key in own}
 
@@ -57,7 +63,7 @@ def proposal_of(state: State, number: int) -> Proposal:
     if not 1 <= number <= len(state.proposals):
         raise InputError(f"There is no proposal {number}." if state.proposals else "There is no proposal yet.")
     entry, design, fate = state.proposals[number - 1], state.design, state.fates[number - 1]
-    details = entry.details
+    details, since = entry.details, (*(_staleness(state) if fate == "pending" else ()), *_dose_changes(state, entry))
     return Proposal(
         design=design,
         number=number,
@@ -66,7 +72,9 @@ def proposal_of(state: State, number: int) -> Proposal:
         day=entry.day,
         closed=tuple(compress(design.doses, details["closed"])),
         analysis=details["analysis"] and restored_analysis(design, details["analysis"]),
-        notes=(*details["notes"], *(_staleness(state) if fate == "pending" else ())),
+        notes=(*details["notes"], *since),
+        since=since,
+        in_force=tuple(state.probabilities),
         rehearsal=state.rehearsal,
         points=tuple(details["points"]),
         current=tuple(details["current"]),
@@ -80,6 +88,16 @@ def _staleness(state: State) -> tuple[str, ...]:
         if later.action in ("withdraw", "reinstate") or (later.action == "load" and later.details["changed"]):
             return ("There have been corrections or withdrawals since this proposal; adapting again would use them.",)
     return ()
+
+
+def _dose_changes(state: State, proposal: Entry) -> Iterator[str]:
+    for later in state.entries[proposal.number :]:
+        if later.action in ("close-dose", "reopen-dose"):
+            dose, verb = (
+                state.design.doses[later.details["arm"]],
+                "closed" if later.action == "close-dose" else "reopened",
+            )
+            yield f"Since this proposal, dose {dose:g} was {verb}, on {later.day}. That changed the probabilities."
 
 
 def warm_up(design: Design) -> None:

@@ -1,35 +1,38 @@
 """Adverse events, from a file with one row for each."""
 
-import json
+import hashlib
 import re
-from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from adaptive.conduct.incoming import Item
-from adaptive.conduct.patient import EVENT
+from adaptive.conduct.patient import EVENT, Patient, Values
+from adaptive.conduct.state import State
 from adaptive.intake.categories import NO_YES, read_categories
-from adaptive.intake.cells import folded, shown
+from adaptive.intake.cells import shown
 from adaptive.intake.dates import read_dates
-from adaptive.intake.labels import read_labels
+from adaptive.intake.labels import read_labels, reject_repeats
 from adaptive.intake.numbers import blanks
 from adaptive.intake.table import Column, Table
 
 _VERBATIM_HEADERS = ("verbatim", "aeterm")
 TERM_HEADERS = ("term", "aedecod", "adverse event", *_VERBATIM_HEADERS)
+ID_HEADERS = ("event id", "ae id")
 DETAIL_HEADERS = {
     "serious": ("serious", "aeser"),
     "onset": ("onset", "onset date", "start date", "astdt", "aestdt", "aestdtc"),
     "severity": ("severity", "aesev"),
     "related": ("related", "aerel"),
 }
+_YEARS_OF_A_BIRTH_DATE = 18
 _PART_OF_A_DATE = re.compile(r"(19|20)\d\d(-(0[1-9]|1[0-2]))?")
 
 
 def read_events(table: Table, patients: Column, term: Column) -> tuple[list[Item], list[Column]]:
-    """The events and the columns that were read. An event is known by its patient, term and onset."""
-    headers = {"verbatim": _VERBATIM_HEADERS, **DETAIL_HEADERS}
+    """The events and the columns that were read. Which stored event each is, if any, is yet to be settled."""
+    headers = {"id": ID_HEADERS, "verbatim": _VERBATIM_HEADERS, **DETAIL_HEADERS}
     columns = {"term": term} | {key: found for key, names in headers.items() if (found := table.find(*names))}
     if "serious" not in columns:
         table.require(("serious", "A file of adverse events needs it, with yes or no."))
@@ -45,13 +48,54 @@ def read_events(table: Table, patients: Column, term: Column) -> tuple[list[Item
     table.reject(
         term, ~has_term & np.any([serious == 1, *has_details], axis=0), "gives no term for an event; fill it in."
     )
-    owners, seen, items = read_labels(table, patients).codes, Counter[tuple[object, ...]](), []
+    if "id" in columns:
+        ids, owners = read_labels(table, columns["id"]).codes, read_labels(table, patients).codes
+        slots = np.where(has_term & (ids >= 0), owners * len(ids) + ids, -1)
+        reject_repeats(table, columns["id"], slots, "Each of a patient's events needs its own ID.")
+    items = []
     for index in np.flatnonzero(has_term).tolist():
         event = {key: texts[index] for key, texts in cells.items()} | {"serious": bool(serious[index] == 1)}
-        identity = folded(str(event["term"])), event.get("onset")
-        seen[owners[index], *identity] += 1
-        items.append(Item(index, term, EVENT + json.dumps([*identity, seen[owners[index], *identity]]), event))
+        items.append(Item(index, term, EVENT, {key: text for key, text in event.items() if text or key != "id"}))
     return items, list(columns.values())
+
+
+def event_id(patient: str, field: str, event: Values) -> str:
+    """The one that a file gave it, or else one made from how it was first entered.
+
+    A running number would be given twice after a restoration, and one event would then correct another.
+    """
+    return str(event.get("id") or f"AE-{hashlib.sha256(f'{patient} {field}'.encode()).hexdigest()[:6].upper()}")
+
+
+def events_of(patient: Patient, serious_only: bool = False) -> list[Values]:
+    """Her adverse events, each with its `id`."""
+    return [
+        event | {"id": event_id(patient.id, field, event)}
+        for field, event in patient.values.items()
+        if field.startswith(EVENT) and (event["serious"] or not serious_only)
+    ]
+
+
+def is_before(one: str, other: str) -> bool:
+    """Of two dates, either of which may be only a year or a month: whether the first is surely the earlier."""
+    return one[: len(other)] < other[: len(one)]
+
+
+def reject_onsets(table: Table, state: State, patient: Patient, items: Sequence[Item], has_reason: bool) -> None:
+    """One that is merely before her randomisation may be right, and gets a query."""
+    column, born = table.find(*DETAIL_HEADERS["onset"]), str(int(patient.day[:4]) - _YEARS_OF_A_BIRTH_DATE)
+    may_be_old = has_reason or table.find("trtemfl")  # an ADaM file lists earlier conditions too, and flags the rest
+    for item in items:
+        onset = item.value.get("onset")
+        if not (column and onset) or onset == patient.values.get(item.field, {}).get("onset"):
+            continue
+        if is_before(state.latest_day.isoformat(), onset):
+            table.reject_row(column, item.index, "is in the future; correct it.")
+        elif is_before(onset, born) and not may_be_old:
+            problem = (
+                f"is long before her randomisation, on {patient.day}. Correct it or, if it is right, give --reason."
+            )
+            table.reject_row(column, item.index, problem)
 
 
 def _texts(table: Table, column: Column, key: str) -> list[str | None]:

@@ -1,14 +1,15 @@
-"""The committee's other decisions, and the lock."""
+"""The committee's decisions, other than those on proposals."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from adaptive.conduct.chain import Details
 from adaptive.conduct.ledger import Writer, checked_reason
-from adaptive.conduct.state import State
+from adaptive.conduct.state import DOSES_LOOK, State
 from adaptive.design.design import listed
-from adaptive.errors import InputError, counted
+from adaptive.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -22,28 +23,39 @@ class DoseChange:
     paused: bool
     notes: tuple[str, ...]
     rehearsal: bool
+    before: tuple[float, ...]
+    """The probabilities until now."""
 
 
-def change_dose(writer: Writer, dose: float, close: bool, reason: str) -> DoseChange:
-    """Either voids a pending proposal."""
+def change_dose(writer: Writer, dose: float, close: bool, reason: str, dry_run: bool) -> DoseChange:
+    """Either voids a pending proposal. A `dry_run` is only a look."""
     state, doses = writer.state, writer.state.design.doses
     writer.refuse_if_locked()
     if dose not in doses[1:]:
         raise InputError(f"--dose {dose} is not an active dose; those are {listed(doses[1:])}.")
-    arm = doses.index(dose)
+    arm, reason, before = doses.index(dose), checked_reason(reason), tuple(state.probabilities)
     if state.closed[arm] == close:
         raise writer.unblinded_refusal(f"Dose {dose:g} is {'already' if close else 'not'} closed.")
-    notes = [f"Proposal {len(state.proposals)} is void; the statistician must adapt again."] if state.pending else []
     details = after_dose_change(state, arm, close)
-    writer.record("close-dose" if close else "reopen-dose", details, checked_reason(reason))
-    if details["cap_relaxed"]:
-        notes.append("Too few doses are open to keep the design's cap, so it was relaxed.")
-    if all(state.closed[1:]):
-        notes.append("Every dose is closed, so the trial is paused. Stop it, or reopen a dose and resume.")
+    notes, none_open = tuple(_notes(state, details, close)), all(details["closed"][1:])
+    if dry_run:
+        writer.record("look", {"what": DOSES_LOOK})
+    else:
+        writer.record("close-dose" if close else "reopen-dose", details, reason)
     treated = (patient.id for patient in state.awaited if close and patient.arm == arm and not patient.withdrawal)
-    return DoseChange(
-        doses[arm], close, tuple(state.probabilities), tuple(treated), state.paused, tuple(notes), state.rehearsal
-    )
+    after, paused = tuple(details["probabilities"]), state.paused or none_open
+    return DoseChange(doses[arm], close, after, tuple(treated), paused, notes, state.rehearsal, before)
+
+
+def _notes(state: State, details: Details, close: bool) -> Iterator[str]:
+    if state.pending:
+        yield f"Proposal {len(state.proposals)} is void; the statistician must adapt again."
+    if not close and "approved" in state.fates:
+        yield "Reopening goes back to the starting ratios. To follow the data again, adapt with a reason."
+    if details["cap_relaxed"]:
+        yield "Too few doses are open to keep the design's cap, so it is relaxed."
+    if all(details["closed"][1:]):
+        yield "Every dose is closed, so the trial is paused. Stop it, or reopen a dose and resume."
 
 
 def after_dose_change(state: State, arm: int, close: bool) -> Details:
@@ -73,6 +85,7 @@ def resume(writer: Writer, reason: str) -> None:
     _refuse_if_over(state)
     if not state.paused:
         waiting = " It is waiting for an adaptation to be approved or rejected." if state.stage == "paused" else ""
+        waiting = " It is a backup, which `adaptive trial restore` makes live." if state.is_backup else waiting
         raise InputError(f"The committee has not paused the trial.{waiting}")
     if all(state.closed[1:]):
         raise writer.unblinded_refusal("Every dose is closed. Reopen one first, or stop the trial.")
@@ -88,24 +101,3 @@ def stop(writer: Writer, reason: str) -> None:
 def _refuse_if_over(state: State) -> None:
     if state.stopped:
         raise InputError(f"The trial is already {state.stage}.")
-
-
-def lock(writer: Writer, reason: str | None) -> None:
-    """Freeze the data. Anything left undone needs a reason."""
-    state = writer.state
-    if state.locked:
-        raise InputError("The trial is already locked.")
-    if state.stage not in ("full", "stopped"):
-        raise InputError(f"The trial is {counted(state.places_left, 'patient')} short of its target; stop it first.")
-    undone = [f"{counted(len(state.awaited), 'outcome')} to come"] * bool(state.awaited)
-    undone += ["a proposal to approve or reject"] * bool(state.pending)
-    if undone and not (reason and reason.strip()):
-        raise InputError(f"The trial still has {' and '.join(undone)}. To lock it all the same, give --reason.")
-    writer.record("lock", {"awaited": len(state.awaited)}, reason)
-
-
-def unlock(writer: Writer, reason: str) -> None:
-    """Let the data be corrected. Enrolment stays closed."""
-    if not writer.state.locked:
-        raise InputError("The trial is not locked.")
-    writer.record("unlock", reason=checked_reason(reason))

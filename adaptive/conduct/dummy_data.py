@@ -11,7 +11,7 @@ from adaptive.design.design import Design
 from adaptive.design.endpoints import Endpoint
 from adaptive.intake.categories import NO_YES
 
-_SCREENING, _SECONDARY, _EVENTS = range(3)
+_SCREENING, _SECONDARY, _EVENTS, _GRADING = range(4)
 _TERMS = ("Headache", "Nausea", "Poor sleep", "Back pain", "Mood change", "Rash")
 _EVENTS_A_PATIENT = 0.6
 _SERIOUS_SHARE = 0.05
@@ -44,12 +44,14 @@ class DummyData:
 
     def events(self, number: int, randomised: date, days: int) -> list[dict[str, object]]:
         """Her adverse events, at one rate on every arm."""
-        generator = self._generator(number, _EVENTS)
+        generator, grading = self._generator(number, _EVENTS), self._generator(number, _GRADING)
         return [
             {
                 "term": _TERMS[min(generator.geometric(0.35), len(_TERMS)) - 1],
                 "serious": NO_YES[int(generator.random() < _SERIOUS_SHARE)],
                 "onset": (randomised + timedelta(int(generator.integers(days + 1)))).isoformat(),
+                "severity": grading.choice(["mild", "moderate", "severe"], p=[0.6, 0.3, 0.1]).item(),
+                "related": grading.choice(["unrelated", "possibly", "probably"], p=[0.5, 0.35, 0.15]).item(),
             }
             for _ in range(generator.poisson(_EVENTS_A_PATIENT))
         ]

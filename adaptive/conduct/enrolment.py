@@ -9,12 +9,14 @@ from typing import Any, get_args
 import numpy as np
 
 from adaptive.conduct.chain import Details
+from adaptive.conduct.entry_checks import doubts_at_randomisation
 from adaptive.conduct.ledger import RecordedRefusalError, Writer, checked_reason, checked_text
 from adaptive.conduct.patient import SCREENING, Patient, Withdrawal, of_kind, screening_cycles
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
 from adaptive.errors import InputError, counted
 from adaptive.intake.cells import folded
+from adaptive.intake.labels import look_alike
 from adaptive.intake.numbers import LARGEST, means_missing
 from adaptive.intake.numbers import readings as readings_of
 from adaptive.intake.selection import means_totals
@@ -31,13 +33,18 @@ _NOT_ENROLLING = {
 
 @dataclass(frozen=True)
 class Randomisation:
-    """What the blinded team gets. `number` is her place in the sequence."""
+    """What the blinded team gets. `number` counts the patients, and `sequence` the prescriptions.
+
+    The two differ only if a restoration has skipped some. `notes` are doubts about her ID or her readings.
+    """
 
     patient: str
     number: int
     medication_code: str
     repeat: bool
     rehearsal: bool
+    sequence: int
+    notes: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -49,9 +56,10 @@ def randomise(writer: Writer, name: str, readings: Sequence[float]) -> Randomisa
     state, name, readings = writer.state, _checked_id(name), _checked_readings(writer.state.design, readings)
     if known := screen(writer, name, readings):
         writer.record("repeat", {"patient": known.id})
-        return Randomisation(known.id, known.number, known.code, True, state.rehearsal)
+        return Randomisation(known.id, known.number, known.code, True, state.rehearsal, known.sequence, ())
+    doubts = doubts_at_randomisation(state, name, readings)
     details = writer.record("randomise", {"patient": name, "screening": readings, **next_allocation(state)}).details
-    return Randomisation(name, details["number"], details["code"], False, state.rehearsal)
+    return Randomisation(name, details["number"], details["code"], False, state.rehearsal, state.issued, doubts)
 
 
 def screen(writer: Writer, name: str, readings: Sequence[float]) -> Patient | None:
@@ -60,26 +68,42 @@ def screen(writer: Writer, name: str, readings: Sequence[float]) -> Patient | No
     if known := state.patients.get(folded(name)):
         _check_repeat(known, readings)
         return known
+    if state.is_backup:
+        raise InputError(
+            "This is a backup, which could issue a code that the trial has issued since. Randomise in the trial itself "
+            "or, if that is lost, have the statistician run: adaptive trial restore"
+        )
     if state.stage != "enrolling":
         raise InputError(_NOT_ENROLLING[state.stage])
+    for other in state.patients.values():
+        if readings and sorted(readings) == sorted(other.screening) and look_alike(name, other.id):
+            raise InputError(
+                f"Patient '{other.id}' was randomised on {other.day} with these very readings, and '{name}' looks like "
+                "that ID. Ask again with hers or, if this is someone else, give her an ID that can't be taken for it."
+            )
     if not is_eligible(state.design, readings):
         writer.record("ineligible", {"patient": name, "screening": readings})
         raise RecordedRefusalError(
             f"Patient '{name}' is not eligible: her baseline, {fmean(readings):.8g}, is under the entry minimum of "
             f"{state.design.outcome.entry_minimum:g}. She was not randomised."
         )
-    if len(state.patients) == len(state.numbers):
+    if state.issued == len(state.numbers):
         raise InputError("The lists are used up. The statistician can add to them with: adaptive trial extend")
     return None
 
 
 def next_allocation(state: State) -> Details:
     """What the next patient gets, and the adaptation points that she overruns."""
+    arm = listed_arm(state, state.issued + 1)
+    code = state.codes[arm][state.codes_used[arm]]
+    return {"number": len(state.patients) + 1, "arm": arm, "code": code, "overruns": state.due}
+
+
+def listed_arm(state: State, sequence: int) -> int:
+    """What that place in the list gives, with the probabilities in force."""
     from adaptive.allocation.shares import choose_arm
 
-    arm = int(choose_arm(np.array(state.probabilities), state.numbers[len(state.patients)]))
-    code = state.codes[arm][state.allocated[arm]]
-    return {"number": len(state.patients) + 1, "arm": arm, "code": code, "overruns": state.due}
+    return int(choose_arm(np.array(state.probabilities), state.numbers[sequence - 1]))
 
 
 def needs_baseline(design: Design) -> bool:
@@ -109,14 +133,19 @@ def _checked_readings(design: Design, readings: Sequence[float]) -> list[float]:
     for value in given:
         if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) <= LARGEST:
             raise InputError(f"--baseline should be a number (found {value!r}).")
-    numbers, (lowest, highest) = [float(value) for value in given], design.reading_limits
-    for value in numbers:
-        if any(value in readings_of(folded(code)) for code in design.data.missing):
-            raise InputError(f"--baseline {value:g}: a reading can't be the design's code for no value; correct it.")
-        if not lowest <= value <= highest:
-            side = f"under {lowest:g}" if value < lowest else f"over {highest:g}"
-            raise InputError(f"--baseline {value:g}: a reading can't be {side}; correct it.")
-    return numbers
+        check_reading(design, float(value), flag=f"--baseline {float(value):g}: ")
+    return [float(value) for value in given]
+
+
+def check_reading(design: Design, value: float, is_level: bool = True, flag: str = "") -> None:
+    """Refuse a typed value that can't be right. Only a level has the design's limits, and not a change in it."""
+    (lowest, highest), subject = design.reading_limits, f"{flag}a reading" if flag else "A reading"
+    if any(value in readings_of(folded(code)) for code in design.data.missing):
+        raise InputError(f"{subject} can't be the design's code for no value; correct it.")
+    if is_level and not lowest <= value <= highest:
+        raise InputError(
+            f"{subject} can't be {f'under {lowest:g}' if value < lowest else f'over {highest:g}'}; correct it."
+        )
 
 
 def _check_repeat(patient: Patient, readings: Sequence[float]) -> None:

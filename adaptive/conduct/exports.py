@@ -1,11 +1,11 @@
-"""The tables that leave a trial. Whoever withdrew her data is in none of them."""
+"""The tables that leave a trial. Whoever withdrew her data is in none of them, but for her adverse events."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from adaptive.conduct.adverse_events import DETAIL_HEADERS
-from adaptive.conduct.patient import COVARIATE, EVENT, SECONDARY, Patient, baseline_of, of_kind
+from adaptive.conduct.adverse_events import DETAIL_HEADERS, events_of
+from adaptive.conduct.patient import ADHERENCE, COVARIATE, SECONDARY, Patient, baseline_of, of_kind
 from adaptive.conduct.state import State
 from adaptive.intake.cells import header_key
 from adaptive.intake.cycles import STAGES
@@ -34,9 +34,9 @@ def sheet_of(state: State, columns: Sequence[tuple[str, Sequence[object]]]) -> S
     return Sheet(list(headers), [list(row) for row in zip(*cells_by_column, strict=True)])
 
 
-def patient_sheet(state: State, unblinded: bool) -> Sheet:
+def patient_sheet(state: State, unblinded: bool, patients: Sequence[Patient] | None = None) -> Sheet:
     """A patient file, with the design's column names. Phases tell when probabilities changed, so are unblinded."""
-    design, names, patients = state.design, state.design.columns, state.consenting
+    design, names, patients = state.design, state.design.columns, state.consenting if patients is None else patients
 
     def stored(field: str) -> list[object]:
         return [patient.values.get(field) for patient in patients]
@@ -56,27 +56,34 @@ def patient_sheet(state: State, unblinded: bool) -> Sheet:
     # A patient who only stopped treatment still owes an outcome, so `check` must not take her for withdrawn.
     columns.append(("stopped_treatment", ["yes" if patient.withdrawal else None for patient in patients]))
     columns.append((names.withdrawn, ["yes" if patient.withdrawal == "follow-up" else None for patient in patients]))
+    if any(patient.unblinded_on for patient in patients):
+        columns.append(("unblinded", [patient.unblinded_on for patient in patients]))
+    if any(patient.sequence != patient.number for patient in patients):
+        columns.append(("prescription", [patient.sequence for patient in patients]))
+    if names.adherence:
+        columns.append((names.adherence, stored(ADHERENCE)))
     for stage in STAGES:
         cycles = sorted({int(cycle) for patient in patients for cycle in of_kind(patient.values, f"{stage}:")})
         columns += [(f"{stage}_{cycle}", stored(f"{stage}:{cycle}")) for cycle in cycles]
     return sheet_of(state, columns)
 
 
-def patient_frame(state: State, unblinded: bool) -> "pd.DataFrame":
+def patient_frame(state: State, unblinded: bool, patients: Sequence[Patient] | None = None) -> "pd.DataFrame":
     """The patient file, for the functions that read one."""
     import pandas as pd
 
-    sheet = patient_sheet(state, unblinded)
+    sheet = patient_sheet(state, unblinded, patients)
     return pd.DataFrame(sheet.rows, columns=sheet.header, dtype=object)
 
 
 def event_sheet(state: State, unblinded: bool) -> Sheet:
     """One row for each adverse event."""
-    events = [(patient, event) for patient in state.consenting for event in of_kind(patient.values, EVENT).values()]
+    events = [(patient, event) for patient in state.safety_population for event in events_of(patient)]
     columns: list[tuple[str, Sequence[object]]] = [(state.design.columns.patient, [each.id for each, _ in events])]
     columns += [_doses(state, [patient for patient, _ in events])] * unblinded
     worded = [event | {"serious": "yes" if event["serious"] else "no"} for _, event in events]
-    return sheet_of(state, columns + [(key, [event.get(key) for event in worded]) for key in ("term", *DETAIL_HEADERS)])
+    columns += [(key, [event.get(key) for event in worded]) for key in ("term", *DETAIL_HEADERS)]
+    return sheet_of(state, [*columns, ("event_id", [event["id"] for event in worded])])
 
 
 def pharmacy_sheet(state: State) -> Sheet:

@@ -10,7 +10,7 @@ import numpy as np
 from adaptive.analysis.covariates import is_categorical, read_numeric_covariate
 from adaptive.analysis.outcomes import is_long
 from adaptive.arrays import Floats
-from adaptive.conduct.patient import BASELINE, COVARIATE, OUTCOME, SECONDARY
+from adaptive.conduct.patient import ADHERENCE, BASELINE, COVARIATE, OUTCOME, SECONDARY
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
 from adaptive.design.endpoints import Endpoint
@@ -22,6 +22,7 @@ from adaptive.intake.table import Column, Table
 from adaptive.intake.units import Scale
 
 _SLACK_SDS = 3
+_MOST_ADHERENCE = 200
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,10 @@ def read_items(table: Table, patients: Column, state: State) -> list[Item]:
     for name in design.outcome.covariates:
         if not design.is_baseline(name) and (column := table.find(name)):
             items += _covariate(table, column, name, state)
+    if names.adherence and (column := table.find(names.adherence)):
+        taken = read_numbers(table, column, Scale("%"))
+        table.reject(column, (taken < 0) | (taken > _MOST_ADHERENCE), "is not a percentage of the doses prescribed.")
+        items += _numbers(column, ADHERENCE, taken)
     for endpoint in design.secondary:
         if column := table.find(endpoint.header):
             items += _secondary(table, column, endpoint)
@@ -61,19 +66,14 @@ def has_cycle_rows(table: Table, design: Design) -> bool:
 
 
 def _check_readings(table: Table, design: Design, items: list[Item]) -> None:
-    """A limit that the design only implies may be overstepped a little, as by an assay near zero."""
-    (lowest, highest), doubtful = design.reading_limits, np.zeros(len(table.rows), np.bool_)
+    """A limit that the design only implies may be overstepped a little, as by an assay near zero: that is a query."""
+    lowest, highest = design.reading_limits
     floor = lowest - _SLACK_SDS * design.outcome.sd * (design.checks.minimum is None)
     for item in items:
         if item.value is not None and not floor <= item.value <= highest:
             table.reject_row(
                 item.column, item.index, "is not a possible reading. If it means no value, name it with --missing."
             )
-        doubtful[item.index] |= item.value is not None and item.value < lowest
-    if doubtful.any():
-        table.findings.notes.append(
-            f"Negative readings were loaded as they stand ({table.listed_rows(doubtful)}). Check them."
-        )
 
 
 def _cycles(table: Table, patients: Column, design: Design) -> Iterator[Item]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from adaptive.conduct import store
 from adaptive.conduct.chain import Details, Entry, break_between, sealed
-from adaptive.conduct.state import State
+from adaptive.conduct.state import REFUSAL_LOOK, State
 from adaptive.errors import InputError
 from adaptive.intake.cells import shown
 
@@ -53,9 +53,14 @@ class Writer:
         self.state.apply(entry)
         return entry
 
+    def make_live(self) -> None:
+        """Let a backup randomise."""
+        store.unmark_backup(self._connection)
+        self.state.is_backup = False
+
     def unblinded_refusal(self, message: str) -> RecordedRefusalError:
         """A refusal that tells which doses are closed is a look at unblinded data."""
-        self.record("look", {"what": "a refusal's cause"})
+        self.record("look", {"what": REFUSAL_LOOK})
         return RecordedRefusalError(message)
 
     def refuse_if_locked(self) -> None:
@@ -112,6 +117,7 @@ class Ledger:
             state = advanced(state, entry, self.folder)
         if state is None or store.highest_number(connection) != state.entries[-1].number:
             raise store.DamagedStoreError(self.folder / store.FILE_NAME, "Entries are missing from the end.")
+        state.is_backup = store.is_backup(connection)
         return state
 
 

@@ -46,6 +46,13 @@ def _check_value(values: Iterable[int]) -> int:
     return sum(place * value for place, value in enumerate(values, 1)) % len(_ALPHABET)
 
 
+def as_issued(typed: str) -> str:
+    """A code with its own capitals and hyphens, however it was typed."""
+    text = "".join(filter(str.isalnum, typed.upper()))
+    own = text.removeprefix(REHEARSAL_PREFIX[:-1])
+    return f"{REHEARSAL_PREFIX * (own != text)}{own[:4]}-{own[4:]}"
+
+
 def is_well_formed(code: str) -> bool:
     """Whether a medication code agrees with its check character."""
     values = [_ALPHABET.find(letter) for letter in code.removeprefix(REHEARSAL_PREFIX).replace("-", "")]

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.conduct.adverse_events import TERM_HEADERS, read_events
-from adaptive.conduct.doubts import doubts_on_entry
+from adaptive.conduct.adverse_events import TERM_HEADERS, read_events, reject_onsets
+from adaptive.conduct.entry_checks import covariate_notes, queries_on_entry, query_in_words
+from adaptive.conduct.event_matching import matched, possible_twins, serious_notes
 from adaptive.conduct.incoming import Item, has_cycle_rows, read_items
 from adaptive.conduct.ledger import Writer
 from adaptive.conduct.patient import (
@@ -22,17 +23,23 @@ from adaptive.conduct.patient import (
     Patient,
     baseline_of,
     described,
+    outcome_of,
 )
 from adaptive.conduct.revision import Revision
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
 from adaptive.errors import InputError, counted
 from adaptive.intake.cells import folded
-from adaptive.intake.labels import OTHER_PATIENT_HEADERS, near_twins, patient_column, read_labels, reject_garbled
+from adaptive.intake.datasets import FRAME
+from adaptive.intake.labels import OTHER_PATIENT_HEADERS, look_alike, patient_column, read_labels, reject_garbled
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source, read_table
 from adaptive.intake.selection import without_totals
 from adaptive.intake.table import Column, Table
+from adaptive.queries.query import Query
+
+FROM_PYTHON, FROM_FORM, FROM_CORRECTION = "a table from Python", "a form on the website", "a correction"
+_MOST_QUERIES_NOTED = 30
 
 
 @dataclass(frozen=True)
@@ -46,10 +53,22 @@ class Loaded:
     outcomes: int
     notes: tuple[str, ...]
     rehearsal: bool
+    queries: tuple[Query, ...]
+    """Those that its values raise. They are among the notes too."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return asdict(self)
+
+
+@dataclass(frozen=True)
+class Loading:
+    """How to load. `source` is what the audit trail calls data that are no file, and a `dry_run` stores nothing."""
+
+    reason: str | None = None
+    replace: bool = False
+    dry_run: bool = False
+    source: str = FROM_PYTHON
 
 
 def read_file(data: Source, design: Design, options: ReadOptions | None) -> Table:
@@ -62,11 +81,34 @@ def read_file(data: Source, design: Design, options: ReadOptions | None) -> Tabl
     return without_totals(table, patient_column(table, names.patient))
 
 
-def load(writer: Writer, table: Table, reason: str | None, replace: bool) -> Loaded:
+def load(writer: Writer, table: Table, how: Loading) -> Loaded:
     """Record each value that is new or differs, with the one before it."""
     writer.refuse_if_locked()
-    state, names, has_reason = writer.state, writer.state.design.columns, bool(reason and reason.strip())
-    if replace and not has_reason:
+    state = writer.state
+    revisions, notes = _revisions(state, table, how)
+    added, unchanged = (sum(getattr(each, name) for each in revisions.values()) for name in ("added", "unchanged"))
+    changed = sum(len(each.changed) + each.removed for each in revisions.values())
+    values = [row for name, revision in revisions.items() for row in _differences(state.patient(name), revision)]
+    revised = {name: revisions[name].values for name, *_ in values}
+    queries = queries_on_entry(state, revised)
+    notes += [*covariate_notes(state, revised), *_query_notes(queries)]
+    outcomes = sum(outcome_of(state.design, revised.get(each.id, each.values)) is not None for each in state.consenting)
+    if not how.dry_run:
+        source = how.source if table.source == FRAME else Path(table.source).name
+        writer.record("load", {"source": source, "added": added, "changed": changed, "values": values}, how.reason)
+    return Loaded(table.source, added, changed, unchanged, outcomes, tuple(notes), state.rehearsal, queries)
+
+
+def _query_notes(queries: Sequence[Query]) -> Iterator[str]:
+    yield from (f"Query on {query_in_words(query)}" for query in queries[:_MOST_QUERIES_NOTED])
+    if len(queries) > _MOST_QUERIES_NOTED:
+        yield f"There are {len(queries) - _MOST_QUERIES_NOTED:,} more queries, which the open report lists."
+
+
+def _revisions(state: State, table: Table, how: Loading) -> tuple[dict[str, Revision], list[str]]:
+    """By patient, with the notes. Raises the file's faults."""
+    names, has_reason = state.design.columns, bool(how.reason and how.reason.strip())
+    if how.replace and not has_reason:
         raise InputError("--replace can remove stored values, so it needs --reason.")
     ids = patient_column(table, names.patient) or table.require((names.patient, "It says whose data these are."))[0]
     items, used, whole = _read(table, ids, state)
@@ -78,35 +120,18 @@ def load(writer: Writer, table: Table, reason: str | None, replace: bool) -> Loa
         if patient := rows[item.index]:
             by_patient[patient.id].append(item)
     table.raise_faults()
-    revisions = {}
+    revisions, is_correction = dict[str, Revision](), how.source == FROM_CORRECTION
     for name, own in by_patient.items():
-        revisions[name] = Revision(state.design, state.patient(name).values, _one_a_field(table, own), whole, replace)
-        _reject_conflicts(table, revisions[name], has_reason)
+        patient = state.patient(name)
+        own = matched(patient, own, how.replace) if whole == EVENT else _one_a_field(table, own)
+        revision = Revision(state.design, patient.values, own, None if is_correction else whole, how.replace)
+        _reject_conflicts(table, revisions.setdefault(name, revision), has_reason)
+        if whole == EVENT:
+            reject_onsets(table, state, patient, own, has_reason)
+            notes += possible_twins(patient, own, revision.values)
+            notes += serious_notes(patient, own, revision.values, how.replace and not is_correction)
     table.raise_faults()
-    notes += [*table.findings.notes, *_notes(state, table, [ids, *used], revisions)]
-    added, unchanged = (sum(getattr(each, name) for each in revisions.values()) for name in ("added", "unchanged"))
-    changed = sum(len(each.changed) + each.removed for each in revisions.values())
-    values = [row for name, revision in revisions.items() for row in _differences(state.patient(name), revision)]
-    writer.record(
-        "load",
-        {
-            "source": Path(table.source).name.replace("The DataFrame", "a DataFrame"),
-            "added": added,
-            "changed": changed,
-            "values": values,
-        },
-        reason,
-    )
-    notes += [*_categories_alike(state), *doubts_on_entry(state, values)]
-    outcomes = sum(state.outcome(patient) is not None for patient in state.consenting)
-    return Loaded(table.source, added, changed, unchanged, outcomes, tuple(notes), state.rehearsal)
-
-
-def _categories_alike(state: State) -> Iterator[str]:
-    """Among all that is now stored, since a category's other spelling may have come in an earlier file."""
-    for name in state.design.outcome.covariates:
-        values = (patient.values.get(COVARIATE + name) for patient in state.consenting)
-        yield from near_twins(name, (value for value in values if isinstance(value, str)))
+    return revisions, [*notes, *table.findings.notes, *_notes(state, table, [ids, *used], revisions, how)]
 
 
 def _read(table: Table, ids: Column, state: State) -> tuple[list[Item], list[Column], str | None]:
@@ -138,11 +163,12 @@ def _patients_of_rows(
     unknown, followed = np.array([patient is None for patient in rows], np.bool_), np.zeros(len(rows), np.bool_)
     for item in items:
         followed[item.index] |= item.value is not None and not item.field.startswith((SCREENING, BASELINE, COVARIATE))
-    near = {_skeleton(patient.id): patient.id for patient in state.patients.values()}
+
+    def hint(name: str) -> str:
+        return next((f" Did you mean '{each}'?" for each in state.ids if look_alike(name, each)), "")
 
     def problem(index: int) -> str:
-        hint = f" Did you mean '{meant}'?" if (meant := near.get(_skeleton(ids.text(index)))) else ""
-        return f"is not a randomised patient.{hint} Correct it, or use --skip-row {table.rows[index]}."
+        return f"is not a randomised patient.{hint(ids.text(index))} Correct it, or use --skip-row {table.rows[index]}."
 
     table.reject(ids, unknown & followed, problem)
     refused = np.array([bool(patient and patient.withdrawal == "data") for patient in rows], np.bool_)
@@ -150,12 +176,11 @@ def _patients_of_rows(
     notes = [
         f"Passed over the rows {why} ({table.listed_rows(marked)})." for why, marked in reasons.items() if marked.any()
     ]
+    strangers = dict.fromkeys(map(ids.text, np.flatnonzero(unknown & ~followed)[:1000].tolist()))
+    notes += [f"'{name}' was passed over.{words}" for name in strangers if (words := hint(name))]
+    if any(refused[item.index] and item.field == EVENT and item.value["serious"] for item in items):
+        notes.append("A serious event is among the rows of those who withdrew their data. Report it to the sponsor.")
     return [None if left_out else patient for patient, left_out in zip(rows, refused, strict=True)], notes
-
-
-def _skeleton(name: str) -> str:
-    """What is left of an ID that lost its zeros or its punctuation on the way."""
-    return "".join(filter(str.isalnum, folded(name))).replace("0", "")
 
 
 def _one_a_field(table: Table, items: Sequence[Item]) -> list[Item]:
@@ -188,11 +213,15 @@ def _differences(patient: Patient, revision: Revision) -> Iterator[list[Any]]:
             yield [patient.id, field, old, new]
 
 
-def _notes(state: State, table: Table, used: Sequence[Column], revisions: dict[str, Revision]) -> Iterator[str]:
+def _notes(
+    state: State, table: Table, used: Sequence[Column], revisions: dict[str, Revision], how: Loading
+) -> Iterator[str]:
     read = {column.header for column in used}
     if unused := [column.header for column in table.columns if column.header and column.header not in read]:
         yield f"These columns were not loaded: {', '.join(unused[:20])}{' …' * (len(unused) > 20)}."
-    if kept := sum(revision.kept for revision in revisions.values()):
+    if removed := sum(revision.removed for revision in revisions.values()):
+        yield f"--replace removes {counted(removed, 'stored value')} that this file has no row for."
+    if how.source != FROM_FORM and (kept := sum(revision.kept for revision in revisions.values())):
         yield f"Kept {counted(kept, 'stored value')} that this file lacks; --replace would remove them."
     for name, revision in revisions.items():
         before, after = state.patient(name).values, revision.values

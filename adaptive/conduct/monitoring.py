@@ -9,7 +9,8 @@ from scipy import stats
 
 from adaptive.analysis.agreement_statistics import Estimate
 from adaptive.arrays import Floats
-from adaptive.conduct.patient import EVENT, Patient, baseline_of, of_kind
+from adaptive.conduct.adverse_events import events_of
+from adaptive.conduct.patient import Patient, baseline_of
 from adaptive.conduct.state import State
 from adaptive.intake.cells import folded
 
@@ -53,11 +54,6 @@ def _drift(pairs: list[tuple[int, float | None]]) -> Drift:
     line = stats.linregress(order / np.ptp(order), values)
     margin = line.stderr * stats.t.ppf(0.975, len(order) - 2)
     return Drift(order, values, Estimate(*map(float, (line.slope, line.slope - margin, line.slope + margin))))
-
-
-def events_of(patient: Patient, serious_only: bool = False) -> list[dict[str, str]]:
-    """Her adverse events."""
-    return [event for event in of_kind(patient.values, EVENT).values() if event["serious"] or not serious_only]
 
 
 def patients_by_term(groups: list[list[Patient]], serious_only: bool) -> Iterator[tuple[str, list[int]]]:

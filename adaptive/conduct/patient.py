@@ -11,18 +11,19 @@ Withdrawal = Literal["treatment", "follow-up", "data"]
 """Each includes those before it."""
 
 Values = dict[str, Any]
-"""By field: `outcome`, `baseline`, or a kind and a name, such as `treatment:2`, `covariate:age`, `secondary:Pain`."""
+"""By field: `outcome`, `baseline`, `adherence`, or a kind and a name, such as `treatment:2` or `covariate:age`."""
 
-OUTCOME, BASELINE = "outcome", "baseline"
+OUTCOME, BASELINE, ADHERENCE = "outcome", "baseline", "adherence"
 SCREENING, TREATMENT, COVARIATE, SECONDARY, EVENT = "screening:", "treatment:", "covariate:", "secondary:", "event:"
 
 
 @dataclass
 class Patient:
-    """`arm` and `phase` are unblinded."""
+    """`arm` and `phase` are unblinded. `sequence` is her prescription's: her `number`, unless some were skipped."""
 
     id: str
     number: int
+    sequence: int
     day: str
     arm: int
     phase: int
@@ -30,6 +31,8 @@ class Patient:
     screening: tuple[float, ...]  # as typed at her randomisation
     values: Values = field(default_factory=dict)
     withdrawal: Withdrawal | None = None
+    withdrawn: tuple[str, str] = ("", "")  # the day and the reason
+    unblinded_on: str | None = None
     dispensed: list[tuple[str, str]] = field(default_factory=list)  # the day and the user
 
 

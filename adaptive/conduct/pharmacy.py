@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from adaptive.conduct.ledger import Writer
-from adaptive.conduct.lists import REHEARSAL_PREFIX, is_well_formed
+from adaptive.conduct.lists import REHEARSAL_PREFIX, as_issued, is_well_formed
 from adaptive.conduct.patient import Patient
 from adaptive.conduct.state import State
 from adaptive.errors import InputError
@@ -19,6 +19,7 @@ class Prescription:
     dose_closed: bool
     withdrawn: bool
     dispensed: tuple[tuple[str, str], ...]
+    sequence: int
 
 
 def look_up(writer: Writer, code: str) -> Prescription:
@@ -26,7 +27,9 @@ def look_up(writer: Writer, code: str) -> Prescription:
     state, patient = writer.state, _holder(writer.state, code)
     writer.record("look", {"what": f"the medication code of {patient.id}"})
     dose, closed = state.design.doses[patient.arm], state.closed[patient.arm]
-    return Prescription(patient.code, patient.id, dose, closed, bool(patient.withdrawal), tuple(patient.dispensed))
+    return Prescription(
+        patient.code, patient.id, dose, closed, bool(patient.withdrawal), tuple(patient.dispensed), patient.sequence
+    )
 
 
 def dispense(writer: Writer, code: str, times_before: int) -> str:
@@ -42,19 +45,24 @@ def dispense(writer: Writer, code: str, times_before: int) -> str:
 
 
 def _holder(state: State, code: str) -> Patient:
-    typed = "".join(filter(str.isalnum, code.upper()))
+    code = as_issued(code)
     for patient in state.patients.values():
-        if patient.code.replace("-", "") == typed:
+        if patient.code == code:
             return patient
-    is_dummy = typed.startswith(REHEARSAL_PREFIX[:-1])
+    is_dummy = code.startswith(REHEARSAL_PREFIX)
     if is_dummy != state.rehearsal:
         raise InputError(
             "That code is a rehearsal's: dispense nothing."
             if is_dummy
             else f"A rehearsal's codes start with {REHEARSAL_PREFIX}"
         )
-    if not is_well_formed(typed.removeprefix(REHEARSAL_PREFIX[:-1])):
+    if not is_well_formed(code):
         raise InputError(
             "That is not a valid code: a character is wrong or missing. Check it against the prescription."
+        )
+    if state.skipped or state.is_backup:
+        raise InputError(
+            "That code is not in the records, but they come from a backup and may lack it. Give the unblinded "
+            "statistician the prescription's number, patient and code, to restore it."
         )
     raise InputError("That code has not been issued to a patient. Check the prescription with the trial team.")

@@ -108,6 +108,8 @@ class _Rehearsal:
 
     def run(self, until: int | None) -> None:
         schedule = self._case.schedule
+        if self._state.is_backup:
+            raise InputError("This is a backup. To go on with it, first run: adaptive trial restore")
         while not self._state.locked and not self._state.paused:
             enrolled = len(self._state.patients)
             now = self._patients.month(enrolled - 1) if enrolled else 0.0
@@ -143,7 +145,7 @@ class _Rehearsal:
 
     def _randomise(self, place: int) -> None:
         self._set_clock(self._patients.month(place))
-        if place == len(self._state.numbers):
+        if self._state.issued == len(self._state.numbers):
             self._trial.extend(self._state.target, user=_STATISTICIAN, reason="Simulated withdrawals used up the lists")
         name, simulated = _name(place + 1), self._patients[place]
         if name.casefold() in self._state.patients:

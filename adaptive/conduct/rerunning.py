@@ -69,5 +69,8 @@ def _taken_as_given(state: State) -> Iterator[str]:
         )
     if state.design.stopping.is_on or state.stopped == "committee":
         yield "It takes the number of patients as given, so it does not allow for stopping early on the results."
+    restored = [entry.details for entry in state.entries if entry.action == "restore"]
+    if any(details["skipped"] or not all(each["as_listed"] for each in details["patients"]) for details in restored):
+        yield "The trial was restored from a backup that lacked part of its course, so the test is not exact."
     if len(state.consenting) < len(state.patients):
         yield "Patients who withdrew their data keep their places in the sequence, but no rerun sees their outcomes."

@@ -13,7 +13,6 @@ from typing import Any
 from adaptive.conduct.incoming import Item
 from adaptive.conduct.patient import (
     BASELINE,
-    EVENT,
     OUTCOME,
     SCREENING,
     TREATMENT,
@@ -32,7 +31,8 @@ _LEAST_ROUNDING, _MOST_ROUNDING = 0.005, 0.05  # in planning SDs
 class Revision:
     """`listed_whole` is the kind of value, if any, that the file has a row for each of.
 
-    With `replace`, what the file leaves out is removed; otherwise it is kept, and counted.
+    With `replace`, what the file leaves out is removed; otherwise it is kept, and counted. A serious event is
+    always kept.
     """
 
     def __init__(
@@ -45,14 +45,12 @@ class Revision:
         self._design, self._replace = design, replace
         self._revise_screening([item for item in items if item.field.startswith(SCREENING) and item.value is not None])
         for item in items:
-            if item.field.startswith(EVENT):
-                self._follow_event(item, {each.field for each in items})
             if item.field not in (BASELINE, OUTCOME) and not item.field.startswith(SCREENING):
                 self._set(item, self.values.get(item.field))
         absent = [
             field
             for field in self.values.keys() - {item.field for item in items}
-            if field.startswith(listed_whole or "?")
+            if field.startswith(listed_whole or "?") and not (replace and _is_serious(self.values[field]))
         ]
         self.kept, self.removed = self.kept + len(absent) * (not replace), len(absent) * replace
         self._drop(absent if replace else ())
@@ -109,16 +107,6 @@ class Revision:
             self._drop(stored)
             self.values |= {item.field: item.value for item in given}
 
-    def _follow_event(self, item: Item, in_file: set[str]) -> None:
-        """An event stays itself when its onset is filled in or its term is coded."""
-        new = item.value
-        for field, old in () if item.field in self.values else list(self.values.items()):
-            if field.startswith(EVENT) and field not in in_file:
-                same_words = any(old.get(key) and _same(old[key], new.get(key)) for key in ("term", "verbatim"))
-                if same_words and (old.get("onset") == new.get("onset") or not (old.get("onset") and new.get("onset"))):
-                    self.values[item.field] = self.values.pop(field)
-                    return
-
     def _revise_derived(self, field: str, kind: str, items: Sequence[Item]) -> None:
         own = next((item for item in items if item.field == field), None)
         reading = next((item for item in items if item.field.startswith(kind) and item.value is not None), None)
@@ -148,6 +136,10 @@ class Revision:
         )
         allowed = min(max(half_digit, _LEAST_ROUNDING * sd), _MOST_ROUNDING * sd)
         return abs(exact - written) <= allowed + _SINGLE_PRECISION * abs(exact)
+
+
+def _is_serious(value: Any) -> bool:
+    return isinstance(value, dict) and bool(value["serious"])
 
 
 def _same(old: Any, new: Any) -> bool:

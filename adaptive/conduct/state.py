@@ -1,11 +1,11 @@
 """A trial as its entries leave it. Applying an entry checks nothing and computes nothing: `verify` does that."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from datetime import date
-from typing import Literal
+from datetime import date, timedelta
+from typing import Any, Literal
 
-from adaptive.conduct.chain import Entry
+from adaptive.conduct.chain import Details, Entry
 from adaptive.conduct.patient import SCREENING, Patient, outcome_of, screening_cycles
 from adaptive.design.design import Design
 from adaptive.design.settings import parse
@@ -14,6 +14,8 @@ from adaptive.intake.cells import folded
 
 Stage = Literal["enrolling", "paused", "full", "stopped", "locked"]
 Fate = Literal["pending", "approved", "rejected", "replaced", "voided"]
+
+DOSES_LOOK, REFUSAL_LOOK = "which doses are open", "a refusal's cause"
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,8 @@ class State:
     def __init__(self, first: Entry) -> None:
         details = first.details
         self.entries = [first]
+        self.blinded_entries = [first]  # without those that would tell of a closed dose
+        self.is_backup = False
         self.design = parse(Design, details["design"], "The trial's frozen design")
         self.target: int = details["design"]["patients"]
         self.rehearsal: bool = details["rehearsal"]
@@ -45,6 +49,9 @@ class State:
 
         self.patients: dict[str, Patient] = {}  # by folded ID, in order
         self.allocated = [0] * len(self.codes)
+        self.issued = 0  # the last sequence number
+        self.codes_used = [0] * len(self.codes)  # by arm: issued, or set aside by a restoration
+        self.skipped: set[int] = set()
         self.ineligible: set[str] = set()
         self._leavers: dict[str, Patient] = {}
 
@@ -67,6 +74,19 @@ class State:
     def today(self) -> date:
         """Among simulated patients, time passes only as they arrive."""
         return date.fromisoformat(self.entries[-1].day) if self.scenario else date.today()
+
+    @property
+    def latest_day(self) -> date:
+        """The last that can have begun anywhere."""
+        return max(self.today, date.today()) + timedelta(1)
+
+    @property
+    def copied_on(self) -> str:
+        """For a copy: the day up to which it has everything."""
+        marks = [each for each in self.entries if each.action in ("backup", "restore")]
+        if marks and marks[-1].action == "restore" and (self.is_backup or self.skipped):
+            return str(marks[-1].details["since"])
+        return (marks[-1] if self.is_backup else self.entries[-1]).day
 
     @property
     def first_day(self) -> date:
@@ -102,12 +122,18 @@ class State:
             return "locked" if self.locked else "stopped"
         if not self.places_left:
             return "full"
-        return "paused" if self.paused or (self.design.allocation.pause_for_review and self.due) else "enrolling"
+        waits = self.paused or self.is_backup or (self.design.allocation.pause_for_review and self.due)
+        return "paused" if waits else "enrolling"
 
     @property
     def consenting(self) -> list[Patient]:
         """Those whose data may be used."""
         return [patient for patient in self.patients.values() if patient.withdrawal != "data"]
+
+    @property
+    def safety_population(self) -> list[Patient]:
+        """Those whose adverse events are reported."""
+        return list(self.patients.values()) if self.design.keep_safety_data else self.consenting
 
     @property
     def ids(self) -> list[str]:
@@ -140,9 +166,13 @@ class State:
 
     def apply(self, entry: Entry) -> None:
         """Move on by one entry."""
+        was_paused = self.paused
         if entry.action not in _WITHOUT_EFFECT:
             _EFFECTS[entry.action](self, entry)
         self.entries.append(entry)
+        is_look = entry.action == "look" and entry.details["what"] in (DOSES_LOOK, REFUSAL_LOOK)
+        if self.paused != was_paused or not (is_look or entry.action in ("close-dose", "reopen-dose")):
+            self.blinded_entries.append(entry)
 
     def _extend(self, entry: Entry) -> None:
         self.numbers += entry.details["numbers"]
@@ -151,18 +181,32 @@ class State:
 
     def _randomise(self, entry: Entry) -> None:
         details = entry.details
-        readings = tuple(details["screening"])
-        cycles = screening_cycles(self.design)
-        values = {f"{SCREENING}{cycle}": value for cycle, value in zip(cycles, readings, strict=False)}
+        self.issued += 1
+        self.codes_used[details["arm"]] += 1
+        readings = dict(zip(screening_cycles(self.design), details["screening"], strict=False))
+        self._add_patient(details, self.issued, entry.day, readings)
+
+    def _restore(self, entry: Entry) -> None:
+        details = entry.details
+        self.skipped |= set(details["skipped"])
+        # In any history, prescription n has one of its arm's first n codes. So none beyond these has been issued.
+        self.issued, self.codes_used = details["last"], [details["last"]] * len(self.codes)
+        for each in details["patients"]:
+            self._add_patient(each, each["sequence"], each["day"] or details["since"], each["screening"])
+            self.skipped.discard(each["sequence"])
+            self.paused |= not each["as_listed"]
+
+    def _add_patient(self, details: Details, sequence: int, day: str, readings: Mapping[Any, float]) -> None:
         patient = Patient(
-            details["patient"],
-            details["number"],
-            entry.day,
-            details["arm"],
-            len(self.phases),
-            details["code"],
-            readings,
-            values,
+            id=details["patient"],
+            number=len(self.patients) + 1,
+            sequence=sequence,
+            day=day,
+            arm=details["arm"],
+            phase=len(self.phases),
+            code=details["code"],
+            screening=tuple(readings.values()),
+            values={f"{SCREENING}{cycle}": value for cycle, value in readings.items()},
         )
         self.patients[folded(patient.id)] = patient
         self.allocated[patient.arm] += 1
@@ -179,6 +223,11 @@ class State:
     def _withdraw(self, entry: Entry) -> None:
         patient = self.patient(entry.details["patient"])
         patient.withdrawal, self._leavers[patient.id] = entry.details["kind"], patient
+        patient.withdrawn = entry.day, entry.reason
+
+    def _unblind(self, entry: Entry) -> None:
+        patient = self.patient(entry.details["patient"])
+        patient.unblinded_on = patient.unblinded_on or entry.day
 
     def _adapt(self, entry: Entry) -> None:
         self._settle("replaced")
@@ -214,6 +263,8 @@ class State:
 _EFFECTS: dict[str, Callable[[State, Entry], None]] = {
     "extend": State._extend,
     "randomise": State._randomise,
+    "restore": State._restore,
+    "unblind": State._unblind,
     "ineligible": lambda state, entry: state.ineligible.add(folded(entry.details["patient"])),
     "load": State._load,
     "withdraw": State._withdraw,
@@ -232,4 +283,4 @@ _EFFECTS: dict[str, Callable[[State, Entry], None]] = {
     "dispense": lambda state, entry: state.patient(entry.details["patient"]).dispensed.append((entry.day, entry.user)),
     "rehearse": lambda state, entry: setattr(state, "scenario", entry.details["scenario"]),
 }
-_WITHOUT_EFFECT = frozenset({"repeat", "unblind", "look", "export", "backup", "web"})
+_WITHOUT_EFFECT = frozenset({"repeat", "look", "export", "backup", "web"})

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from adaptive.conduct.chain import Entry
 from adaptive.conduct.enrolment import WITHDRAWALS
+from adaptive.conduct.locking import lacking_covariates
 from adaptive.conduct.state import Stage, State
 from adaptive.errors import counted
 
@@ -39,14 +41,18 @@ class Status:
     tasks: tuple[Task, ...]
     entries: int
     head: str
+    backup: bool
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return asdict(self)
 
 
-def status_of(state: State) -> Status:
-    """As of the last entry."""
+def status_of(state: State, unblinded: bool = False) -> Status:
+    """The blinded form is as if no dose had been closed or reopened, so a proposal that this voided seems pending."""
+    entries, pending = state.entries if unblinded else state.blinded_entries, state.pending
+    if not unblinded and state.fates[-1:] == ["voided"] and not state.stopped:
+        pending = state.proposals[-1]
     patients, going_on = state.patients.values(), state.stage in ("enrolling", "paused")
     due = state.due if going_on else []
     later = [point for point in state.design.allocation.adapt_after if going_on and point > len(patients)]
@@ -62,27 +68,35 @@ def status_of(state: State) -> Status:
         replaced=state.lost,
         places_left=state.places_left if going_on else 0,
         adaptation_due=bool(due),
-        proposal_pending=state.pending is not None,
+        proposal_pending=pending is not None,
         next_adaptation=min(later, default=None),
         overrun=len(patients) - due[0] if due else 0,
-        list_left=len(state.numbers) - len(patients),
-        tasks=tuple(_tasks(state, going_on)),
-        entries=len(state.entries),
-        head=state.head,
+        list_left=len(state.numbers) - state.issued,
+        tasks=tuple(_tasks(state, going_on, pending)),
+        entries=len(entries),
+        head=entries[-1].hash,
+        backup=state.is_backup,
     )
 
 
-def _tasks(state: State, going_on: bool) -> Iterator[Task]:
+def _tasks(state: State, going_on: bool, pending: Entry | None) -> Iterator[Task]:
+    if state.is_backup:
+        yield Task("statistician", "This is a backup. If the trial itself is lost, make this one live: trial restore")
+        return
     if state.locked:
         yield Task("statistician", "Run the final analysis.")
         return
-    if state.pending:
-        yield Task("committee", f"Approve or reject proposal {len(state.proposals)}.")
+    if pending:
+        yield Task("committee", "Approve or reject the proposed adaptation.")
+    if state.skipped:
+        yield Task("statistician", f"Restore any prescriptions of the {counted(len(state.skipped), 'number')} skipped.")
+    if lacking := sum(bool(lacking_covariates(state, patient)) for patient in state.consenting):
+        yield Task("statistician", f"Load the covariates without which {counted(lacking, 'outcome')} can't be used.")
     if going_on and state.paused:
         yield Task("committee", "Resume or stop the trial.")
-    if going_on and state.due and not (state.pending and state.pending.details["points"] == state.due):
+    if going_on and state.due and not (pending and pending.details["points"] == state.due):
         yield Task("statistician", f"Load the latest data and adapt: it was due after {state.due[0]} patients.")
-    if going_on and len(state.numbers) - len(state.patients) < state.places_left:
+    if going_on and len(state.numbers) - state.issued < state.places_left:
         yield Task("statistician", "Extend the lists, which are too short to reach the target.")
     if state.stage == "enrolling":
         yield Task("investigators", f"Randomise {counted(state.places_left, 'more patient')}.")

@@ -12,9 +12,11 @@ from adaptive.errors import InputError
 from adaptive.output import replacing
 
 FILE_NAME = "trial.sqlite"
-STORE_FORMAT = 2
-MIGRATIONS: dict[int, Callable[[sqlite3.Connection], None]] = {
+STORE_FORMAT = 3
+_BACKUP_MARK = "CREATE TABLE backup_mark (head TEXT NOT NULL)"  # a backup has a row here, until it is restored
+MIGRATIONS: dict[int, Callable[[sqlite3.Connection], object]] = {
     1: lambda _: None,  # format 2 has entries for accounts and dispensing, which an older version would take for damage
+    2: lambda connection: connection.execute(_BACKUP_MARK),
 }
 """The step from each older format to the next. None may change an entry, or published heads would be lost."""
 
@@ -27,6 +29,7 @@ _SCHEMA = (
     "hash TEXT NOT NULL)",
     "CREATE TRIGGER no_update BEFORE UPDATE ON entries BEGIN SELECT RAISE(ABORT, 'entries are append-only'); END",
     "CREATE TRIGGER no_delete BEFORE DELETE ON entries BEGIN SELECT RAISE(ABORT, 'entries are append-only'); END",
+    _BACKUP_MARK,
     f"PRAGMA application_id = {_APPLICATION_ID}",
 )
 _CAUSES = {
@@ -114,7 +117,17 @@ def highest_number(connection: sqlite3.Connection) -> object:
     return row and row[0]
 
 
-def copy(folder: Path, target: Path) -> None:
+def is_backup(connection: sqlite3.Connection) -> bool:
+    """The mark is no entry, so that a backup has the same head as its trial."""
+    return bool(connection.execute("SELECT 1 FROM backup_mark").fetchone())
+
+
+def unmark_backup(connection: sqlite3.Connection) -> None:
+    """Make it the live trial."""
+    connection.execute("DELETE FROM backup_mark")
+
+
+def copy(folder: Path, target: Path, as_backup: bool = False) -> None:
     """A consistent copy of the file, even while others write to it."""
     with (
         _connected(folder / FILE_NAME) as source,
@@ -122,6 +135,8 @@ def copy(folder: Path, target: Path) -> None:
         _connected(scratch, shown_as=target) as copied,
     ):
         source.backup(copied)
+        if as_backup:  # before the copy has its name, so that no kill leaves it unmarked
+            copied.execute("INSERT INTO backup_mark SELECT hash FROM entries ORDER BY number DESC LIMIT 1")
 
 
 @contextmanager

@@ -4,21 +4,37 @@ import getpass
 import os
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, fields
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
 from adaptive.analysis.result import Analysis
-from adaptive.conduct import accounts, adaptation, committee, enrolment, exports, loading, pharmacy, setup, store
+from adaptive.conduct import (
+    accounts,
+    adaptation,
+    committee,
+    enrolment,
+    exports,
+    loading,
+    locking,
+    pharmacy,
+    restoring,
+    setup,
+    store,
+)
 from adaptive.conduct.accounts import Account, Role
 from adaptive.conduct.adaptation import Proposal, Review
-from adaptive.conduct.audit import AuditLine, audit_lines
+from adaptive.conduct.audit import AuditLine, audit_lines, in_cells
 from adaptive.conduct.committee import DoseChange
 from adaptive.conduct.enrolment import Randomisation
 from adaptive.conduct.exports import Export
 from adaptive.conduct.ledger import Ledger, checked_reason, checked_text
-from adaptive.conduct.loading import Loaded
+from adaptive.conduct.loading import Loaded, Loading
+from adaptive.conduct.locking import LeftOut
 from adaptive.conduct.patient import Withdrawal
 from adaptive.conduct.pharmacy import Prescription
+from adaptive.conduct.prescriptions import read_prescriptions
+from adaptive.conduct.restoring import Restoration
 from adaptive.conduct.status import Status, status_of
 from adaptive.design.design import Design
 from adaptive.design.files import as_design
@@ -81,10 +97,10 @@ class Trial:
         with self._ledger.reading() as state:
             return state.design
 
-    def status(self) -> Status:
-        """Blinded counts, what is due and who must act."""
+    def status(self, *, unblinded: bool = False) -> Status:
+        """Counts, what is due and who must act. Only the `unblinded` form changes when a dose is closed or reopened."""
         with self._ledger.reading() as state:
-            return status_of(state)
+            return status_of(state, unblinded)
 
     def randomise(self, patient: str, baseline: Sequence[float] = (), *, user: str) -> Randomisation:
         """Check her screening readings, and give her the next medication code; asking again gives the same one."""
@@ -116,14 +132,56 @@ class Trial:
         reason: str | None = None,
         replace: bool = False,
         options: ReadOptions | None = None,
+        dry_run: bool = False,
     ) -> Loaded:
         """Load outcomes, cycles, covariates and secondary endpoints, or adverse events.
 
-        Changing a stored value needs `reason`. With `replace`, a listed patient's blanks and absent events are removed.
+        Changing a stored value needs `reason`. With `replace`, a listed patient's blanks and absent events are removed,
+        but for serious ones. A `dry_run` gives the same answer and queries, and stores nothing.
         """
+        return self._load(data, user, Loading(reason, replace, dry_run), options)
+
+    def _load(self, data: Source, user: str, how: Loading, options: ReadOptions | None = None) -> Loaded:
         table = loading.read_file(data, self.design, options)
         with self._ledger.writing(user) as writer:
-            return loading.load(writer, table, reason, replace)
+            return loading.load(writer, table, how)
+
+    def correct_event(
+        self,
+        patient: str,
+        event: str,
+        *,
+        user: str,
+        reason: str,
+        term: str | None = None,
+        onset: str | date | None = None,
+        serious: bool | None = None,
+        severity: str | None = None,
+        related: str | None = None,
+        dry_run: bool = False,
+    ) -> Loaded:
+        """Change an adverse event, which keeps its ID.
+
+        `event` is that ID, as on the patient's page and in the export of events. `term`, `onset`, `serious`, `severity`
+        and `related` are its new details: None leaves one as it is, and "" clears it. A `dry_run` stores nothing.
+
+            trial.correct_event("017", "AE-3F9A1C", onset="2026-03-02", user="ann", reason="Typed the wrong month")
+        """
+        from adaptive.conduct.event_corrections import correct_event
+
+        changes = {"term": term, "onset": onset, "serious": serious, "severity": severity, "related": related}
+        with self._ledger.writing(user) as writer:
+            return correct_event(writer, patient, event, changes, reason, dry_run)
+
+    def remove_event(self, patient: str, event: str, *, user: str, reason: str) -> None:
+        """Take away the patient's adverse event with the ID `event`, if it never happened or was entered twice.
+
+        trial.remove_event("017", "AE-3F9A1C", user="ann", reason="It was patient 071's")
+        """
+        from adaptive.conduct.event_corrections import remove_event
+
+        with self._ledger.writing(user) as writer:
+            remove_event(writer, patient, event, reason)
 
     def withdraw(self, patient: str, kind: Withdrawal, *, user: str, reason: str) -> None:
         """From "treatment" only, from "follow-up" too, or from the use of her "data"."""
@@ -158,15 +216,15 @@ class Trial:
         with self._ledger.writing(user) as writer:
             return adaptation.review(writer, False, proposal, reason)
 
-    def close_dose(self, dose: float, *, user: str, reason: str) -> DoseChange:
-        """Give a dose to nobody else. Closing the last pauses the trial."""
+    def close_dose(self, dose: float, *, user: str, reason: str, dry_run: bool = False) -> DoseChange:
+        """Give a dose to nobody else. Closing the last pauses the trial. A `dry_run` only shows what would follow."""
         with self._ledger.writing(user) as writer:
-            return committee.change_dose(writer, dose, True, reason)
+            return committee.change_dose(writer, dose, True, reason, dry_run)
 
-    def reopen_dose(self, dose: float, *, user: str, reason: str) -> DoseChange:
-        """Open a closed dose. The open doses go back to the design's starting ratios."""
+    def reopen_dose(self, dose: float, *, user: str, reason: str, dry_run: bool = False) -> DoseChange:
+        """Open a closed dose. The open doses go back to the design's starting ratios; a `dry_run` only shows it."""
         with self._ledger.writing(user) as writer:
-            return committee.change_dose(writer, dose, False, reason)
+            return committee.change_dose(writer, dose, False, reason, dry_run)
 
     def pause(self, *, user: str, reason: str) -> None:
         """Randomise nobody until `resume`."""
@@ -183,15 +241,15 @@ class Trial:
         with self._ledger.writing(user) as writer:
             committee.stop(writer, reason)
 
-    def lock(self, *, user: str, reason: str | None = None) -> None:
-        """Freeze the data for the final analysis. With outcomes still to come, it needs `reason`."""
+    def lock(self, *, user: str, reason: str | None = None) -> tuple[LeftOut, ...]:
+        """Freeze the data, and return those left out. Any that lack an outcome or a covariate need `reason`."""
         with self._ledger.writing(user) as writer:
-            committee.lock(writer, reason)
+            return locking.lock(writer, reason)
 
     def unlock(self, *, user: str, reason: str) -> None:
         """Let the data be corrected; enrolment stays closed."""
         with self._ledger.writing(user) as writer:
-            committee.unlock(writer, reason)
+            locking.unlock(writer, reason)
 
     def extend(self, by: int, *, user: str, reason: str) -> None:
         """Add `by` uniform numbers, and as many codes for each arm. The pharmacy then needs its list again."""
@@ -262,21 +320,45 @@ class Trial:
                 writer.record("look", {"what": "the audit trail"})
         with self._ledger.reading() as state:
             lines = audit_lines(state, unblinded)
-            cells = zip(*map(astuple, lines), strict=True)
+            cells = zip(*map(astuple, in_cells(lines)), strict=True)
             sheet = exports.sheet_of(state, list(zip((each.name for each in fields(AuditLine)), cells, strict=True)))
         if out:
             write_table(Path(out), sheet.header, sheet.rows, private=True)
         return lines
 
     def backup(self, out: str | Path, *, user: str) -> "Trial":
-        """Copy the trial into a new folder, while it is in use."""
+        """Copy the trial into a new folder, while it is in use. The copy can't randomise until it is restored."""
         target = Path(out) / store.FILE_NAME
         if os.path.lexists(target):
             raise InputError(f"{out} already holds a trial, which is never overwritten; choose another folder.")
         with self._ledger.writing(user) as writer:
             writer.record("backup")
-        store.copy(self.folder, target)
+        store.copy(self.folder, target, as_backup=True)
         return Trial(out)
+
+    def restore(
+        self,
+        prescriptions: "Source | None" = None,
+        *,
+        user: str,
+        reason: str,
+        last: int | None = None,
+        more_to_come: bool = False,
+        options: ReadOptions | None = None,
+    ) -> Restoration:
+        """Make a backup, or any other copy, the live trial.
+
+        `prescriptions` is a file or DataFrame of those issued since, with their number, patient and code; `options` say
+        how to read it. `last` is the highest number that may have been issued, by default the file's. Numbers up to it
+        with no prescription are skipped. With `more_to_come`, those after it wait and the copy stays a backup.
+
+            Trial("copy").restore("pharmacy_log.csv", last=44, user="ann", reason="The disk failed")
+        """
+        with self._ledger.reading() as state:
+            design, days = state.design, (state.first_day, state.latest_day)
+        issued = None if prescriptions is None else read_prescriptions(prescriptions, design, options, *days)
+        with self._ledger.writing(user) as writer:
+            return restoring.restore(writer, issued, last, more_to_come, reason)
 
     def accounts(self) -> tuple[Account, ...]:
         """The website's."""

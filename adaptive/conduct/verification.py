@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,8 @@ from adaptive.conduct.committee import after_dose_change
 from adaptive.conduct.enrolment import is_eligible, next_allocation
 from adaptive.conduct.ledger import advanced
 from adaptive.conduct.lists import is_well_formed
+from adaptive.conduct.prescriptions import Issued
+from adaptive.conduct.restoring import restoration_of
 from adaptive.conduct.snapshot import interim_result, reduced, take_snapshot
 from adaptive.conduct.state import State
 from adaptive.errors import InputError
@@ -97,7 +99,7 @@ def _replay(folder: Path, entries: Sequence[Entry]) -> tuple[State | None, str |
 
 
 def _problem(state: State, entry: Entry) -> str | None:
-    allowed = ("repeat", "unblind", "look", "export", "backup", "unlock", "account", "web")
+    allowed = ("repeat", "unblind", "look", "export", "backup", "unlock", "account", "web", "restore")
     if state.locked and entry.action not in allowed and entry.details.get("kind") != "data":
         return "the trial was locked"
     return _CHECKS[entry.action](state, entry) if entry.action in _CHECKS else None
@@ -130,6 +132,13 @@ def _check_allocation(state: State, entry: Entry) -> str | None:
     if any(details[key] != value for key, value in next_allocation(state).items()):
         return f"the allocation of patient '{details['patient']}' is not the one that her place in the lists gives"
     return None
+
+
+def _check_restoration(state: State, entry: Entry) -> str | None:
+    issued = [Issued(**{key.name: each[key.name] for key in fields(Issued)}) for each in entry.details["patients"]]
+    again = restoration_of(state, issued, entry.details["last"])
+    is_sound = again["last"] >= state.issued and all(entry.details[key] == value for key, value in again.items())
+    return None if is_sound and not (state.locked and issued) else "the prescriptions do not fit the lists"
 
 
 def _check_load(state: State, entry: Entry) -> str | None:
@@ -215,6 +224,7 @@ def _close(stored: Any, again: Any, scale: float = 1.0) -> bool:
 _CHECKS: dict[str, Callable[[State, Entry], str | None]] = {
     "extend": _check_extension,
     "randomise": _check_allocation,
+    "restore": _check_restoration,
     "load": _check_load,
     "adapt": _check_adaptation,
     "approve": _check_review,

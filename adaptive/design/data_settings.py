@@ -27,6 +27,7 @@ class Columns(Settings):
     date: Name = "date"
     randomised: Name = "randomised"
     withdrawn: Name = "withdrawn"
+    adherence: Name | None = None
 
 
 def _as_pairs(labels: Any) -> Any:

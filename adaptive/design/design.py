@@ -147,6 +147,7 @@ class Design(Settings):
     dose_unit: str = ""
     patients: Count | None = None
     planned_per_month: Positive | None = None
+    keep_safety_data: StrictBool = True
     outcome: Outcome
     model: Model = Field(default_factory=Model)
     allocation: Allocation = Field(default_factory=Allocation)

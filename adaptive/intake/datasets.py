@@ -16,6 +16,8 @@ from adaptive.intake.table import Column, Table
 if TYPE_CHECKING:
     import pandas as pd
 
+FRAME = "The DataFrame"
+
 _SAS_DATASET = bytes(12) + bytes.fromhex("c2ea8160b31411cfbd92080009c7318c181f1011")
 _SIGNATURES = {
     b"HEADER RECORD*******LIB": "read_xport",
@@ -79,7 +81,7 @@ def read_frame(frame: "pd.DataFrame", options: ReadOptions) -> Table:
     """Read a DataFrame, whose index counts as a column if it has a name."""
     import pandas as pd
 
-    source = "The DataFrame"
+    source = FRAME
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"The data should be a file's path or a pandas DataFrame (found {type(frame).__name__}).")
     check_size(source, *frame.shape)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -47,12 +47,30 @@ def reject_garbled(table: Table, column: Column) -> None:
         table.reject(column, garbled, "seems to be in another code page; name it with --encoding.")
 
 
+@lru_cache(2**16)
+def _parts(name: str) -> tuple[str, ...]:
+    return tuple(part.lstrip("0") for part in _MEANINGFUL_PARTS.findall(folded(name)))
+
+
+def look_alike(one: str, other: str) -> bool:
+    """Whether two IDs may be one patient's: 16, 016, O16, P-016 and P16 all may."""
+    first, second = _id_parts(one), _id_parts(other)
+    shorter, longer = sorted((first, second), key=len)
+    return first == second or (
+        len(shorter) == 1 and shorter[0].isdigit() and longer[1:] == shorter and longer[0].isalpha()
+    )
+
+
+@lru_cache(2**16)
+def _id_parts(name: str) -> tuple[str, ...]:
+    return _parts(re.sub(r"(?<![a-np-z])o+(?=\d)|(?<=\d)o+(?![a-z])", lambda zeros: "0" * len(zeros[0]), folded(name)))
+
+
 def near_twins(header: str, names: Iterable[str]) -> list[str]:
     """A note, if some labels differ only in punctuation or leading zeros: they may be one label, mistyped."""
     by_parts: dict[tuple[str, ...], list[str]] = {}
-    for key, name in {folded(name): name for name in names}.items():
-        parts = tuple(part.lstrip("0") for part in _MEANINGFUL_PARTS.findall(key))
-        by_parts.setdefault(parts, []).append(name)
+    for name in {folded(name): name for name in names}.values():
+        by_parts.setdefault(_parts(name), []).append(name)
     twins = [f"'{same[0]}' and '{same[1]}'" for same in by_parts.values() if len(same) > 1]
     listed = ", ".join(twins[:5]) + ", …" * (len(twins) > 5)
     return [f"In column '{header}', these look alike but were kept apart: {listed}."] if twins else []

@@ -8,7 +8,6 @@ import numpy as np
 
 from adaptive.analysis.arm_file import holds_arms
 from adaptive.analysis.files import provisional_design, read_trial_table
-from adaptive.analysis.model_checks import categorical_remedy
 from adaptive.analysis.outcomes import Outcomes, read_outcomes
 from adaptive.analysis.patient_file import read_arms, read_covariates, reject_no_dose
 from adaptive.arrays import Floats
@@ -21,7 +20,7 @@ from adaptive.intake.labels import LISTED_TWICE, patient_column, read_labels
 from adaptive.intake.numbers import blanks, read_numbers
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source
-from adaptive.intake.suspects import categories_doubt, looks_like_categories
+from adaptive.intake.suspects import categories_doubt, far_from_median, looks_like_categories, wild_values
 from adaptive.intake.table import Column, Table
 from adaptive.queries.query import DataQueries, Query, QueryList
 from adaptive.queries.timing import query_dates
@@ -82,7 +81,9 @@ def _query_secondary(found: QueryList, design: Design) -> None:
     table = found.table
     for endpoint in design.secondary:
         if endpoint.kind != "binary" and not endpoint.levels and (column := table.find(endpoint.header)):
-            query_other_numbers(found, column, read_numbers(table, column, endpoint.scale), np.arange(len(table.rows)))
+            values = read_numbers(table, column, endpoint.scale)
+            far = far_from_median(values, design.checks.outlier_sds, endpoint.sd or np.inf)
+            query_other_numbers(found, column, values, np.arange(len(table.rows)), far)
 
 
 def _query_covariates(found: QueryList, design: Design, outcomes: Outcomes) -> Floats | None:
@@ -96,9 +97,11 @@ def _query_covariates(found: QueryList, design: Design, outcomes: Outcomes) -> F
         if design.is_baseline(name):
             baseline = terms[0].values
         elif column and terms[0].label == name and looks_like_categories(name, terms[0].values):
-            table.note(categories_doubt(name, terms[0].values, categorical_remedy(name)))
+            table.note(
+                categories_doubt(name, terms[0].values, "If its values are labels, list it under outcome.categorical.")
+            )
         elif column and terms[0].label == name:
-            query_other_numbers(found, column, terms[0].values, outcomes.first_row)
+            query_other_numbers(found, column, terms[0].values, outcomes.first_row, wild_values(terms[0].values))
         if column and not (design.is_baseline(name) and outcomes.readings):
             given = np.bincount(outcomes.row_owner, ~blanks(table, column)) > 0
             found.add("missing", outcomes.on_first_rows(~given), column, "This is missing. Please supply it.")

@@ -25,6 +25,14 @@ class Query:
     value: str
     query: str
 
+    @property
+    def shown(self) -> str:
+        """Its value, rounded if it is a number."""
+        try:
+            return f"{float(self.value):.6g}"
+        except ValueError:
+            return self.value
+
 
 @dataclass(frozen=True)
 class DataQueries:

@@ -1,15 +1,18 @@
 """Queries on measurements: impossible, outlying, or short of the entry criterion."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from adaptive.analysis.outcomes import Outcomes
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.design.design import Design
-from adaptive.intake.suspects import far_from_median, far_on_both_scales, missing_codes, wild_values
-from adaptive.intake.table import Column
-from adaptive.queries.query import QueryList
+from adaptive.intake.cells import header_key
+from adaptive.intake.cycles import STAGES, Readings, read_wide, wide_columns
+from adaptive.intake.suspects import far_from_median, far_on_both_scales, missing_codes
+from adaptive.intake.table import Column, Table
+from adaptive.queries.query import Kind, QueryList
 
 _ROUNDING = 1e-9
 _FAR = "This is far from the other patients'. Please confirm it."
@@ -21,14 +24,16 @@ def query_values(found: QueryList, design: Design, outcomes: Outcomes, baseline:
     sd, limit = design.outcome.sd if planned else 0.0, design.checks.outlier_sds
     baseline_column = None if outcomes.readings else found.table.find(design.columns.baseline)
     queried = np.zeros(len(outcomes.value), np.bool_)
-    for column, rows, values in _readings(outcomes, baseline, baseline_column):
-        impossible = _is_impossible(values, design)
-        codes = missing_codes(values) & ~impossible
-        outlying = far_on_both_scales(np.where(impossible, np.nan, values), limit, sd) & ~codes
-        found.add("impossible", rows[impossible], column, f"A reading {_range(design)}. Please correct it.")
-        found.add("outlying", rows[outlying], column, _FAR)
-        found.add("outlying", rows[codes], column, _CODE)
-        queried[outcomes.row_owner[rows[impossible | outlying | codes]]] = True
+    if readings := outcomes.readings or _readings_beside_outcome(found.table, design):
+        for kind, marked, words in doubtful_readings(design, sd, readings.value, readings.owner, readings.treated):
+            for place, column in enumerate(readings.columns):
+                found.add(kind, readings.index[marked & (readings.column == place)], column, words)
+            queried[readings.owner[marked]] = True
+    if baseline is not None and baseline_column:
+        patients = np.arange(len(baseline))
+        for kind, marked, words in doubtful_readings(design, sd, baseline, patients, patients < 0):
+            found.add(kind, outcomes.first_row[marked & ~queried], baseline_column, words)
+            queried |= marked
     if baseline is not None and not outcomes.readings:
         treated = baseline + outcomes.value
         impossible = _is_impossible(treated, design) & ~queried
@@ -57,17 +62,39 @@ def query_values(found: QueryList, design: Design, outcomes: Outcomes, baseline:
         )
 
 
-def _readings(
-    outcomes: Outcomes, baseline: Floats | None, baseline_column: Column | None
-) -> Iterator[tuple[Column, np.ndarray, Floats]]:
-    """(column, rows, values) for each set of like readings."""
-    if readings := outcomes.readings:
-        for place, column in enumerate(readings.columns):
-            for treated in (False, True):
-                own = (readings.column == place) & (readings.treated == treated)
-                yield column, readings.index[own], readings.value[own]
-    elif baseline is not None and baseline_column:
-        yield baseline_column, outcomes.first_row, baseline
+def doubtful_readings(
+    design: Design, sd: float, values: Floats, owner: Integers, treated: Flags
+) -> Iterator[tuple[Kind, Flags, str]]:
+    """Each kind of doubt, the readings that have it, and its words. A reading has at most one."""
+    impossible, limit = _is_impossible(values, design), design.checks.outlier_sds
+    possible = np.where(impossible, np.nan, values)
+    codes, far = missing_codes(possible), np.zeros(len(values), np.bool_)
+    for stage in (treated, ~treated):
+        far[stage] = far_on_both_scales(possible[stage], limit, sd)
+    yield "impossible", impossible, f"A reading {_range(design)}. Please correct it."
+    yield "outlying", codes, _CODE
+    yield "outlying", far & ~codes, _FAR
+    if sd:
+        apart = _from_her_others(np.where(codes | far, np.nan, possible), owner) > 2 * limit * sd
+        yield "outlying", apart, "This is far from her other readings. Please confirm it."
+
+
+def _from_her_others(values: Floats, owner: Integers) -> Floats:
+    """The distance from her median or, if she has two readings, from the other. It needs no other patient."""
+    known, distance = np.flatnonzero(~np.isnan(values)), np.zeros(len(values))
+    known = known[np.lexsort((values[known], owner[known]))]
+    _, first, which, count = np.unique(owner[known], return_index=True, return_inverse=True, return_counts=True)
+    median = (values[known[first + (count - 1) // 2]] + values[known[first + count // 2]]) / 2
+    distance[known] = np.abs(values[known] - median[which]) * np.where(count[which] == 2, 2, 1)
+    return distance
+
+
+def _readings_beside_outcome(table: Table, design: Design) -> Readings | None:
+    """As in a trial's export. T4 may be a blood test, so only a stage that is spelt out counts."""
+    spelt = [column for column in table.columns if header_key(column.header).startswith(STAGES)]
+    table = replace(table.afresh(), columns=spelt)
+    columns = wide_columns(table, ((), ()))
+    return read_wide(table, columns, design.outcome.scale) if columns else None
 
 
 def _range(design: Design) -> str:
@@ -81,8 +108,8 @@ def _is_impossible(values: Floats, design: Design) -> Flags:
     return (values < lowest - _ROUNDING) | (values > highest + _ROUNDING)
 
 
-def query_other_numbers(found: QueryList, column: Column, values: Floats, rows: Integers) -> None:
+def query_other_numbers(found: QueryList, column: Column, values: Floats, rows: Integers, far: Flags) -> None:
     """A covariate's or a secondary endpoint's. `rows` are the values' own."""
     codes = missing_codes(values)
     found.add("outlying", rows[codes], column, _CODE)
-    found.add("outlying", rows[wild_values(values) & ~codes], column, _FAR)
+    found.add("outlying", rows[far & ~codes], column, _FAR)

@@ -74,6 +74,13 @@ def analysis_summary(analysis: Analysis) -> str:
         f"{ed_name(design)}, the smallest dose with {design.model.ed_percent:g}% of the largest benefit, is "
         f"estimated at {dose_name(design, effective.dose)} (probability {probability(effective.p_ed95)})"
     )
+    likeliest = max(analysis.arms, key=lambda arm: arm.p_ed95 or 0)
+    if probability(likeliest.p_ed95) != probability(effective.p_ed95):
+        estimate += (
+            f". That is read off the mean curve; over all plausible curves the likeliest single dose is "
+            f"{dose_name(design, likeliest.dose)} ({probability(likeliest.p_ed95)}), because they disagree on where "
+            "the benefit levels off"
+        )
     threshold = f"the success threshold of {design.success.threshold:g}"
     if analysis.success:
         reaches = (optimal.lower or 0) < design.success.margin
@@ -83,7 +90,8 @@ def analysis_summary(analysis: Analysis) -> str:
         return f"{evidence} With no comparison to rest on, that is no evidence of success. The {estimate}."
     if (optimal.p_benefit or 0) > design.success.threshold:
         return f"{evidence} That is above {threshold}, but the way the trial ended rules out success. The {estimate}."
-    return f"{evidence} No dose is above {threshold}. The {estimate}, but without a proven effect it means little."
+    weak = ". Without" if "mean curve" in estimate else ", but without"
+    return f"{evidence} No dose is above {threshold}. The {estimate}{weak} a proven effect it means little."
 
 
 def _beside_threshold(value: float, threshold: float) -> str:

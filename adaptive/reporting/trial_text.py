@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 from adaptive.conduct.adaptation import Proposal
+from adaptive.conduct.committee import DoseChange
 from adaptive.conduct.status import Status
+from adaptive.design.design import Design
 from adaptive.errors import counted
-from adaptive.reporting.formats import TextTable, allocation_share, axis_title
+from adaptive.reporting.formats import TextTable, allocation_share, axis_title, dose_name
 
 STAGES = {
     "enrolling": "enrolling",
@@ -18,7 +20,7 @@ STAGES = {
 
 def status_lines(status: Status) -> Iterator[str]:
     """Blinded."""
-    yield f"{status.name} is {STAGES[status.stage]}."
+    yield f"This is a backup of {status.name}." if status.backup else f"{status.name} is {STAGES[status.stage]}."
     replaced = f", plus {counted(status.replaced, 'replacement')}" * bool(status.replaced)
     yield f"Randomised: {status.randomised} of {status.target}{replaced}"
     yield f"Outcomes:   {status.outcomes} in, {status.awaited} to come"
@@ -38,11 +40,32 @@ def proposal_table(proposal: Proposal) -> TextTable:
         [f"{dose:g}", allocation_share(before), "closed" if dose in proposal.closed else allocation_share(after)]
         for dose, before, after in zip(design.doses, proposal.current, proposal.probabilities, strict=True)
     ]
+    header = [axis_title("Dose", design.dose_unit), "Before", "Proposed"]
+    if proposal.fate != "pending":
+        header.append("In force now")
+        rows = [[*row, allocation_share(now)] for row, now in zip(rows, proposal.in_force, strict=True)]
+    return TextTable(f"Proposal {proposal.number}: randomisation probabilities", header, rows)
+
+
+def dose_change_table(design: Design, change: DoseChange) -> TextTable:
+    """One row an arm."""
+    shares = zip(design.doses, change.before, change.probabilities, strict=True)
     return TextTable(
-        f"Proposal {proposal.number}: randomisation probabilities",
-        [axis_title("Dose", design.dose_unit), "Before", "Proposed"],
-        rows,
+        f"Probabilities on {'closing' if change.closed else 'reopening'} {dose_name(design, change.dose)}",
+        [axis_title("Dose", design.dose_unit), "Before", "After"],
+        [[f"{dose:g}", allocation_share(before), allocation_share(after)] for dose, before, after in shares],
     )
+
+
+def dose_change_points(design: Design, change: DoseChange) -> list[str]:
+    """The largest move among the other doses, and all else that follows."""
+    shares = zip(design.doses, change.before, change.probabilities, strict=True)
+    dose, before, after = max(shares, key=lambda each: abs(each[2] - each[1]) * (each[0] != change.dose))
+    points = [f"The probability of {dose_name(design, dose)} goes from {before:.2f} to {after:.2f}."]
+    points += [f"These patients may still be taking the dose: {', '.join(change.on_treatment)}."] * bool(
+        change.on_treatment
+    )
+    return [*points, *change.notes]
 
 
 def proposal_summary(proposal: Proposal) -> str:
@@ -53,6 +76,6 @@ def proposal_summary(proposal: Proposal) -> str:
         f"{counted(proposal.outcomes, 'outcome')} among {counted(proposal.randomised, 'patient')}."
     )
     if proposal.fate != "pending":
-        return f"{made} It was {proposal.fate}."
+        return f"{made} It was {proposal.fate}{', and never took effect' * (proposal.fate != 'approved')}."
     stops = f" Approving it stops the trial for {proposal.stop}." if proposal.stop else ""
     return f"{made} Nothing changes until a different user approves it.{stops}"

@@ -28,6 +28,7 @@ SIMULATOR_VERSION = 1
 """Goes up whenever a seed would give other trials than before, so that old and new are never mixed."""
 
 _CACHE_LINE = 128
+_NOT_SIMULATED = ("secondary", "planned_per_month", "data", "keep_safety_data")
 _FRESH_TRIALS = 2**40
 _TRENDS = {"none": loop.NO_TREND, "linear": loop.LINEAR_TREND, "phase": loop.PHASE_TREND}
 
@@ -53,7 +54,7 @@ class Case:
     def key(self) -> str:
         """The same for cases whose trials are the same: names and the final threshold play no part."""
         design, scenario = self.design.written_out(), self.scenario.written_out()
-        design = {key: value for key, value in design.items() if key not in ("secondary", "planned_per_month", "data")}
+        design = {key: value for key, value in design.items() if key not in _NOT_SIMULATED}
         design["success"] = self.design.success.margin + 0.0
         settings = [SIMULATOR_VERSION, self.seed, self.first, design | {"name": ""}, scenario | {"name": ""}]
         settings += ["needs a control"] * self._may_lack_a_control  # trials stored without that rule are run again

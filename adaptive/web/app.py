@@ -20,7 +20,7 @@ from adaptive.web.access import check_access, roles_of
 from adaptive.web.forms import in_page_words
 from adaptive.web.jobs import Jobs
 from adaptive.web.logins import Login
-from adaptive.web.pages import account, committee, home, patients, pharmacy, randomising, reports, statistician
+from adaptive.web.pages import account, committee, events, home, patients, pharmacy, randomising, reports, statistician
 from adaptive.web.site import Site, site, state
 
 LARGEST_UPLOAD = 20 * 2**20
@@ -55,7 +55,7 @@ _EXPLANATIONS = {
     403: "Your role may not open this page.",
     404: "There is no such page.",
     413: f"That is over the limit of {LARGEST_UPLOAD // 2**20} MB. Nothing was loaded.",
-    429: "There have been too many failed attempts. Wait a quarter of an hour, then try again.",
+    429: "There have been too many failed attempts. Wait a quarter of an hour, or have your password reset.",
 }
 
 
@@ -80,7 +80,7 @@ def create_app(folder: str | Path, hosts: Sequence[str] | None = LOOPBACK_NAMES,
     LoginManager(app).user_loader(_find_login)
     app.before_request(check_access)
     CSRFProtect(app)
-    for pages in (account, home, randomising, patients, pharmacy, statistician, committee, reports):
+    for pages in (account, home, randomising, patients, events, pharmacy, statistician, committee, reports):
         app.register_blueprint(pages.pages)
     app.extensions["adaptive-limiter"] = limiter = Limiter(get_remote_address, app=app, storage_uri="memory://")
     account.throttle(app, limiter)

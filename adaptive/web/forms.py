@@ -1,5 +1,6 @@
 """What the forms share."""
 
+import hashlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -15,10 +16,11 @@ from wtforms.validators import DataRequired, InputRequired, Length, ValidationEr
 from adaptive.errors import InputError
 from adaptive.intake.cells import folded
 from adaptive.intake.numbers import readings
+from adaptive.reporting.formats import TextTable
 
 # The trial's messages name the command line's options; here they are fields.
 _AS_FIELDS = {
-    r"The DataFrame: row 1, column '[^']*': ": "",
+    r"The DataFrame: row \d+, column '[^']*': ": "",
     r"--reason is needed": "A reason is needed",
     r"--reason": "a reason",
     r"--patient": "The patient's ID",
@@ -40,6 +42,24 @@ class Form(FlaskForm):  # type: ignore[misc]
             yield
         except InputError as error:
             self.refusal = in_page_words(error)
+
+    def validate_on_submit(self) -> bool:
+        """Going back from a question shows the form again, with what was typed."""
+        return "back" not in request.form and bool(super().validate_on_submit())
+
+    def question(
+        self, title: str, points: Sequence[str], button: str, tables: Sequence[TextTable] = (), unblinded: bool = False
+    ) -> ResponseReturnValue | None:
+        """A page that asks whether to go on; None if there is nothing to ask, or if this very question was answered.
+
+        Only the site's own pages send `asking`, so a script that posts a form is never left with a question.
+        """
+        digest = hashlib.sha256(repr((points, tables)).encode()).hexdigest()
+        if not (points or tables) or "asking" not in request.form or request.form.get("answered") == digest:
+            return None
+        typed = [(name, value) for name, value in request.form.items() if name not in ("csrf_token", "answered")]
+        shown = {"title": title, "points": points, "button": button, "tables": tables, "unblinded": unblinded}
+        return render_template("question.html", typed=typed, digest=digest, **shown)
 
     def page(
         self, title: str, button: str, intro: str = "", template: str = "form.html", **more: Any

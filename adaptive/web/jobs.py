@@ -78,7 +78,7 @@ def run_validation(folder: Path, user: str) -> tuple[bool, str, TextTable]:
     from adaptive.reporting.checking_text import validation_summary, validation_table
 
     trial = Trial(folder)
-    status = trial.status()
+    status = trial.status(unblinded=True)
     found = validate(trial.analyse(user=user, interim=status.stage != "locked"))
     words = f"{validation_summary(found)} This was of the trial at entry {status.entries} of its audit trail."
     return found.passed, " ".join([words, *found.notes]), validation_table(found)

@@ -11,6 +11,7 @@ import shutil
 import signal
 import sys
 import time
+import zipfile
 from collections import Counter
 from pathlib import Path
 
@@ -19,6 +20,7 @@ import pandas as pd
 import adaptive
 from adaptive.conduct.store import holds_trial
 from tests.conduct.support import SMALL, WHY, enrol, load_outcomes
+from tests.support import ROOT
 
 BIG_FILE = pd.DataFrame({"patient": "P1", "term": [f"Event {n}" for n in range(200)], "serious": "no"})
 COMMANDS = {
@@ -37,6 +39,11 @@ COMMANDS = {
     "unblind": lambda trial: trial.unblind("P1", **WHY),
     "export": lambda trial: trial.export(trial.folder / "out.csv", "pharmacy", user="stat", unblinded=True),
     "backup": lambda trial: trial.backup(trial.folder / "copy", user="stat"),
+    "restore": lambda trial: trial.restore(last=9, **WHY),
+    "correct-event": lambda trial: trial.correct_event("P3", "E1", term="Fall", **WHY),
+    "remove-event": lambda trial: trial.remove_event("P3", "E1", **WHY),
+    "migrate-1": lambda trial: trial.extend(300, **WHY),
+    "migrate-2": lambda trial: trial.extend(300, **WHY),
     **{
         name: lambda trial, name=name: getattr(trial, name)(**WHY)
         for name in ("pause", "resume", "stop", "lock", "unlock")
@@ -64,16 +71,29 @@ def answer_of(child, pipe):
     return json.loads(text) if text else None
 
 
+def _copy_for(name, base, folder):
+    if name == "restore":
+        return base.backup(folder, user="stat")
+    shutil.copytree(base.folder, folder)
+    if name == "migrate-1":
+        shutil.copy(ROOT / "tests/conduct/format_1.sqlite", folder / "trial.sqlite")
+    if name == "migrate-2":
+        with zipfile.ZipFile(ROOT / "tests/release/8f72c51/stored.zip") as stored:
+            (folder / "trial.sqlite").write_bytes(stored.read("trial/trial.sqlite"))
+    return adaptive.Trial(folder)
+
+
 def prepared(folder):
     """For each command, a function that gives a fresh trial on which it succeeds, and that trial's status."""
     base = adaptive.init_trial(folder / "base", SMALL)
     enrol(base, 6)
     load_outcomes(base, 6)
     base.withdraw("P2", "treatment", **WHY)
+    base.load(pd.DataFrame([{"patient": "P3", "event id": "E1", "term": "Gout", "serious": "yes"}]), user="stat")
     base.close_dose(0.37, **WHY)
     base.adapt(user="stat")
     for name, command in COMMANDS.items():
-        ready = base.backup(folder / name, user="stat")
+        ready = _copy_for(name, base, folder / name)
         for step in BEFORE.get(name, []):
             COMMANDS[step](ready)
 
@@ -83,7 +103,7 @@ def prepared(folder):
                 folder / "work" if name == "init" else shutil.copytree(folder / name, folder / "work")
             )
 
-        yield name, command, fresh, None if name == "init" else ready.status()
+        yield name, command, fresh, None if name == "init" else ready.status(unblinded=True)
 
 
 def entries_added(trial, before):
@@ -96,6 +116,11 @@ def entries_added(trial, before):
     added = found.entries - (before.entries if before else 0)
     if (trial.folder / "copy" / "trial.sqlite").exists():
         assert adaptive.Trial(trial.folder / "copy").verify(found.head).ok
+        assert adaptive.Trial(trial.folder / "copy").status().backup
+    assert trial.status().backup == bool(before and before.backup and not added)
+    for kept in trial.folder.glob("trial.format-*.sqlite"):
+        (old := trial.folder / "old").mkdir()
+        assert adaptive.Trial(Path(shutil.copy(kept, old / "trial.sqlite")).parent).verify().head == before.head
     if (trial.folder / "out.csv").exists():
         assert (added, len(pd.read_csv(trial.folder / "out.csv"))) == (1, 3 * 44)
     return added

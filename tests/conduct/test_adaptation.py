@@ -17,7 +17,7 @@ def test_a_proposal_is_the_analysis_of_the_export(start, write):
     trial.load(pd.DataFrame(rows), user="stat")
     proposal = trial.adapt(user="stat")
     assert proposal.to_dict()["arms"] == [
-        arm | {"current_probability": pytest.approx(share)}
+        arm | dict.fromkeys(("current_probability", "probability_in_force"), pytest.approx(share))
         for arm, share in zip(adaptive.analyse(exported(trial), trial.design).to_dict()["arms"], START, strict=True)
     ]
     assert proposal.analysis.adjusted_for == ("baseline", "site = Oban", "age")

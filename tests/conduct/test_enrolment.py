@@ -99,7 +99,7 @@ def test_withdrawn_data_stay_only_for_verify(due, write):
     assert "-7.125" in str(due.audit())
     due.withdraw("P3", "data", **WHY)
     assert sum(arm.randomised for arm in due.analyse(user="stat").arms) == 5
-    assert exported(due, "events").empty
+    assert "P3" not in set(exported(due)["patient"])
     assert "-7.125" not in str(due.audit(user="stat", unblinded=True))
     assert due.verify().adaptations == 1
 

@@ -41,14 +41,14 @@ def test_threads_can_share_a_trial(trial):
 
 
 @needs_fork
-def test_200_kills_lose_nothing_that_was_acknowledged(tmp_path):
-    assert sum(hazard("kills", tmp_path, 10).values()) == 200
+def test_250_kills_lose_nothing_that_was_acknowledged(tmp_path):
+    assert sum(hazard("kills", tmp_path, 10).values()) == 250
 
 
 @needs_fork
 def test_a_write_that_fails_at_any_point_leaves_no_half(tmp_path):
     endings = hazard("full_disk", tmp_path)
-    assert endings["refused"] > endings["done"] == 20
+    assert endings["refused"] > endings["done"] == 25
 
 
 def test_a_full_disk_is_named(trial, monkeypatch):

@@ -33,8 +33,12 @@ def test_seeded_results(pinned, stored, command):
 
 
 def test_a_stored_trial_opens_whole(pinned, stored):
-    for command in ("trial status trial", "trial proposal trial --user chair"):
-        assert_same(pinned("stored")[command], run(command))
+    status = pinned("stored")["trial status trial"]
+    # The blinded status gave away the closing of a dose, by its count of entries and by the number of a proposal.
+    status["tasks"][0]["what"] = status["tasks"][0]["what"].replace("proposal 2", "the proposed adaptation")
+    assert_same(status, run("trial status trial --unblinded"))
+    assert_same(status | {"entries": status["entries"] - 2}, run("trial status trial"))
+    assert_same(pinned("stored")["trial proposal trial --user chair"], run("trial proposal trial --user chair"))
     trial = adaptive.Trial("trial")
     for what in ("patients", "events", "pharmacy"):
         trial.export("now.csv", what, user="stat", unblinded=True)
@@ -56,6 +60,28 @@ def test_a_stored_site_keeps_its_accounts_and_goes_on_enrolling(stored):
 def test_a_stored_backup_verifies(stored):
     found = adaptive.Trial("backup").verify()
     assert (found.ok, found.allocations) == (True, 8)
+
+
+def test_a_stored_backup_is_restored_from_the_stored_export(stored):
+    """The export lacks the patient who withdrew her data, but she is in the backup."""
+    copy, trial = adaptive.Trial("backup"), adaptive.Trial("trial")
+    assert copy.restore("exported_patients.csv", user="stat", reason="lost").taken == 8
+    copy.export("now.csv", user="stat", unblinded=True)
+    was, now = (pd.read_csv(name).query("order > 8") for name in ("exported_patients.csv", "now.csv"))
+    for name in ("patient", "dose", "medication_code", "baseline", "randomised"):
+        assert list(now[name]) == list(was[name])
+    assert copy.verify().ok
+    assert trial.randomise("P17", [70, 80], user="nurse").sequence == 17
+
+
+def test_a_stored_event_has_an_id_and_can_be_corrected(stored):
+    trial = adaptive.Trial("trial")
+    trial.export("before.csv", "events", user="stat")
+    before = pd.read_csv("before.csv")
+    trial.correct_event("P2", before["event_id"][2], term="Septic shock", user="stat", reason="recoded")
+    trial.export("after.csv", "events", user="stat")
+    pd.testing.assert_frame_equal(pd.read_csv("after.csv"), before.replace("Sepsis", "Septic shock"))
+    assert trial.verify().ok
 
 
 def test_a_stored_rehearsal_goes_on_as_the_simulator_does(stored):

@@ -1,6 +1,7 @@
 import io
 import re
 
+import pandas as pd
 import pytest
 
 from adaptive.conduct.accounts import ROLES
@@ -20,6 +21,7 @@ EXPECTED = {
     "GET /patients/<int:number>": NURSE,
     "GET /patients/<int:number>/prescription": NURSE,
     **{f"GET POST /patients/<int:number>/{page}": NURSE for page in ("reading", "event", "withdraw", "emergency")},
+    "GET POST /patients/<int:number>/events/<path:event>": NURSE,
     "GET /queries": ("investigator", "statistician"),
     "GET /reports/open": (*NURSE, *READERS),
     "GET POST /pharmacy": ("pharmacist",),
@@ -36,7 +38,7 @@ EXPECTED = {
     "POST /proposal/decision": ("dmc",),
     "GET POST /decisions": ("dmc",),
 }
-EXAMPLES = {"<int:number>": "1", "<path:filename>": "site.css", "<name>": "closed-1.html"}
+EXAMPLES = {"<int:number>": "1", "<path:filename>": "site.css", "<name>": "closed-1.html", "<path:event>": "E1"}
 
 
 def requests_of(app):
@@ -45,7 +47,7 @@ def requests_of(app):
         for method in methods:
             yield (
                 method,
-                re.sub("<.*>", lambda part: EXAMPLES[part[0]], rule.rule),
+                re.sub("<.*?>", lambda part: EXAMPLES[part[0]], rule.rule),
                 EXPECTED[" ".join([*methods, rule.rule])],
             )
 
@@ -56,6 +58,7 @@ def test_every_route_with_every_role_and_with_none(role, app, monkeypatch):
     (app.trial.folder / "reports").mkdir()
     (app.trial.folder / "reports" / "closed-1.html").write_text("A report")
     app.trial.adapt(user="someone")
+    app.trial.load(pd.DataFrame([{"patient": "P1", "event id": "E1", "term": "Rash", "serious": "no"}]), user="someone")
     assert len(list(app.url_map.iter_rules())) == len(EXPECTED)
     for method, path, allowed in requests_of(app):
         visitor = app.visit(role)

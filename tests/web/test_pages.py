@@ -54,7 +54,7 @@ def test_readings_events_and_their_corrections(app):
         ["Rash", "yes", "2026-01-31"]
     ]
     nurse.post("/patients/6/withdraw", kind="data", reason="her wish")
-    assert "Rash" not in nurse.get("/patients/6").text
+    assert "Treatment cycle" not in nurse.get("/patients/6").text
     assert "withdrawn her data" in nurse.post("/patients/6/reading", which="outcome", value=1).text
 
 

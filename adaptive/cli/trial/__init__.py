@@ -2,15 +2,16 @@
 
 import typer
 
-from adaptive.cli.trial import committee, patients, records, statistician
+from adaptive.cli.trial import committee, events, patients, records, statistician
 
 app = typer.Typer(help="Run a live trial, or rehearse one.", no_args_is_help=True, rich_markup_mode=None)
 for command in (
     *(statistician.init, statistician.rehearse, records.status),
     *(patients.randomise, patients.load, patients.withdraw, patients.reinstate, patients.unblind),
+    *(events.correct_event, events.remove_event),
     *(statistician.adapt, committee.proposal, committee.approve, committee.reject),
     *(committee.close_dose, committee.reopen_dose, committee.pause, committee.resume, committee.stop),
     *(statistician.extend, statistician.lock, statistician.unlock, statistician.analyse),
-    *(records.export, records.audit, records.verify, records.backup),
+    *(records.export, records.audit, records.verify, records.backup, records.restore),
 ):
     app.command()(command)

@@ -1,24 +1,31 @@
 """The data monitoring committee's commands."""
 
 from dataclasses import asdict
+from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from adaptive.cli.options import Json
+from adaptive.cli.terminal import ask, say, show_tables, warn
 from adaptive.cli.trial.common import (
     Folder,
     OptionalReason,
     Reason,
     User,
+    Yes,
     answer,
     answer_with_status,
+    confirm,
     opened,
+    should_ask,
     show_proposal,
 )
 from adaptive.errors import counted
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from adaptive.conduct.adaptation import Review
     from adaptive.conduct.committee import DoseChange
     from adaptive.conduct.trial import Trial
@@ -33,10 +40,20 @@ def proposal(folder: Folder, user: User, number: Number = None, json: Json = Fal
 
 
 def approve(
-    folder: Folder, user: User, number: Number = None, reason: OptionalReason = None, json: Json = False
+    folder: Folder,
+    user: User,
+    number: Number = None,
+    reason: OptionalReason = None,
+    yes: Yes = False,
+    json: Json = False,
 ) -> None:
     """Put the pending proposal in force."""
-    _show_review(json, trial := opened(folder), trial.approve(number, user=user, reason=reason))
+    from adaptive.conduct import consequences
+
+    trial = opened(folder)
+    if should_ask(yes, json):
+        confirm(trial, "Approve it?", consequences.of_approval)
+    _show_review(json, trial, trial.approve(number, user=user, reason=reason))
 
 
 def reject(folder: Folder, user: User, reason: Reason, number: Number = None, json: Json = False) -> None:
@@ -50,27 +67,32 @@ def _show_review(json: bool, trial: "Trial", review: "Review") -> None:
     answer_with_status(json, trial, " ".join([words, *review.notes]), asdict(review))
 
 
-def close_dose(folder: Folder, dose: Dose, user: User, reason: Reason, json: Json = False) -> None:
+def close_dose(folder: Folder, dose: Dose, user: User, reason: Reason, yes: Yes = False, json: Json = False) -> None:
     """Give a dose to nobody else."""
-    _show_change(json, trial := opened(folder), trial.close_dose(dose, user=user, reason=reason))
+    trial = opened(folder)
+    _change_dose(trial, partial(trial.close_dose, dose, user=user, reason=reason), yes, json)
 
 
-def reopen_dose(folder: Folder, dose: Dose, user: User, reason: Reason, json: Json = False) -> None:
+def reopen_dose(folder: Folder, dose: Dose, user: User, reason: Reason, yes: Yes = False, json: Json = False) -> None:
     """Open a closed dose again."""
-    _show_change(json, trial := opened(folder), trial.reopen_dose(dose, user=user, reason=reason))
+    trial = opened(folder)
+    _change_dose(trial, partial(trial.reopen_dose, dose, user=user, reason=reason), yes, json)
 
 
-def _show_change(json: bool, trial: "Trial", change: "DoseChange") -> None:
-    from adaptive.reporting.formats import allocation_share
+def _change_dose(trial: "Trial", act: "Callable[..., DoseChange]", yes: bool, json: bool) -> None:
+    from adaptive.reporting.trial_text import dose_change_points, dose_change_table
 
-    shares = zip(trial.design.doses, map(allocation_share, change.probabilities), strict=True)
-    lines = [
-        f"UNBLINDED: dose {change.dose:g} is {'closed' if change.closed else 'open again'}.",
-        f"Probabilities now: {'; '.join(f'{dose:g}: {share}' for dose, share in shares)}",
-    ]
-    if change.on_treatment:
-        lines.append(f"These patients may still be taking it: {', '.join(change.on_treatment)}")
-    answer(json, asdict(change), "\n".join(lines), change.notes)
+    design, preview = trial.design, None
+    if should_ask(yes, json):
+        preview = act(dry_run=True)
+        say("UNBLINDED: not for the trial team.", "bold")
+        show_tables(dose_change_table(design, preview))
+        ask("Close it?" if preview.closed else "Reopen it?", dose_change_points(design, preview))
+    change = act()
+    answer(json, asdict(change), f"UNBLINDED: dose {change.dose:g} is {'closed' if change.closed else 'open again'}.")
+    if not json and change != preview:
+        show_tables(dose_change_table(design, change))
+        warn(dose_change_points(design, change))
 
 
 def pause(folder: Folder, user: User, reason: Reason, json: Json = False) -> None:
@@ -85,7 +107,12 @@ def resume(folder: Folder, user: User, reason: Reason, json: Json = False) -> No
     answer_with_status(json, trial, "The committee's pause is lifted.")
 
 
-def stop(folder: Folder, user: User, reason: Reason, json: Json = False) -> None:
+def stop(folder: Folder, user: User, reason: Reason, yes: Yes = False, json: Json = False) -> None:
     """End enrolment for good."""
-    (trial := opened(folder)).stop(user=user, reason=reason)
+    from adaptive.conduct import consequences
+
+    trial = opened(folder)
+    if should_ask(yes, json):
+        confirm(trial, "Stop enrolment?", consequences.of_stopping)
+    trial.stop(user=user, reason=reason)
     answer_with_status(json, trial, "Enrolment has ended. Follow-up goes on.")

@@ -1,16 +1,17 @@
 """What the trial's commands share."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from adaptive.cli.analyse import show_analysis
-from adaptive.cli.terminal import say, say_unwrapped, show_json, show_tables, warn
+from adaptive.cli.terminal import ask, is_attended, say, say_unwrapped, show_json, show_tables, warn
 
 if TYPE_CHECKING:
     from adaptive.conduct.adaptation import Proposal
+    from adaptive.conduct.state import State
     from adaptive.conduct.trial import Trial
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The trial's folder.")]
@@ -19,6 +20,19 @@ Reason = Annotated[str, typer.Option(metavar="TEXT", help="Why, for the audit tr
 OptionalReason = Annotated[str | None, typer.Option(metavar="TEXT", help="Why, for the audit trail.")]
 PatientId = Annotated[str, typer.Option(metavar="ID", help="The patient's ID.")]
 Unblinded = Annotated[bool, typer.Option("--unblinded", help="Show doses. This goes on the record.")]
+Yes = Annotated[bool, typer.Option("--yes", help="Ask no question at a terminal.")]
+
+
+def should_ask(yes: bool, json: bool) -> bool:
+    """Only a person at a terminal is asked."""
+    return is_attended() and not (yes or json)
+
+
+def confirm(trial: "Trial", question: str, consequences: "Callable[[State], Iterable[str]]") -> None:
+    """The trial is not held while the question waits."""
+    with trial._ledger.reading() as state:
+        points = list(consequences(state))
+    ask(question, points)
 
 
 def opened(folder: Path) -> "Trial":
@@ -44,9 +58,11 @@ def answer(json: bool, result: Mapping[str, Any], words: str, notes: Iterable[st
     warn(notes)
 
 
-def answer_with_status(json: bool, trial: "Trial", words: str, result: Mapping[str, Any] | None = None) -> None:
-    """Say what was done, and who must act next."""
-    status = trial.status()
+def answer_with_status(
+    json: bool, trial: "Trial", words: str, result: Mapping[str, Any] | None = None, unblinded: bool = True
+) -> None:
+    """Say what was done, and who must act next. A command of the trial team's is not `unblinded`."""
+    status = trial.status(unblinded=unblinded)
     tasks = [f"Next, the {task.who}: {task.what}" for task in status.tasks]
     answer(json, {**status.to_dict(), **(result or {})}, "\n".join([words, *tasks]))
 
@@ -63,5 +79,5 @@ def show_proposal(json: bool, proposal: "Proposal") -> None:
     if proposal.analysis:
         show_analysis(proposal.analysis)
     show_tables(proposal_table(proposal))
-    warn(proposal.notes)
+    warn(proposal.notes, proposal.since)
     say(proposal_summary(proposal))

@@ -1,21 +1,26 @@
 """The trial's commands about patients."""
 
 from dataclasses import asdict
+from functools import partial
 from typing import Annotated, Literal
 
 import typer
 
 from adaptive.cli.options import Json
 from adaptive.cli.reading import DataFile, reads_data
+from adaptive.cli.terminal import ask
 from adaptive.cli.trial.common import (
     Folder,
     OptionalReason,
     PatientId,
     Reason,
     User,
+    Yes,
     answer,
     answer_with_status,
+    confirm,
     opened,
+    should_ask,
 )
 from adaptive.errors import counted
 from adaptive.intake.options import ReadOptions
@@ -28,13 +33,19 @@ def randomise(
     baseline: Annotated[
         list[float] | None, typer.Option(metavar="X", help="Give one for each screening reading.")
     ] = None,
+    yes: Yes = False,
     json: Json = False,
 ) -> None:
     """Give a patient her medication code."""
-    given = opened(folder).randomise(patient, baseline or (), user=user)
+    from adaptive.conduct.entry_checks import doubts_at_randomisation
+
+    trial, readings, asks = opened(folder), baseline or (), should_ask(yes, json)
+    if asks and not trial.screen(patient, readings, user=user):
+        confirm(trial, "Randomise her all the same?", lambda state: doubts_at_randomisation(state, patient, readings))
+    given = trial.randomise(patient, readings, user=user)
     verb = "REPEAT: patient {} was already randomised" if given.repeat else "Patient {} is randomised"
-    words = f"{verb.format(given.patient)}, as number {given.number}.\nMedication code: {given.medication_code}"
-    answer(json, given.to_dict(), words)
+    words = f"{verb.format(given.patient)}, as number {given.sequence}.\nMedication code: {given.medication_code}"
+    answer(json, given.to_dict(), words, () if asks else given.notes)
 
 
 @reads_data
@@ -46,6 +57,7 @@ def load(
     replace: Annotated[
         bool, typer.Option("--replace", help="Remove stored values and events that the file's patients now lack.")
     ] = False,
+    yes: Yes = False,
     json: Json = False,
     *,
     reading: ReadOptions,
@@ -54,7 +66,13 @@ def load(
 
     The file goes in whole or not at all. Changing a stored value needs --reason.
     """
-    found = opened(folder).load(data, user=user, reason=reason, replace=replace, options=reading)
+    run = partial(opened(folder).load, data, user=user, reason=reason, replace=replace, options=reading)
+    if should_ask(yes, json) and ((preview := run(dry_run=True)).queries or replace):
+        ask(
+            "Load it all the same?",
+            [f"{preview.added:,} values are new and {preview.changed:,} change.", *preview.notes],
+        )
+    found = run()
     words = (
         f"Loaded {found.source}: {counted(found.added, 'new value')}, {found.changed:,} changed and "
         f"{found.unchanged:,} already stored. The trial has {counted(found.outcomes, 'outcome')}."
@@ -71,22 +89,26 @@ def withdraw(
     ],
     user: User,
     reason: Reason,
+    yes: Yes = False,
     json: Json = False,
 ) -> None:
     """Record a withdrawal."""
-    (trial := opened(folder)).withdraw(patient, kind, user=user, reason=reason)
-    follows = {
-        "treatment": "She is still followed up, and analysed as randomised.",
-        "follow-up": "She is replaced unless she has an outcome.",
-        "data": "She is left out of every later analysis and export, and is replaced.",
-    }
-    answer_with_status(json, trial, f"Patient {patient} has withdrawn from {kind}. {follows[kind]}")
+    from adaptive.conduct import consequences
+
+    with (trial := opened(folder))._ledger.reading() as state:
+        follows = list(consequences.of_withdrawal(state, patient, kind))
+    if should_ask(yes, json):
+        ask(f"Withdraw her from {kind}?", follows)
+    trial.withdraw(patient, kind, user=user, reason=reason)
+    answer_with_status(
+        json, trial, " ".join([f"Patient {patient} has withdrawn from {kind}.", *follows]), unblinded=False
+    )
 
 
 def reinstate(folder: Folder, patient: PatientId, user: User, reason: Reason, json: Json = False) -> None:
     """Undo a withdrawal that was recorded by mistake."""
     (trial := opened(folder)).reinstate(patient, user=user, reason=reason)
-    answer_with_status(json, trial, f"Patient {patient} is reinstated.")
+    answer_with_status(json, trial, f"Patient {patient} is reinstated.", unblinded=False)
 
 
 def unblind(folder: Folder, patient: PatientId, user: User, reason: Reason, json: Json = False) -> None:

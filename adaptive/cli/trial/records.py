@@ -7,15 +7,21 @@ from typing import Annotated, Literal
 import typer
 
 from adaptive.cli.options import Json
-from adaptive.cli.trial.common import Folder, Unblinded, User, answer, opened
+from adaptive.cli.reading import reads_data
+from adaptive.cli.trial.common import Folder, Reason, Unblinded, User, answer, opened
 from adaptive.errors import counted
+from adaptive.intake.options import ReadOptions
 
 
-def status(folder: Folder, json: Json = False) -> None:
-    """Show counts, what is due and who must act; blinded."""
+def status(
+    folder: Folder,
+    unblinded: Annotated[bool, typer.Option("--unblinded", help="Allow for any closing of a dose.")] = False,
+    json: Json = False,
+) -> None:
+    """Show counts, what is due and who must act; blinded by default."""
     from adaptive.reporting.trial_text import status_lines
 
-    found = opened(folder).status()
+    found = opened(folder).status(unblinded=unblinded)
     answer(json, found.to_dict(), "\n".join(status_lines(found)))
 
 
@@ -86,6 +92,36 @@ def backup(
     json: Json = False,
 ) -> None:
     """Copy the trial, even while it is in use."""
-    copied = opened(folder).backup(out, user=user).status()
+    copied = opened(folder).backup(out, user=user).status(unblinded=True)
     result = {"folder": str(out), "head": copied.head, "rehearsal": copied.rehearsal}
-    answer(json, result, f"Copied to {out}, which is as secret as the trial.\nHead: {copied.head}")
+    answer(json, result, f"Copied to {out}, which is as secret as the trial, and can't randomise.\nHead: {copied.head}")
+
+
+@reads_data
+def restore(
+    folder: Folder,
+    user: User,
+    reason: Reason,
+    prescriptions: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Those issued since the backup: number, patient and code.")
+    ] = None,
+    last: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The highest number that may have been issued; the file's by default."),
+    ] = None,
+    more_to_come: Annotated[
+        bool, typer.Option("--more-to-come", help="Go only as far as --last, to repeat a decision made there.")
+    ] = False,
+    json: Json = False,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Make a backup the live trial.
+
+    Every number up to the last is taken from its prescription, or else skipped, so that no code is issued twice.
+    """
+    found = opened(folder).restore(
+        prescriptions, user=user, reason=reason, last=last, more_to_come=more_to_come, options=reading
+    )
+    words = f"Took {counted(found.taken, 'prescription')}. The next will be number {found.next_number}."
+    answer(json, found.to_dict(), words, found.notes)

@@ -1,5 +1,6 @@
 """The unblinded statistician's commands."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -8,15 +9,17 @@ import typer
 from adaptive.cli import options as shared
 from adaptive.cli.analyse import show_analysis
 from adaptive.cli.options import Json
-from adaptive.cli.terminal import announce_compilation, say_unwrapped, show_json, warn
+from adaptive.cli.terminal import announce_compilation, ask, say_unwrapped, show_json, warn
 from adaptive.cli.trial.common import (
     Folder,
     OptionalReason,
     Reason,
     User,
+    Yes,
     answer_with_status,
     mark_rehearsal,
     opened,
+    should_ask,
     show_proposal,
 )
 from adaptive.errors import InputError, counted
@@ -96,10 +99,20 @@ def extend(
     answer_with_status(json, trial, f"The lists have {counted(by, 'more place')}. Give the pharmacy its list again.")
 
 
-def lock(folder: Folder, user: User, reason: OptionalReason = None, json: Json = False) -> None:
-    """Freeze the data for the final analysis."""
-    (trial := opened(folder)).lock(user=user, reason=reason)
-    answer_with_status(json, trial, "The trial is locked.")
+def lock(folder: Folder, user: User, reason: OptionalReason = None, yes: Yes = False, json: Json = False) -> None:
+    """Freeze the data for the final analysis.
+
+    If anyone would be left out for want of an outcome or a covariate, it lists them and needs --reason.
+    """
+    from adaptive.conduct import consequences, locking
+
+    with (trial := opened(folder))._ledger.reading() as state:
+        locking.check_lock(state, reason)
+        follows = list(consequences.of_locking(state))
+    if asks := should_ask(yes, json):
+        ask("Lock the trial?", follows)
+    absent = list(map(asdict, trial.lock(user=user, reason=reason)))
+    answer_with_status(json, trial, "\n".join(["The trial is locked.", *follows * (not asks)]), {"left_out": absent})
 
 
 def unlock(folder: Folder, user: User, reason: Reason, json: Json = False) -> None:

@@ -1,10 +1,11 @@
 """How patients have been shared among the arms, unblinded."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from adaptive.conduct.adaptation import Proposal, proposal_of
+from adaptive.conduct.chain import Entry
 from adaptive.conduct.monitoring import probabilities_by_patient
 from adaptive.conduct.state import State
 from adaptive.errors import counted
@@ -20,7 +21,8 @@ _OTHER_DECISIONS = {
     "resume": "the trial was resumed",
     "stop": "enrolment was stopped",
     "unlock": "the data were unlocked",
-    "unblind": "a patient was unblinded",
+    "unblind": "patient {patient} was unblinded",
+    "restore": "the records were restored from a backup",
 }
 
 
@@ -72,8 +74,8 @@ def allocation_history(state: State, proposal: Proposal | None) -> Iterator[Bloc
         alt = "Stacked bands of each dose's probability from patient to patient; the table above has the same figures."
         yield Picture.of(figure, "The height of each band is the chance that the patient got that dose.", alt)
         yield _expected_table(state, doses, unit)
-    if decisions := list(_decisions(state)):
-        yield Bullets(decisions)
+    if points := list(decisions(state, state.entries)):
+        yield Bullets(points)
 
 
 def _expected_table(state: State, doses: list[str], unit: str) -> TextTable:
@@ -87,8 +89,9 @@ def _expected_table(state: State, doses: list[str], unit: str) -> TextTable:
     return TextTable(f"Patients allocated to each {unit}", ["", *doses], rows, note)
 
 
-def _decisions(state: State) -> Iterator[str]:
-    for entry in state.entries:
+def decisions(state: State, entries: Sequence[Entry]) -> Iterator[str]:
+    """Those among these entries, each with who made it and why."""
+    for entry in entries:
         details, why = entry.details, f" Reason: {entry.reason}" * bool(entry.reason)
         if entry.action in ("approve", "reject"):
             made = state.proposals[details["proposal"] - 1]
@@ -103,4 +106,4 @@ def _decisions(state: State) -> Iterator[str]:
             dose = dose_name(state.design, state.design.doses[details["arm"]])
             yield f"{entry.day}: {dose} was {_DECISIONS[entry.action]} by {entry.user}.{why}"
         elif entry.action in _OTHER_DECISIONS:
-            yield f"{entry.day}: {_OTHER_DECISIONS[entry.action]} by {entry.user}.{why}"
+            yield f"{entry.day}: {_OTHER_DECISIONS[entry.action].format_map(details)} by {entry.user}.{why}"

@@ -28,7 +28,10 @@ from adaptive.reporting.formats import (
     with_unit,
 )
 from adaptive.reporting.reports import population, results
+from adaptive.reporting.reports.alerts import alerts
 from adaptive.reporting.reports.allocation import allocation_history, drivers
+from adaptive.reporting.reports.changes import at_last_report, changes, changes_in_brief
+from adaptive.reporting.reports.departures import adherence, withdrawals
 from adaptive.reporting.reports.frame import by_arm, trial_document
 from adaptive.reporting.reports.safety import adverse_events, safety_words
 
@@ -45,13 +48,14 @@ def closed_report(state: State, verification: Verification, mcmc: bool, seed: in
     checks, drifts = results.Checks.of(verification, analysis, mcmc, seed), _drifts(state)
     secondary = results.secondary_blocks(state, "none", mcmc, seed)
     outlook, outlook_detail = _outlook(state, seed)
-    question, choices = _decision(state, proposal)
+    (question, choices), then = _decision(state, proposal), at_last_report(state)
     reasons = [
         f"{analysis_summary(analysis)}{' This is an interim result, and no verdict.' * (not state.locked)}"
         if analysis
         else absent,
         *([" ".join(drivers(state, proposal))] if proposal else []),
         outlook,
+        *([changes_in_brief(state, then)] if then else []),
         f"{population.recruitment_words(state)} {safety_words(state)}",
         *(f"There is a sign of drift in the {name[0].lower()}{name[1:]}." for name, drift in drifts if drift.is_clear),
         checks.in_brief,
@@ -59,23 +63,25 @@ def closed_report(state: State, verification: Verification, mcmc: bool, seed: in
     first: list[Block] = [
         *checks.alerts(),
         Paragraph(question, "lead"),
-        *results.cautions(analysis),
+        *alerts(state, analysis),
         *_proposal_blocks(state, proposal),
         Bullets(reasons),
     ]
     first += [block for block in secondary if isinstance(block, Paragraph) and block.style == "alert"]
     sections = [
         Section("Decision asked of the committee", first),
+        Section("Since the last report", list(changes(state, then, analysis))),
+        Section("Adverse events", list(adverse_events(state, by_arm(state, state.safety_population)))),
+        Section("Withdrawals and adherence", [*withdrawals(state), adherence(state)]),
         Section(
             "Dose–response",
             [*_basis(state, analysis), *results.dose_response(analysis)] if analysis else [Paragraph(absent)],
         ),
         Section("Randomisation", list(allocation_history(state, proposal))),
-        Section("Baseline balance", [population.baseline_table(state, by_arm(state))]),
+        Section("Baseline balance", [population.baseline_table(state, by_arm(state, state.consenting))]),
         Section("Variability and drift", [_variability(analysis, seed), *_drift_blocks(state, drifts)]),
         Section("Chance of success", [Paragraph(f"{outlook} {outlook_detail}")]),
         Section("Secondary endpoints", secondary),
-        Section("Adverse events", list(adverse_events(state, by_arm(state)))),
         Section("Checks", list(checks.blocks())),
         Section(
             "The committee's decision",
@@ -132,9 +138,7 @@ def _proposal_blocks(state: State, proposal: Proposal | None) -> Iterator[Block]
     if state.stage in ("enrolling", "paused") or proposal:
         yield TextTable("Randomisation probabilities", header, rows)
     if proposal:
-        yield from (
-            Paragraph(note, "alert") for note in proposal.notes if note not in state.proposals[-1].details["notes"]
-        )
+        yield from (Paragraph(note, "alert") for note in proposal.since)
 
 
 def _basis(state: State, analysis: Analysis) -> Iterator[Block]:

@@ -15,7 +15,9 @@ from adaptive.reporting.documents.model import Block, Bullets, Document, Paragra
 from adaptive.reporting.figures.sensitivity import plot_sensitivity
 from adaptive.reporting.formats import TextTable, control_name, dose_name, ed_name, probability
 from adaptive.reporting.reports import population, results
+from adaptive.reporting.reports.alerts import alerts
 from adaptive.reporting.reports.allocation import allocation_history
+from adaptive.reporting.reports.departures import adherence, withdrawals
 from adaptive.reporting.reports.design_words import design_in_words
 from adaptive.reporting.reports.frame import by_arm, trial_document
 from adaptive.reporting.reports.safety import adverse_events, safety_words
@@ -46,18 +48,19 @@ def final_report(state: State, verification: Verification, mcmc: bool, seed: int
         checks.in_brief,
     ]
     first: list[Block] = [*checks.alerts(), Paragraph(_verdict(analysis), "lead")]
-    first += [*results.cautions(analysis), Bullets(points)]
+    first += [*alerts(state, analysis), Bullets(points)]
     first += [block for block in secondary if isinstance(block, Paragraph) and block.style == "alert"]
     analysed = [arm.n for arm in analysis.arms] if analysis else [0] * len(state.closed)
+    baseline = population.baseline_table(state, by_arm(state, state.consenting))
     sections = [
         Section("Summary", first),
         Section("Design", [Bullets(list(design_in_words(state.design)))]),
-        Section("Participants", [population.consort(state, analysed), population.baseline_table(state, by_arm(state))]),
+        Section("Participants", [population.consort(state, analysed), baseline, *withdrawals(state), adherence(state)]),
         Section("Primary result", list(results.dose_response(analysis)) if analysis else [absent]),
         Section("Re-randomisation test", list(_test_blocks(test, seed)) if test else [absent]),
         Section("Sensitivity analyses", list(_sensitivity_blocks(others)) if analysis else [absent]),
         Section("Secondary endpoints", secondary),
-        Section("Safety", list(adverse_events(state, by_arm(state)))),
+        Section("Safety", list(adverse_events(state, by_arm(state, state.safety_population)))),
         Section("Allocation history", list(allocation_history(state, None))),
         Section("Checks", list(checks.blocks())),
     ]

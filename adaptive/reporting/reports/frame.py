@@ -12,22 +12,29 @@ Groups = dict[str, list[Patient]]
 
 
 def trial_document(state: State, subtitle: str, marking: str, sections: Sequence[Section]) -> Document:
-    """With the data cut-off, the software and the head of the audit trail."""
+    """With the data cut-off and the software. The trail's length could tell of a decision, so needs a `marking`."""
     loads = [entry.day for entry in state.entries if entry.action == "load"]
     cut_off = state.today.isoformat() + (f"; data last loaded on {loads[-1]}" if loads else "; no data loaded yet")
-    facts = [("Data cut-off", cut_off), SOFTWARE, (f"Audit trail, entry {len(state.entries)}", state.head)]
+    facts = [("Data cut-off", cut_off), SOFTWARE]
+    facts += [(f"Audit trail, entry {len(state.entries)}", state.head)] * bool(marking)
     rehearsal = "REHEARSAL" + " with simulated patients" * bool(state.scenario) if state.rehearsal else ""
-    return Document(state.design.name, subtitle, " · ".join(filter(None, [marking, rehearsal])), facts, sections)
+    return Document(
+        state.design.name,
+        subtitle,
+        " · ".join(filter(None, [marking, rehearsal, "BACKUP" * state.is_backup])),
+        facts,
+        sections,
+    )
 
 
-def pooled(state: State) -> Groups:
+def pooled(patients: list[Patient]) -> Groups:
     """One column, with no arm."""
-    return {"All patients": state.consenting}
+    return {"All patients": patients}
 
 
-def by_arm(state: State) -> Groups:
+def by_arm(state: State, patients: list[Patient]) -> Groups:
     """A column for each arm, and one for all."""
-    design, patients = state.design, state.consenting
+    design = state.design
     headers = [f"{dose:g}\n{design.dose_unit}".strip() if dose else "Placebo" for dose in design.doses]
     return {header: [each for each in patients if each.arm == arm] for arm, header in enumerate(headers)} | {
         "All": patients

@@ -1,5 +1,6 @@
 """The open report. Nothing in it may depend on an arm or a probability."""
 
+from adaptive.conduct.entry_checks import open_queries
 from adaptive.conduct.state import State
 from adaptive.conduct.status import status_of
 from adaptive.errors import counted
@@ -12,7 +13,7 @@ from adaptive.reporting.trial_text import STAGES
 
 def open_report(state: State) -> Document:
     """Progress, data quality and safety, all pooled."""
-    status, queries = status_of(state), population.open_queries(state)
+    status, queries = status_of(state), open_queries(state)
     withdrawn = sum(status.withdrawn.values())
     points = [
         f"{counted(status.outcomes, 'outcome')} in, and {status.awaited:,} to come.",
@@ -21,15 +22,15 @@ def open_report(state: State) -> Document:
         else "Nobody has withdrawn.",
         f"Open data queries: {len(queries) or 'none'}.",
         safety_words(state),
-        *(f"Next, the {task.who}: {task.what}" for task in status.tasks),
+        *(f"Next, the {task.who}: {task.what}" for task in status.tasks if task.who == "investigators"),
     ]
     lead = Paragraph(f"The trial is {STAGES[status.stage]}. {population.recruitment_words(state)}", "lead")
     sections = [
         Section("Summary", [lead, Bullets(points), *population.recruitment(state)]),
         Section("Participant flow", [population.flow_table(state)]),
-        Section("Baseline characteristics", [population.baseline_table(state, pooled(state))]),
+        Section("Baseline characteristics", [population.baseline_table(state, pooled(state.consenting))]),
         Section("Data completeness", [population.completeness_table(state)]),
         Section("Open queries", list(population.queries_blocks(queries))),
-        Section("Adverse events", list(adverse_events(state, pooled(state)))),
+        Section("Adverse events", list(adverse_events(state, pooled(state.safety_population)))),
     ]
     return trial_document(state, "Open report: blinded, with all patients pooled", "", sections)

@@ -6,12 +6,10 @@ from datetime import date
 from statistics import fmean, median, stdev
 from typing import Any
 
-from adaptive.conduct.exports import patient_frame
 from adaptive.conduct.patient import COVARIATE, SECONDARY, Patient, baseline_of
 from adaptive.conduct.state import State
 from adaptive.errors import counted
 from adaptive.intake.cells import folded
-from adaptive.queries.check import check_data
 from adaptive.queries.query import Query
 from adaptive.queries.timing import DAYS_A_MONTH
 from adaptive.reporting.documents.model import Block, Paragraph, Picture
@@ -162,27 +160,10 @@ def completeness_table(state: State) -> TextTable:
     )
 
 
-def open_queries(state: State) -> tuple[Query, ...]:
-    """Those of `adaptive check` on the blinded export."""
-    if not state.consenting:
-        return ()
-    design = state.design.changed(
-        {"checks.dates": (), "data": {}}
-    )  # the trial stores no dates but those of randomisation
-    return check_data(patient_frame(state, unblinded=False), design, as_of=state.today).queries
-
-
 def queries_blocks(queries: tuple[Query, ...]) -> Iterator[Block]:
     """Blinded."""
     if not queries:
         yield Paragraph("The automatic checks raise no query: no impossible or outlying value, and no overdue outcome.")
         return
-    rows = [[each.patient, each.kind, each.column, _rounded(each.value), each.query] for each in queries]
+    rows = [[each.patient, each.kind, each.column, each.shown, each.query] for each in queries]
     yield TextTable("Open queries", ["Patient", "Kind", "Item", "Value", "Query"], rows, labels=5)
-
-
-def _rounded(value: str) -> str:
-    try:
-        return f"{float(value):.6g}"
-    except ValueError:
-        return value

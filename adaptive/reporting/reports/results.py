@@ -43,11 +43,6 @@ def dose_response(analysis: Analysis) -> Iterator[Block]:
         yield Bullets(analysis.warnings)
 
 
-def cautions(analysis: Analysis | None) -> list[Paragraph]:
-    """For the first page: where the model may not suit the data."""
-    return [Paragraph(words, "alert") for words in analysis._cautions] if analysis else []
-
-
 def secondary_blocks(state: State, trend: str, mcmc: bool, seed: int) -> list[Block]:
     """A forest plot of them all, and a table for each. An unreliable fit comes first, as an alert."""
     design, results, notes = state.design.changed({"model.time_trend": trend, "data": {}}), [], []

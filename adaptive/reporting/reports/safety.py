@@ -1,59 +1,134 @@
 """Adverse events, pooled or by arm."""
 
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
+from datetime import date
 
-from adaptive.conduct.monitoring import events_of, patients_by_term
+from adaptive.conduct.adverse_events import events_of
+from adaptive.conduct.monitoring import patients_by_term
+from adaptive.conduct.patient import EVENT, Patient, Values, value_in_words
 from adaptive.conduct.state import State
 from adaptive.errors import counted
-from adaptive.reporting.documents.model import Block, Paragraph
+from adaptive.intake.cells import folded
+from adaptive.reporting.documents.model import Block, Bullets, Paragraph
 from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title, share
 from adaptive.reporting.reports.frame import Groups
+
+_NOT_GIVEN = "not given"
+_USUAL_ORDER = {
+    "severity": ("mild", "moderate", "severe", "life-threatening", "life threatening", "fatal"),
+    "related": (
+        "no",
+        "n",
+        "none",
+        "unrelated",
+        "not related",
+        "remote",
+        "unlikely",
+        "possibl",
+        "probabl",
+        "defin",
+        "y",
+    ),
+}
 
 
 def safety_words(state: State) -> str:
     """Pooled."""
-    patients = state.consenting
+    patients = state.safety_population
     affected, serious = (sum(bool(events_of(patient, only)) for patient in patients) for only in (False, True))
-    if not affected:
-        return "No adverse events have been loaded."
-    return (
+    words = (
         f"{affected:,} of {counted(len(patients), 'patient')} had an adverse event, and {serious or 'none'} a serious "
         "one."
     )
+    return f"{words if affected else 'No adverse events have been loaded.'} {_withdrawn_words(state)}".strip()
+
+
+def _withdrawn_words(state: State) -> str:
+    if not (withdrawn := len(state.patients) - len(state.consenting)):
+        return ""
+    fate = "are still counted" if state.design.keep_safety_data else "are left out, as the design asks"
+    return f"{counted(withdrawn, 'patient')} withdrew their data; their adverse events until then {fate}."
 
 
 def adverse_events(state: State, groups: Groups) -> Iterator[Block]:
     """By arm only if the groups are."""
+    columns, is_by_arm = list(groups.values()), len(groups) > 1
+    if any(map(events_of, columns[-1])):
+        yield from _tables(state, groups)
+    else:
+        words = "No adverse events have been loaded. That may mean that there were none, or that none was sent."
+        yield Paragraph(f"{words} {_withdrawn_words(state)}".strip())
+    if is_by_arm and (listed := _serious_listing(state)).rows:
+        yield listed
+    if is_by_arm and (points := list(_no_longer_serious(state))):
+        yield Bullets(points)
+
+
+def _tables(state: State, groups: Groups) -> Iterator[TextTable]:
     columns = list(groups.values())
-    if not any(map(events_of, columns[-1])):
-        yield Paragraph(
-            "No adverse events have been loaded. That may mean that there were none, or that none was sent."
-        )
-        return
     rows = [["Patients", *(f"{len(group):,}" for group in columns)]]
     for serious, kind in ((False, "event"), (True, "serious event")):
         counts = [[len(events_of(patient, serious)) for patient in group] for group in columns]
         rows.append([f"With any {kind}", *(share(sum(map(bool, own)), len(own)) for own in counts)])
         rows.append([f"{kind.capitalize()}s", *(f"{sum(own):,}" for own in counts)])
-    note = "Of all who were randomised, however long they have been followed."
-    yield TextTable("Adverse events", ["", *groups], rows, note)
-    for serious, title in (
-        (True, "Patients with a serious event, by term"),
-        (False, "Patients with any event, by term"),
-    ):
+    note = f"Of all who were randomised, however long they have been followed. {_withdrawn_words(state)}"
+    yield TextTable("Adverse events", ["", *groups], rows, note.strip())
+    for key, title in (("severity", "severity"), ("related", "relation to treatment")):
+        note = "A patient counts once in each row that she has an event in."
+        yield TextTable(f"Patients with an event, by {title}", ["", *groups], list(_by_detail(columns, key)), note)
+    for serious, title in ((True, "Patients with a serious event"), (False, "Patients with any event")):
         by_term = [[term, *map(share, own, map(len, columns))] for term, own in patients_by_term(columns, serious)]
         if by_term:
-            yield TextTable(title, ["Term", *groups], by_term)
-    if len(groups) > 1 and (listed := _serious_listing(state)).rows:
-        yield listed
+            yield TextTable(f"{title}, by term", ["Term", *groups], by_term)
+
+
+def _by_detail(columns: list[list[Patient]], key: str) -> Iterator[list[str]]:
+    """In the files' own words, the usual ones in their usual order."""
+    counts = [
+        Counter(word for each in group for word in {folded(event.get(key) or _NOT_GIVEN) for event in events_of(each)})
+        for group in columns
+    ]
+
+    def rank(word: str) -> tuple[bool, int, str]:
+        places = [place for place, usual in enumerate(_USUAL_ORDER[key]) if word.startswith(usual)]
+        return word == _NOT_GIVEN, min(places, default=len(_USUAL_ORDER[key])), word
+
+    for word in sorted(counts[-1], key=rank):
+        yield [word.capitalize(), *(share(own[word], len(group)) for own, group in zip(counts, columns, strict=True))]
 
 
 def _serious_listing(state: State) -> TextTable:
-    keys = ("term", "onset", "severity", "related")
     rows = [
-        [patient.id, f"{state.design.doses[patient.arm]:g}", *(event.get(key) or NO_VALUE for key in keys)]
-        for patient in state.consenting
+        [
+            *(patient.id, f"{state.design.doses[patient.arm]:g}", event["term"], _onset(patient, event)),
+            *(event.get(key) or NO_VALUE for key in ("severity", "related")),
+            f"withdrew from {patient.withdrawal}" if patient.withdrawal else NO_VALUE,
+        ]
+        for patient in state.safety_population
         for event in events_of(patient, serious_only=True)
     ]
-    header = ["Patient", axis_title("Dose", state.design.dose_unit), *map(str.capitalize, keys)]
-    return TextTable("Each serious event", header, rows, labels=6)
+    header = ["Patient", axis_title("Dose", state.design.dose_unit), "Term", "Onset", "Severity", "Related", "Since"]
+    return TextTable("Each serious event", header, rows, "Day 1 is the day of her randomisation.", labels=7)
+
+
+def _onset(patient: Patient, event: Values) -> str:
+    with suppress(ValueError):  # only its month or its year is known
+        days = (date.fromisoformat(event.get("onset") or "") - date.fromisoformat(patient.day)).days
+        return f"{event['onset']} (day {days + (days >= 0)})"
+    return event.get("onset") or NO_VALUE
+
+
+def _no_longer_serious(state: State) -> Iterator[str]:
+    """Version 0.1.0 moved an event to another field when it was coded, which is no removal."""
+    reported = {patient.id for patient in state.safety_population}
+    for entry in (entry for entry in state.entries if entry.action == "load"):
+        events = [row for row in entry.details["values"] if row[1].startswith(EVENT) and row[0] in reported]
+        moved = {name for name, _, old, new in events if not old and new["serious"]}
+        for name, _, old, new in events:
+            if old and old["serious"] and not (new["serious"] if new else name in moved):
+                yield (
+                    f"{entry.day}: {value_in_words(old)} of patient {name} was "
+                    f"{'marked as not serious' if new else 'removed'} by {entry.user}. Reason: {entry.reason}"
+                )

@@ -1,5 +1,6 @@
 """Signing in and out, and changing one's password."""
 
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from flask import Blueprint, Flask, Response, redirect, request, session, url_for
@@ -10,7 +11,7 @@ from flask_login import current_user, login_user, logout_user
 from wtforms import PasswordField, StringField
 from wtforms.validators import DataRequired, EqualTo, InputRequired, Length
 
-from adaptive.conduct.accounts import LONGEST_PASSWORD, ROLES, SHORTEST_PASSWORD, password_fits
+from adaptive.conduct.accounts import LONGEST_PASSWORD, NEW_PASSWORD, ROLES, SHORTEST_PASSWORD, password_fits
 from adaptive.conduct.chain import Entry
 from adaptive.errors import InputError
 from adaptive.intake.cells import folded
@@ -20,6 +21,7 @@ from adaptive.web.site import record, site, state, user
 
 pages = Blueprint("account", __name__)
 _FAILURES_A_NAME, _FAILURES_AN_ADDRESS = "5 per 15 minutes", "30 per 15 minutes"
+_WINDOW = timedelta(minutes=15)
 
 
 def _password_field(label: str, autocomplete: str, *checks: object, description: str = "") -> PasswordField:
@@ -41,22 +43,40 @@ class NewPassword(Form):
 
 
 def throttle(app: Flask, limiter: Limiter) -> None:
-    """Count failures by name, known or not, and by address."""
+    """Count failures by name, known or not, and by address. A new password lifts both for its account."""
 
     def failed(response: Response) -> bool:
         return response.status_code == 422
 
     by_page = {
         "account.sign_in": [
-            (_FAILURES_A_NAME, lambda: "name " + folded(request.form.get("name", ""))[:100]),
-            (_FAILURES_AN_ADDRESS, get_remote_address),
+            (_FAILURES_A_NAME, lambda: _name_key(request.form.get("name", ""))),
+            (_FAILURES_AN_ADDRESS, _address_key),
         ],
-        "account.password": [(_FAILURES_A_NAME, lambda: user() if current_user.is_authenticated else "nobody")],
+        "account.password": [
+            (_FAILURES_A_NAME, lambda: _name_key(user()) if current_user.is_authenticated else "nobody")
+        ],
     }
     for page, limits in by_page.items():
         for rate, key in limits:
             limit: Any = limiter.limit(rate, key_func=key, methods=["POST"], deduct_when=failed)
             app.view_functions[page] = limit(app.view_functions[page])
+
+
+def _name_key(name: str) -> str:
+    entry = _entry_of(name)
+    return f"name {entry.hash if entry else folded(name)[:100]}"
+
+
+def _address_key() -> str:
+    """A whole hospital may share one address, and only an administrator or the account's owner can set a password."""
+    entry = _entry_of(request.form.get("name", ""))
+    is_reset = (
+        entry
+        and entry.details["change"] == NEW_PASSWORD
+        and datetime.fromisoformat(entry.at) > datetime.now(UTC) - _WINDOW
+    )
+    return f"{get_remote_address()} {entry.hash if entry and is_reset else ''}"
 
 
 def _entry_of(name: str) -> Entry | None:

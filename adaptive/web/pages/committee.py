@@ -1,6 +1,7 @@
 """The proposal, and the committee's decisions. Unblinded."""
 
 from base64 import b64encode
+from functools import partial
 
 from flask import Blueprint, render_template
 from flask.typing import ResponseReturnValue
@@ -8,12 +9,14 @@ from flask_login import current_user
 from wtforms import BooleanField, HiddenField
 from wtforms.validators import DataRequired, Regexp
 
+from adaptive.conduct import consequences
 from adaptive.conduct.adaptation import Proposal
+from adaptive.conduct.state import DOSES_LOOK
 from adaptive.reporting.analysis_text import analysis_summary, analysis_table
 from adaptive.reporting.documents.model import Picture
 from adaptive.reporting.figures.analysis import plot_analysis
 from adaptive.reporting.formats import dose_name
-from adaptive.reporting.trial_text import proposal_summary, proposal_table
+from adaptive.reporting.trial_text import dose_change_points, dose_change_table, proposal_summary, proposal_table
 from adaptive.web.access import allow
 from adaptive.web.forms import Form, choice_field, done, reason_field
 from adaptive.web.site import record, site, state, user
@@ -39,6 +42,11 @@ def review() -> ResponseReturnValue:
     form, trial = Review(), site().trial
     if form.validate_on_submit():
         with form.showing_refusals():
+            with state() as found:
+                is_approval = form.verdict.data == "approve" and int(form.number.data) == len(found.proposals)
+                points = list(consequences.of_approval(found)) if is_approval else []
+            if asked := form.question("Approve this proposal?", points, "Approve it", unblinded=True):
+                return asked
             decide = trial.approve if form.verdict.data == "approve" else trial.reject
             decided = decide(int(form.number.data), user=user(), reason=form.reason.data)
             words = "approved, and in force" if decided.approved else "rejected"
@@ -61,16 +69,17 @@ def _proposal_page(form: Review) -> ResponseReturnValue:
         unblinded=True,
         summary=proposal_summary(latest),
         finding=analysis and analysis_summary(analysis),
-        tables=[proposal_table(latest), *([analysis_table(analysis)] if analysis else [])],
-        notes=latest.notes,
+        tables=[proposal_table(latest), *([analysis_table(analysis, latest.fate == "pending")] if analysis else [])],
+        notes=[note for note in latest.notes if note not in latest.since],
+        since=latest.since,
         figure=_figure(latest),
         may_decide=latest.fate == "pending" and current_user.account.role == "dmc",
     )
 
 
 def _figure(latest: Proposal) -> str | None:
-    if not latest.analysis:
-        return None
+    if not latest.analysis or latest.fate == "voided" or (latest.fate != "pending" and latest.since):
+        return None  # its next probabilities are no longer those that apply
     with site().drawing:
         return b64encode(Picture.of(plot_analysis(latest.analysis), "", "").svg.encode()).decode()
 
@@ -78,7 +87,6 @@ def _figure(latest: Proposal) -> str | None:
 @pages.route("/decisions", methods=["GET", "POST"])
 @allow("dmc")
 def decide() -> ResponseReturnValue:
-    trial = site().trial
     with state() as found:
         design, closed, paused, stopped = found.design, list(found.closed), found.paused, found.stopped
     choices = [
@@ -92,31 +100,38 @@ def decide() -> ResponseReturnValue:
     class Decision(Form):
         decision = choice_field("The committee's decision", dict(choices))
         reason = reason_field()
-        agreed = BooleanField(
-            "The committee has agreed this, and it takes effect at once", [DataRequired("Confirm this first.")]
-        )
+        agreed = BooleanField("The committee has agreed this", [DataRequired("Confirm this first.")])
 
     form = Decision()
     if form.validate_on_submit():
         with form.showing_refusals():
             verb, _, arm_number = form.decision.data.partition(" ")
-            if not arm_number:
-                {"pause": trial.pause, "resume": trial.resume, "stop": trial.stop}[verb](
-                    user=user(), reason=form.reason.data
-                )
-                return done("The decision is in force.")
-            act = trial.close_dose if verb == "close" else trial.reopen_dose
-            change = act(design.doses[int(arm_number)], user=user(), reason=form.reason.data)
-            # Shown here and not as a message on the next page, which would put the dose in a cookie.
-            treated = f" These patients may still be taking it: {', '.join(change.on_treatment)}." * bool(
-                change.on_treatment
-            )
-            words = " ".join(
-                [
-                    f"{dose_name(design, change.dose)} is {'closed' if change.closed else 'open again'}.{treated}",
-                    *change.notes,
-                ]
-            )
-            return render_template("message.html", title="The decision is in force", words=words, unblinded=True)
-    record("which doses are open", "look")
+            return _change_dose(form, verb, design.doses[int(arm_number)]) if arm_number else _on_enrolment(form, verb)
+    record(DOSES_LOOK, "look")
     return form.page("Other decisions", "Record the decision", unblinded=True, danger=True)
+
+
+def _on_enrolment(form: Form, verb: str) -> ResponseReturnValue:
+    trial = site().trial
+    with state() as found:
+        points = list(consequences.of_stopping(found)) if verb == "stop" else []
+    if asked := form.question("Stop enrolment for good?", points, "Stop enrolment"):
+        return asked
+    {"pause": trial.pause, "resume": trial.resume, "stop": trial.stop}[verb](user=user(), reason=form.reason.data)
+    return done("The decision is in force.")
+
+
+def _change_dose(form: Form, verb: str, dose: float) -> ResponseReturnValue:
+    trial = site().trial
+    act = partial(
+        trial.close_dose if verb == "close" else trial.reopen_dose, dose, user=user(), reason=form.reason.data
+    )
+    name, change = dose_name(design := trial.design, dose), act(dry_run=True)
+    points, table = dose_change_points(design, change), dose_change_table(design, change)
+    if asked := form.question(f"{verb.capitalize()} {name}?", points, f"{verb.capitalize()} it", [table], True):
+        return asked
+    change = act()
+    # Shown here and not as a message on the next page, which would put the dose in a cookie.
+    words = " ".join([f"{name} is {'closed' if change.closed else 'open again'}.", *dose_change_points(design, change)])
+    table = dose_change_table(design, change)
+    return render_template("message.html", title="The decision is in force", words=words, table=table, unblinded=True)

@@ -1,7 +1,8 @@
-"""The home page, which is blinded for every role."""
+"""The home page, which shows no dose. The trial team sees only what it must act on."""
 
 from flask import Blueprint, render_template
 from flask.typing import ResponseReturnValue
+from flask_login import current_user
 
 from adaptive.conduct.accounts import ROLES
 from adaptive.reporting.trial_text import STAGES
@@ -14,5 +15,9 @@ pages = Blueprint("home", __name__)
 @pages.get("/")
 @allow(*ROLES)
 def home() -> ResponseReturnValue:
-    status = site().trial.status()
-    return render_template("home.html", title=f"The trial is {STAGES[status.stage]}", status=status)
+    oversees = current_user.account.role in ("statistician", "validator", "dmc")
+    status = site().trial.status(unblinded=oversees)
+    tasks = [task for task in status.tasks if oversees or task.who == "investigators"]
+    return render_template(
+        "home.html", title=f"The trial is {STAGES[status.stage]}", status=status, tasks=tasks, oversees=oversees
+    )

@@ -8,6 +8,7 @@ from wtforms import BooleanField, StringField
 from wtforms.validators import DataRequired, Length
 
 from adaptive.conduct.enrolment import needs_baseline
+from adaptive.conduct.entry_checks import doubts_at_randomisation
 from adaptive.conduct.patient import screening_cycles
 from adaptive.design.design import Design
 from adaptive.errors import InputError
@@ -52,9 +53,10 @@ def enter() -> ResponseReturnValue:
                 return done(f"Patient {given.patient} {words}", ".prescription", number=given.number)
             repeat = trial.screen(form.patient.data, readings, user=user())
             baseline = with_unit(f"{fmean(readings):.6g}", design.outcome.unit) if readings else ""
-            return render_template(
-                "confirm.html", title="Check before you randomise", form=form, baseline=baseline, repeat=repeat
-            )
+            with state() as found:
+                doubts = () if repeat else doubts_at_randomisation(found, form.patient.data.strip(), readings)
+            shown = {"baseline": baseline, "repeat": repeat, "doubts": doubts}
+            return render_template("confirm.html", title="Check before you randomise", form=form, **shown)
     entry = design.outcome.entry_minimum
     intro = (
         ""
@@ -69,7 +71,8 @@ def enter() -> ResponseReturnValue:
 def prescription(number: int) -> ResponseReturnValue:
     with state() as found:
         patient = found.numbered(number) or abort(404)
-        shown, has_withdrawn = {"id": patient.id, "day": patient.day, "code": patient.code}, patient.withdrawal
+        shown = {key: getattr(patient, key) for key in ("id", "sequence", "day", "code")}
+        has_withdrawn = patient.withdrawal
     if has_withdrawn:
         raise InputError(f"Patient '{shown['id']}' has withdrawn, so she has no prescription.")
     record(f"Opened the prescription of {shown['id']}")

@@ -90,7 +90,7 @@ def adapt() -> ResponseReturnValue:
             return done(
                 f"Proposal {proposal.number} is stored. The committee must now decide on it.", "committee.proposal"
             )
-    status = trial.status()
+    status = trial.status(unblinded=True)
     due = "An adaptation is due." if status.adaptation_due else "No adaptation is due."
     replaces = " A new proposal replaces the one that is pending." * status.proposal_pending
     return form.page("Adapt", "Make a proposal", f"{due} It would use the {status.outcomes} outcomes now in.{replaces}")

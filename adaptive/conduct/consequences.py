@@ -1,0 +1,63 @@
+"""What a weighty command would do, in words, for whoever is asked to confirm it."""
+
+from collections.abc import Iterator
+
+from adaptive.conduct.chain import Details
+from adaptive.conduct.entry_checks import ON_VALUES, open_queries, query_in_words
+from adaptive.conduct.event_corrections import find_event
+from adaptive.conduct.locking import left_out
+from adaptive.conduct.patient import EVENT, Withdrawal, of_kind, value_in_words
+from adaptive.conduct.state import State
+from adaptive.design.design import listed
+from adaptive.errors import counted
+
+
+def of_withdrawal(state: State, name: str, kind: Withdrawal) -> Iterator[str]:
+    """Blinded."""
+    patient = state.patient(name)
+    has_outcome, events = state.outcome(patient) is not None, of_kind(patient.values, EVENT).values()
+    yield f"Nothing more is dispensed to patient {patient.id}."
+    if kind == "treatment":
+        yield "She is still followed up, and analysed as randomised."
+    elif kind == "follow-up":
+        yield "Her outcome is in, and is still analysed." if has_outcome else "She has no outcome, so she is replaced."
+    else:
+        yield f"Her readings{' and her outcome' * has_outcome} leave every later analysis, and she is replaced."
+        serious = sum(event["serious"] for event in events)
+        fate = "stay in the safety tables" if state.design.keep_safety_data else "are REMOVED from every report"
+        yield f"Her adverse events ({len(events)}, of which {serious} serious) {fate}. No more can be entered."
+
+
+def of_removing_event(state: State, name: str, identifier: str) -> Iterator[str]:
+    """Blinded."""
+    patient, field = find_event(state, name, identifier)
+    yield f"{value_in_words(patient.values[field])} of patient {patient.id} is removed from every table and export."
+    yield (
+        "It stays in the audit trail, with your reason." + " The committee is told." * patient.values[field]["serious"]
+    )
+
+
+def of_stopping(state: State) -> Iterator[str]:
+    """Blinded."""
+    yield f"Enrolment ends for good, at {len(state.patients)} of {state.target} patients. This can't be undone."
+    yield f"Follow-up goes on, with {counted(len(state.awaited), 'outcome')} to come."
+
+
+def of_approval(state: State) -> Iterator[str]:
+    """Nothing, if the pending proposal only moves the probabilities. Unblinded."""
+    details: Details = state.pending.details if state.pending else {"stop": None, "closed": state.closed}
+    if details["stop"]:
+        yield f"This proposal stops the trial for {details['stop']}."
+        yield from of_stopping(state)
+    elif closes := [
+        dose for dose, was, now in zip(state.design.doses, state.closed, details["closed"], strict=True) if now > was
+    ]:
+        yield f"This proposal closes dose {listed(closes)}."
+
+
+def of_locking(state: State) -> Iterator[str]:
+    """Blinded."""
+    absent = left_out(state)
+    yield f"The final analysis has {len(state.patients) - len(absent)} of {counted(len(state.patients), 'patient')}."
+    yield from (f"Left out: {each.patient}, {each.why}." for each in absent)
+    yield from (f"Open query: {query_in_words(each)}" for each in open_queries(state) if each.kind in ON_VALUES)

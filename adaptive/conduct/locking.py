@@ -1,0 +1,71 @@
+"""Freezing the data, and who the final analysis leaves out."""
+
+from dataclasses import dataclass
+
+from adaptive.conduct.ledger import Writer, checked_reason
+from adaptive.conduct.patient import Patient, covariate_of
+from adaptive.conduct.state import State
+from adaptive.errors import InputError, counted
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A patient who is not in the analysis. `explained` says that her withdrawal, with its reason, is why."""
+
+    patient: str
+    why: str
+    explained: bool
+
+
+def lacking_covariates(state: State, patient: Patient) -> list[str]:
+    """Those that keep her outcome, if she has one, out of the analysis."""
+    design, has_outcome = state.design, state.outcome(patient) is not None
+    return [
+        name for name in design.outcome.covariates if has_outcome and covariate_of(design, patient.values, name) is None
+    ]
+
+
+def left_out(state: State) -> tuple[LeftOut, ...]:
+    """In the order of the sequence."""
+    found = []
+    for patient in state.patients.values():
+        if state.is_lost(patient):
+            why = "withdrew her data" if patient.withdrawal == "data" else "left follow-up with no outcome"
+            found.append(LeftOut(patient.id, f"who {why}", True))
+        elif state.outcome(patient) is None:
+            found.append(LeftOut(patient.id, "who has no outcome", False))
+        elif lacking := lacking_covariates(state, patient):
+            found.append(LeftOut(patient.id, f"who has an outcome but no {' or '.join(lacking)}", False))
+    return tuple(found)
+
+
+def check_lock(state: State, reason: str | None) -> None:
+    """Anything left undone needs a reason."""
+    if state.locked:
+        raise InputError("The trial is already locked.")
+    if state.places_left and not state.stopped:
+        raise InputError(f"The trial is {counted(state.places_left, 'patient')} short of its target; stop it first.")
+    absent = left_out(state)
+    lacking = sum(not each.explained for each in absent) - len(state.awaited)
+    undone = [f"{counted(len(state.awaited), 'outcome')} to come"] * bool(state.awaited)
+    undone += [f"{counted(lacking, 'patient')} with a missing covariate"] * bool(lacking)
+    undone += ["a proposal to approve or reject"] * bool(state.pending)
+    if undone and not (reason and reason.strip()):
+        lines = [f"The trial still has {' and '.join(undone)}. To lock it all the same, give --reason."]
+        lines += [f"The final analysis would leave out {len(absent)} of {len(state.patients)}:"] * bool(absent)
+        raise InputError("\n".join([*lines, *(f"  - {each.patient}, {each.why}" for each in absent)]))
+
+
+def lock(writer: Writer, reason: str | None) -> tuple[LeftOut, ...]:
+    """Returns those who are left out."""
+    check_lock(writer.state, reason)
+    absent = left_out(writer.state)
+    writer.record("lock", {"awaited": len(writer.state.awaited), "left_out": [each.patient for each in absent]}, reason)
+    return absent
+
+
+def unlock(writer: Writer, reason: str) -> None:
+    """Let the data be corrected. Enrolment stays closed."""
+    if not writer.state.locked:
+        raise InputError("The trial is not locked.")
+    writer.record("unlock", reason=checked_reason(reason))

@@ -1,0 +1,118 @@
+"""Making a backup the live trial, so that no number or code that was issued after it is issued again."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from adaptive.conduct.chain import Details
+from adaptive.conduct.enrolment import listed_arm
+from adaptive.conduct.ledger import Writer, checked_reason
+from adaptive.conduct.prescriptions import Issued
+from adaptive.conduct.state import State
+from adaptive.errors import InputError, counted, fault_list
+from adaptive.intake.cells import folded
+
+
+@dataclass(frozen=True)
+class Restoration:
+    """`taken` patients came from their prescriptions, and `skipped` sequence numbers have none."""
+
+    taken: int
+    skipped: tuple[int, ...]
+    next_number: int
+    paused: bool
+    notes: tuple[str, ...]
+    rehearsal: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return asdict(self)
+
+
+def restore(
+    writer: Writer, issued: Sequence[Issued] | None, last: int | None, more_to_come: bool, reason: str
+) -> Restoration:
+    """Take the prescriptions up to number `last`, and skip the numbers that have none."""
+    state, reason = writer.state, checked_reason(reason)
+    if issued is None and last is None:
+        raise InputError(
+            f"This copy ends at prescription {state.issued}. Give --prescriptions FILE with those issued since, or "
+            f"--last N with the highest number that may have been issued: {state.issued} if none was."
+        )
+    highest = max([state.issued, *(each.sequence for each in issued or ())])
+    last = highest if last is None else last
+    if isinstance(last, bool) or not isinstance(last, int) or last < (state.issued if more_to_come else highest):
+        raise InputError(f"--last can't be under {highest}, which has been issued (found {last!r}).")
+    if last > state.issued or issued:
+        writer.refuse_if_locked()
+    since, was_paused = state.copied_on, state.paused
+    details = restoration_of(state, [each for each in issued or () if each.sequence <= last], last)
+    writer.record("restore", details | {"since": since, "more_to_come": bool(more_to_come)}, reason)
+    if not more_to_come:
+        writer.make_live()
+    notes = tuple(_notes(state, details, since, more_to_come, was_paused))
+    return Restoration(
+        len(details["patients"]), tuple(sorted(state.skipped)), last + 1, state.paused, notes, state.rehearsal
+    )
+
+
+def restoration_of(state: State, issued: Sequence[Issued], last: int) -> Details:
+    """A code tells its arm, whatever the probabilities were when it was issued."""
+    if last > len(state.numbers):
+        raise InputError(f"The lists have {len(state.numbers)} places; run `adaptive trial extend` to reach {last}.")
+    places = {code: (arm, place) for arm, codes in enumerate(state.codes) for place, code in enumerate(codes)}
+    holders = {patient.code: patient.id for patient in state.patients.values()}
+    names, numbers = set(state.patients), {patient.sequence for patient in state.patients.values()}
+    patients, faults = list[Details](), []
+    for each in sorted(issued, key=lambda each: each.sequence):
+        known = state.patients.get(folded(each.patient))
+        if known and (known.sequence, known.code) == (each.sequence, each.code):
+            continue
+        if problem := _clash(each, names, numbers, holders) or _misfit(each, places.get(each.code)):
+            faults.append(f"prescription {each.sequence}, for '{each.patient}': {problem}")
+            continue
+        arm = places[each.code][0]
+        as_listed = each.sequence <= state.issued or arm == listed_arm(state, each.sequence)
+        patients.append(asdict(each) | {"arm": arm, "as_listed": as_listed})
+        names.add(folded(each.patient))
+        numbers.add(each.sequence)
+        holders[each.code] = each.patient
+    if faults:
+        raise fault_list("The list of prescriptions", faults)
+    skipped = [number for number in range(state.issued + 1, last + 1) if number not in numbers]
+    return {"patients": patients, "skipped": skipped, "last": last}
+
+
+def _clash(each: Issued, names: set[str], numbers: set[int], holders: dict[str, str]) -> str | None:
+    if each.code in holders:
+        return f"its code is that of '{holders[each.code]}'. If both really have it, tell the pharmacy at once."
+    if each.sequence in numbers:
+        return "that number is another patient's. Check it or, if both really have it, give her the next free one."
+    return "that patient has another prescription; check her ID." if folded(each.patient) in names else None
+
+
+def _misfit(each: Issued, found: tuple[int, int] | None) -> str | None:
+    if found is None:
+        return f"{each.code} is not in this trial's lists; check it, or leave the row out and skip its number."
+    return "its code can't have been issued that early; check its number." if found[1] >= each.sequence else None
+
+
+def _notes(state: State, details: Details, since: str, more_to_come: bool, was_paused: bool) -> Iterator[str]:
+    if unlisted := [each["sequence"] for each in details["patients"] if not each["as_listed"]]:
+        yield (
+            f"From prescription {unlisted[0]} on, the probabilities were not those now in force, so a decision of the "
+            f"committee is missing. The trial is {'still ' * was_paused}paused until they repeat it and resume."
+        )
+    if details["skipped"]:
+        yield (
+            f"Skipped {counted(len(details['skipped']), 'number')}. Whoever has one is not in the trial's records, and "
+            "must not be randomised again: run `restore --prescriptions` with hers once it is found."
+        )
+    if undated := sum(each["day"] is None for each in details["patients"]):
+        yield f"{counted(undated, 'prescription')} had no date, so {since} stands for it."
+    yield (
+        "This copy still can't randomise. Repeat the decision that came next, then restore again."
+        if more_to_come
+        else f"Enter again whatever else was recorded since {since}: adverse events first, then withdrawals, "
+        "unblindings, closed doses and other decisions, readings, dispensing and changes to accounts."
+    )

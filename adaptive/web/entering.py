@@ -1,0 +1,86 @@
+"""What the investigators' forms share: a patient without her arm, and values that are checked before they are saved."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from flask import abort
+from flask.typing import ResponseReturnValue
+
+from adaptive.conduct.adverse_events import events_of
+from adaptive.conduct.loading import FROM_FORM, Loaded, Loading
+from adaptive.conduct.patient import EVENT, OUTCOME, Patient, Values, baseline_of, field_name, value_in_words
+from adaptive.conduct.state import State
+from adaptive.errors import InputError
+from adaptive.web.forms import Form, done
+from adaptive.web.site import site, state, user
+
+CORRECTION = "Needed only to change what is already stored."
+
+
+@dataclass(frozen=True)
+class Blinded:
+    """All that these pages know of a patient. `events` are their IDs and their words."""
+
+    id: str
+    number: int
+    day: str
+    standing: str
+    withdrawal: str | None
+    unblinded_on: str | None
+    stored: Values
+    values: list[tuple[str, str]]
+    events: list[tuple[str, str]]
+
+
+def blinded(found: State, patient: Patient) -> Blinded:
+    """Of one who withdrew her data, only the adverse events that the design keeps."""
+    has_withdrawn = patient.withdrawal == "data"
+    outcome, stored = found.outcome(patient), {} if has_withdrawn else dict(patient.values)
+    standing = "Outcome to come" if outcome is None else "Outcome in"
+    if patient.withdrawal:
+        standing = f"Withdrawn from {patient.withdrawal}"
+    shown = stored | {"baseline": baseline_of(found.design, stored), OUTCOME: outcome if stored else None}
+    values = [
+        (field_name(field).capitalize(), f"{value:.6g}" if isinstance(value, float) else value)
+        for field, value in shown.items()
+        if value is not None and not field.startswith(EVENT)
+    ]
+    kept = events_of(patient) if found.design.keep_safety_data or not has_withdrawn else []
+    events = [(event["id"], value_in_words(event)) for event in kept]
+    return Blinded(
+        patient.id,
+        patient.number,
+        patient.day,
+        standing,
+        patient.withdrawal,
+        patient.unblinded_on,
+        stored,
+        values,
+        events,
+    )
+
+
+def blinded_patient(number: int) -> Blinded:
+    """By her place in the sequence."""
+    with state() as found:
+        return blinded(found, found.numbered(number) or abort(404))
+
+
+def load_rows(patient: Blinded, rows: list[dict[str, Any]], reason: str, dry_run: bool) -> Loaded:
+    """Through the same checks as a file."""
+    if patient.withdrawal == "data":
+        raise InputError("She has withdrawn her data, so nothing more is stored.")
+    trial = site().trial
+    rows = [{trial.design.columns.patient: patient.id, **each} for each in rows]
+    return trial._load(pd.DataFrame(rows), user(), Loading(reason, dry_run=dry_run, source=FROM_FORM))
+
+
+def enter(form: Form, patient: Blinded, what: str, load: Callable[..., Loaded]) -> ResponseReturnValue:
+    """Show the loader's doubts to whoever can settle them, and save once they have. `load` takes `dry_run`."""
+    if asked := form.question("Check before you save", load(dry_run=True).notes, "It is right: save it"):
+        return asked
+    loaded = load(dry_run=False)
+    words = f"{what} {'is saved' if loaded.added or loaded.changed else 'was already stored'}."
+    return done(" ".join([words, *loaded.notes]), "patients.one", number=patient.number)
