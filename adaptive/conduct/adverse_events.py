@@ -27,6 +27,7 @@ DETAIL_HEADERS = {
     "related": ("related", "aerel"),
 }
 _YEARS_OF_A_BIRTH_DATE = 18
+_MADE_HERE = re.compile(r"AE-[0-9A-F]{6}", re.IGNORECASE)
 _PART_OF_A_DATE = re.compile(r"(19|20)\d\d(-(0[1-9]|1[0-2]))?")
 
 
@@ -96,6 +97,18 @@ def reject_onsets(table: Table, state: State, patient: Patient, items: Sequence[
                 f"is long before her randomisation, on {patient.day}. Correct it or, if it is right, give --reason."
             )
             table.reject_row(column, item.index, problem)
+
+
+def reject_others_ids(table: Table, state: State, patient: Patient, items: Sequence[Item]) -> None:
+    """A file's own IDs may start afresh for each patient, but one that was made here names one event in the trial."""
+    column = table.find(*ID_HEADERS)
+    for item in (
+        item for item in items if _MADE_HERE.fullmatch(item.value.get("id", "")) and item.field not in patient.values
+    ):
+        for other in state.patients.values():
+            made = (event_id(other.id, field, {}) for field in other.values if field.startswith(EVENT))
+            if column and other is not patient and item.value["id"].upper() in made:
+                table.reject_row(column, item.index, f"is the ID of an event of patient '{other.id}'; correct one.")
 
 
 def _texts(table: Table, column: Column, key: str) -> list[str | None]:

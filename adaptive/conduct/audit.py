@@ -19,7 +19,7 @@ _BLINDED_AS = {
     "reject": ("review", "Decided on a proposal"),
     "close-dose": ("pause", "Paused randomisation"),  # it is shown only if it closed the last dose
 }
-_OPENINGS = {FROM_FORM: "Entered on the website", FROM_CORRECTION: "Corrected an adverse event"}
+_OPENINGS = {FROM_FORM: "Entered on the website", FROM_CORRECTION: "Corrected the adverse events"}
 _PLAIN: dict[str, str | Callable[[Details], str]] = {
     "init": "Froze the design and drew the lists, with version {software}",
     "extend": lambda details: f"Added {counted(len(details['numbers']), 'place')} to both lists",
@@ -49,6 +49,8 @@ _PLAIN: dict[str, str | Callable[[Details], str]] = {
         f"Restored a copy made on {details['since']}, up to prescription {details['last']}: took "
         f"{', '.join(each['patient'] for each in details['patients']) or 'nobody'}, skipped "
         f"{', '.join(map(str, details['skipped'])) or 'no number'}"
+        + ". Paused, since a decision is missing"
+        * (not all(each["as_listed"] for each in details["patients"]))
     ),
     "account": "{change} the {role} account '{name}'",
     "dispense": "Dispensed to {patient}",
@@ -81,7 +83,8 @@ def _line(state: State, number: int, entry: Entry, unblinded: bool) -> AuditLine
     wording = _PLAIN[action]
     what = wording.format_map(details) if isinstance(wording, str) else wording(details)
     if action == "load":
-        what = "; ".join([f"{_opening(state, entry)}: {what}", *_changes(state, details)])
+        opening = _opening(state, entry) + f": {what}" * (details["source"] != FROM_CORRECTION)
+        what = "; ".join([opening, *_changes(state, details)])
     elif (
         action in ("randomise", "ineligible") and details["screening"] and not _has_withdrawn(state, details["patient"])
     ):

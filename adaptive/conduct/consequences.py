@@ -43,6 +43,13 @@ def of_stopping(state: State) -> Iterator[str]:
     yield f"Follow-up goes on, with {counted(len(state.awaited), 'outcome')} to come."
 
 
+def of_resuming(state: State) -> Iterator[str]:
+    """Nothing, unless a restoration paused the trial."""
+    if state.awaits_lost_decision:
+        yield "The restored prescriptions show that a decision was made after the backup."
+        yield "Unless it has been repeated, the old probabilities apply again, and a dose that was closed is open."
+
+
 def of_approval(state: State) -> Iterator[str]:
     """Nothing, if the pending proposal only moves the probabilities. Unblinded."""
     details: Details = state.pending.details if state.pending else {"stop": None, "closed": state.closed}

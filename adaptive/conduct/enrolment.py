@@ -151,6 +151,11 @@ def check_reading(design: Design, value: float, is_level: bool = True, flag: str
 def _check_repeat(patient: Patient, readings: Sequence[float]) -> None:
     if patient.withdrawal:
         raise InputError(f"Patient '{patient.id}' has withdrawn, so her code is not given again. Check the ID.")
+    if readings and not (patient.screening or of_kind(patient.values, SCREENING)):
+        raise InputError(
+            f"Patient '{patient.id}' was already randomised, on {patient.day}, and has no screening readings. "
+            "Check the ID, enter her readings, and then ask again."
+        )
     if sorted(readings) not in (sorted(patient.screening), sorted(of_kind(patient.values, SCREENING).values())):
         raise InputError(
             f"Patient '{patient.id}' was already randomised, on {patient.day}, with other screening readings. "

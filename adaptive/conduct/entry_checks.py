@@ -9,6 +9,7 @@ from adaptive.conduct.adverse_events import event_id, is_before
 from adaptive.conduct.exports import patient_frame
 from adaptive.conduct.patient import COVARIATE, EVENT, SCREENING, Patient, Values, of_kind
 from adaptive.conduct.state import State
+from adaptive.errors import counted
 from adaptive.intake.labels import look_alike, near_twins
 from adaptive.intake.suspects import categories_doubt, looks_like_categories
 from adaptive.queries.check import check_data
@@ -70,6 +71,15 @@ def covariate_notes(state: State, revised: Mapping[str, Values]) -> Iterator[str
 
 def doubts_at_randomisation(state: State, name: str, readings: Sequence[float]) -> tuple[str, ...]:
     """What to make sure of before a new patient is randomised."""
+    unaccounted = (
+        f"Since a restoration, {counted(len(state.skipped), 'prescription')} can't be accounted for. Make sure that "
+        f"'{name}' was not given a code before."
+    )
+    return (*doubts_about_patient(state, name, readings), *[unaccounted] * bool(state.skipped))
+
+
+def doubts_about_patient(state: State, name: str, readings: Sequence[float]) -> tuple[str, ...]:
+    """About a new patient's ID and screening readings."""
     doubts = [
         f"Patient '{other.id}' was randomised on {other.day}, and '{name}' looks like that ID. Is she another person?"
         for other in state.patients.values()

@@ -69,8 +69,10 @@ def _is_filled_in(old: Values, new: Values) -> bool:
 
 
 def _is_corrected(old: Values, new: Values) -> bool:
-    """In a file that lists all her events, one that has lost only its term or only its onset."""
-    return (_has_same("term", old, new) or _has_same("onset", old, new)) and new["serious"] >= old["serious"]
+    """In a file that lists all her events, one that has lost only its onset or, unless it is serious, only its term."""
+    if old["serious"]:
+        return bool(_has_same("term", old, new) and new["serious"])
+    return _has_same("term", old, new) or _has_same("onset", old, new)
 
 
 def possible_twins(patient: Patient, items: Sequence[Item], after: Values) -> Iterator[str]:
@@ -87,6 +89,23 @@ def possible_twins(patient: Patient, items: Sequence[Item], after: Values) -> It
                 break
 
 
+def repeats(patient: Patient, items: Sequence[Item], former: Sequence[Values]) -> Iterator[str]:
+    """A new event that the file lists twice, or that is among her `former` ones, since corrected or removed."""
+    for place, item in enumerate(items):
+        if item.field in patient.values:
+            continue
+        name = f"{value_in_words(item.value)} of patient {patient.id} counts as a new event, though"
+        remedy = f"If it is not one, remove {event_id(patient.id, item.field, item.value)} and correct the file."
+        if any(_is_same(old, item.value) for old in former):
+            yield f"{name} one like it was corrected or removed. {remedy}"
+        elif any(
+            _is_same(other.value, item.value)
+            for other in items
+            if other.field in patient.values or other in items[:place]
+        ):
+            yield f"{name} another row has the same term and onset. {remedy}"
+
+
 def serious_notes(patient: Patient, items: Sequence[Item], after: Values, replacing: bool) -> Iterator[str]:
     """No file takes a serious event away in silence."""
     listed = {item.field for item in items}
@@ -95,5 +114,7 @@ def serious_notes(patient: Patient, items: Sequence[Item], after: Values, replac
             name = f"Event {event_id(patient.id, field, old)} of patient {patient.id}, {old['term']},"
             if not after[field]["serious"]:
                 yield f"{name} no longer counts as serious."
+            elif not _is_same(old, after[field]):
+                yield f"{name} changes from {value_in_words(old)} to {value_in_words(after[field])}."
             elif replacing and field not in listed:
                 yield f"{name} is serious, so it is kept though the file lacks it. `trial remove-event` removes one."

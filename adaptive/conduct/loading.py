@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.conduct.adverse_events import TERM_HEADERS, read_events, reject_onsets
+from adaptive.conduct.adverse_events import TERM_HEADERS, read_events, reject_onsets, reject_others_ids
 from adaptive.conduct.entry_checks import covariate_notes, queries_on_entry, query_in_words
-from adaptive.conduct.event_matching import matched, possible_twins, serious_notes
+from adaptive.conduct.event_matching import matched, possible_twins, repeats, serious_notes
 from adaptive.conduct.incoming import Item, has_cycle_rows, read_items
 from adaptive.conduct.ledger import Writer
 from adaptive.conduct.patient import (
@@ -23,6 +23,7 @@ from adaptive.conduct.patient import (
     Patient,
     baseline_of,
     described,
+    of_kind,
     outcome_of,
 )
 from adaptive.conduct.revision import Revision
@@ -128,6 +129,8 @@ def _revisions(state: State, table: Table, how: Loading) -> tuple[dict[str, Revi
         _reject_conflicts(table, revisions.setdefault(name, revision), has_reason)
         if whole == EVENT:
             reject_onsets(table, state, patient, own, has_reason)
+            reject_others_ids(table, state, patient, own)
+            notes += repeats(patient, own, state.former_events.get(name, ()))
             notes += possible_twins(patient, own, revision.values)
             notes += serious_notes(patient, own, revision.values, how.replace and not is_correction)
     table.raise_faults()
@@ -228,6 +231,13 @@ def _notes(
         moved = baseline_of(state.design, before) not in (None, baseline_of(state.design, after))
         if moved and OUTCOME in after and before.get(OUTCOME) == after[OUTCOME]:
             yield f"The baseline of patient '{name}' changed, but not her outcome. Check that too."
+        if (
+            after.get(OUTCOME) not in (None, before.get(OUTCOME))
+            and of_kind(before, TREATMENT)
+            and not of_kind(after, TREATMENT)
+        ):
+            readings = ", ".join(f"{value:g}" for value in of_kind(before, TREATMENT).values())
+            yield f"This outcome takes the place of the treatment readings of patient '{name}' ({readings})."
     yield from _renumbered(state.design, revisions)
 
 

@@ -5,12 +5,18 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from adaptive.conduct.chain import Details
-from adaptive.conduct.enrolment import listed_arm
+from adaptive.conduct.enrolment import is_eligible, listed_arm, needs_baseline
+from adaptive.conduct.entry_checks import doubts_about_patient
 from adaptive.conduct.ledger import Writer, checked_reason
 from adaptive.conduct.prescriptions import Issued
 from adaptive.conduct.state import State
 from adaptive.errors import InputError, counted, fault_list
 from adaptive.intake.cells import folded
+
+_GUESSED = (
+    "With no --last, number {} is taken for the highest that was issued. If a site or the pharmacy has seen a higher "
+    "one, restore with that as --last before anyone is randomised, or its code may be issued again."
+)
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,7 @@ class Restoration:
 
 
 def restore(
-    writer: Writer, issued: Sequence[Issued] | None, last: int | None, more_to_come: bool, reason: str
+    writer: Writer, issued: Sequence[Issued] | None, last: int | None, more_to_come: bool, reason: str, dry_run: bool
 ) -> Restoration:
     """Take the prescriptions up to number `last`, and skip the numbers that have none."""
     state, reason = writer.state, checked_reason(reason)
@@ -40,20 +46,26 @@ def restore(
             f"--last N with the highest number that may have been issued: {state.issued} if none was."
         )
     highest = max([state.issued, *(each.sequence for each in issued or ())])
-    last = highest if last is None else last
+    is_guessed, last = last is None and state.is_backup, highest if last is None else last
     if isinstance(last, bool) or not isinstance(last, int) or last < (state.issued if more_to_come else highest):
         raise InputError(f"--last can't be under {highest}, which has been issued (found {last!r}).")
     if last > state.issued or issued:
         writer.refuse_if_locked()
     since, was_paused = state.copied_on, state.paused
     details = restoration_of(state, [each for each in issued or () if each.sequence <= last], last)
-    writer.record("restore", details | {"since": since, "more_to_come": bool(more_to_come)}, reason)
-    if not more_to_come:
-        writer.make_live()
-    notes = tuple(_notes(state, details, since, more_to_come, was_paused))
-    return Restoration(
-        len(details["patients"]), tuple(sorted(state.skipped)), last + 1, state.paused, notes, state.rehearsal
+    taken = details["patients"]
+    notes = (
+        *_doubts(state, taken),
+        *[_GUESSED.format(last)] * is_guessed,
+        *_notes(details, since, more_to_come, was_paused),
     )
+    skipped = state.skipped.union(details["skipped"]).difference(each["sequence"] for each in taken)
+    if not dry_run:
+        writer.record("restore", details | {"since": since, "more_to_come": bool(more_to_come)}, reason)
+    if not (dry_run or more_to_come):
+        writer.make_live()
+    paused = was_paused or not all(each["as_listed"] for each in taken)
+    return Restoration(len(taken), tuple(sorted(skipped)), last + 1, paused, notes, state.rehearsal)
 
 
 def restoration_of(state: State, issued: Sequence[Issued], last: int) -> Details:
@@ -88,7 +100,12 @@ def _clash(each: Issued, names: set[str], numbers: set[int], holders: dict[str, 
         return f"its code is that of '{holders[each.code]}'. If both really have it, tell the pharmacy at once."
     if each.sequence in numbers:
         return "that number is another patient's. Check it or, if both really have it, give her the next free one."
-    return "that patient has another prescription; check her ID." if folded(each.patient) in names else None
+    if folded(each.patient) in names:
+        return (
+            "that patient has another prescription; check her ID. If she was randomised twice, tell the pharmacy and "
+            "the committee at once, and leave this row out: its number stays skipped, and the reports say so."
+        )
+    return None
 
 
 def _misfit(each: Issued, found: tuple[int, int] | None) -> str | None:
@@ -97,7 +114,19 @@ def _misfit(each: Issued, found: tuple[int, int] | None) -> str | None:
     return "its code can't have been issued that early; check its number." if found[1] >= each.sequence else None
 
 
-def _notes(state: State, details: Details, since: str, more_to_come: bool, was_paused: bool) -> Iterator[str]:
+def _doubts(state: State, taken: Sequence[Details]) -> Iterator[str]:
+    """What randomising them would have asked or refused."""
+    for each in taken:
+        name, readings = each["patient"], list(each["screening"].values())
+        doubts = [*doubts_about_patient(state, name, readings)]
+        if readings and not is_eligible(state.design, readings):
+            doubts.append("Her baseline is under the entry minimum.")
+        yield from (f"Prescription {each['sequence']}, for '{name}': {doubt}" for doubt in doubts)
+    if needs_baseline(state.design) and (lacking := [each["patient"] for each in taken if not each["screening"]]):
+        yield f"Load the screening readings of {', '.join(lacking)}, who can't be analysed without them."
+
+
+def _notes(details: Details, since: str, more_to_come: bool, was_paused: bool) -> Iterator[str]:
     if unlisted := [each["sequence"] for each in details["patients"] if not each["as_listed"]]:
         yield (
             f"From prescription {unlisted[0]} on, the probabilities were not those now in force, so a decision of the "

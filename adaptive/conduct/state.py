@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from typing import Any, Literal
 
 from adaptive.conduct.chain import Details, Entry
-from adaptive.conduct.patient import SCREENING, Patient, outcome_of, screening_cycles
+from adaptive.conduct.patient import EVENT, SCREENING, Patient, outcome_of, screening_cycles
 from adaptive.design.design import Design
 from adaptive.design.settings import parse
 from adaptive.errors import InputError, suggestion
@@ -63,6 +63,8 @@ class State:
         self.settled = 0  # every adaptation point up to this is dealt with
         self.accounts: dict[str, Entry] = {}  # by folded name, the latest entry of each
         self.paused = self.locked = False
+        self.lost_decision = 0  # the entry of a restoration whose prescriptions show that one is missing
+        self.former_events: dict[str, list[Details]] = {}  # by patient, as they were before a correction
         self.stopped: Literal["committee", "success", "futility", "complete"] | None = None
 
     @property
@@ -186,6 +188,12 @@ class State:
         readings = dict(zip(screening_cycles(self.design), details["screening"], strict=False))
         self._add_patient(details, self.issued, entry.day, readings)
 
+    @property
+    def awaits_lost_decision(self) -> bool:
+        """Whether the trial is still in the pause that such a restoration began."""
+        since = self.entries[self.lost_decision :] if self.lost_decision and self.paused else None
+        return since is not None and not any(entry.action == "resume" for entry in since)
+
     def _restore(self, entry: Entry) -> None:
         details = entry.details
         self.skipped |= set(details["skipped"])
@@ -194,7 +202,8 @@ class State:
         for each in details["patients"]:
             self._add_patient(each, each["sequence"], each["day"] or details["since"], each["screening"])
             self.skipped.discard(each["sequence"])
-            self.paused |= not each["as_listed"]
+            if not each["as_listed"]:
+                self.paused, self.lost_decision = True, entry.number
 
     def _add_patient(self, details: Details, sequence: int, day: str, readings: Mapping[Any, float]) -> None:
         patient = Patient(
@@ -213,8 +222,14 @@ class State:
         self.ineligible.discard(folded(patient.id))
 
     def _load(self, entry: Entry) -> None:
-        for name, field, _, new in entry.details["values"]:
+        for name, field, old, new in entry.details["values"]:
             values = self.patient(name).values
+            if (
+                old
+                and field.startswith(EVENT)
+                and not (new and all(new.get(k) == old.get(k) for k in ("term", "onset")))
+            ):
+                self.former_events.setdefault(name, []).append(old)
             if new is None:
                 values.pop(field, None)
             else:

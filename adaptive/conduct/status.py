@@ -92,7 +92,9 @@ def _tasks(state: State, going_on: bool, pending: Entry | None) -> Iterator[Task
         yield Task("statistician", f"Restore any prescriptions of the {counted(len(state.skipped), 'number')} skipped.")
     if lacking := sum(bool(lacking_covariates(state, patient)) for patient in state.consenting):
         yield Task("statistician", f"Load the covariates without which {counted(lacking, 'outcome')} can't be used.")
-    if going_on and state.paused:
+    if going_on and state.awaits_lost_decision:
+        yield Task("committee", "Make sure that every decision since the backup has been repeated, and then resume.")
+    elif going_on and state.paused:
         yield Task("committee", "Resume or stop the trial.")
     if going_on and state.due and not (pending and pending.details["points"] == state.due):
         yield Task("statistician", f"Load the latest data and adapt: it was due after {state.due[0]} patients.")

@@ -344,6 +344,7 @@ class Trial:
         reason: str,
         last: int | None = None,
         more_to_come: bool = False,
+        dry_run: bool = False,
         options: ReadOptions | None = None,
     ) -> Restoration:
         """Make a backup, or any other copy, the live trial.
@@ -351,6 +352,7 @@ class Trial:
         `prescriptions` is a file or DataFrame of those issued since, with their number, patient and code; `options` say
         how to read it. `last` is the highest number that may have been issued, by default the file's. Numbers up to it
         with no prescription are skipped. With `more_to_come`, those after it wait and the copy stays a backup.
+        A `dry_run` shows the result and stores nothing.
 
             Trial("copy").restore("pharmacy_log.csv", last=44, user="ann", reason="The disk failed")
         """
@@ -358,7 +360,7 @@ class Trial:
             design, days = state.design, (state.first_day, state.latest_day)
         issued = None if prescriptions is None else read_prescriptions(prescriptions, design, options, *days)
         with self._ledger.writing(user) as writer:
-            return restoring.restore(writer, issued, last, more_to_come, reason)
+            return restoring.restore(writer, issued, last, more_to_come, reason, dry_run)
 
     def accounts(self) -> tuple[Account, ...]:
         """The website's."""

@@ -30,7 +30,7 @@ TOLERANCE = 1e-6
 """Of a probability, or as a share of the planning SD or of the value: far above what rounding does."""
 
 _DRAWN_TOLERANCE = 1e-3  # rounding can move one draw, or one node's, from a dose to its neighbour
-_PROBABILITIES = ("p_benefit", "next_probability")
+_PROBABILITIES = ("p_benefit", "next_probability", "p_phase3")
 _ON_SCALE = ("mean", "benefit", "benefit_sd", "lower", "upper", "mean_lower", "mean_upper", "raw_mean")
 
 
@@ -185,9 +185,10 @@ def _same_posterior(stored: Any, again: Any, sd: float) -> bool:
     if not (stored and again):
         return bool(stored == again)
     scales = dict.fromkeys(_ON_SCALE, sd) | dict.fromkeys((*_PROBABILITIES, "n", "dose"), 1.0)
-    scales |= dict.fromkeys(("p_ed95", "p_best"), _DRAWN_TOLERANCE / TOLERANCE)
+    scales |= dict.fromkeys(("p_ed95", "p_best", "p_med"), _DRAWN_TOLERANCE / TOLERANCE)
     return (
-        all(stored[key] == again[key] for key in ("ed95", "optimal_dose", "success"))
+        all(stored.get(key) == again.get(key) for key in ("ed95", "optimal_dose", "success", "med"))
+        and _close(stored.get("model_probabilities"), again.get("model_probabilities"))
         and _close(stored["residual_sd"], again["residual_sd"], sd)
         and all(
             _close(one.get(key), other.get(key), scale)

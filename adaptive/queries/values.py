@@ -16,7 +16,7 @@ from adaptive.queries.query import Kind, QueryList
 
 _ROUNDING = 1e-9
 _FAR = "This is far from the other patients'. Please confirm it."
-_CODE = "This looks like a code for no value. Please confirm it, or leave it blank."
+_CODE = "This looks like a code for no value. Please confirm that it is a reading."
 
 
 def query_values(found: QueryList, design: Design, outcomes: Outcomes, baseline: Floats | None, planned: bool) -> None:

@@ -39,7 +39,7 @@ def test_the_starter_files_run_as_they_are_and_with_every_line_on(cli, tmp_path)
 def test_analyse_prints_a_table_a_sentence_and_a_figure(cli, write, tmp_path):
     words = cli("analyse", write(ARMS), "--better", "higher", "--plot", "figures/curve.png").words
     arm = adaptive.analyse(write(ARMS), better="higher").arms[2]
-    assert f"2 9 2.50 1.35 to 3.65 {arm.mean:.2f} {arm.benefit:.2f} {arm.lower:.2f} to {arm.upper:.2f}" in words
+    assert f"2 9 3.50 2.35 to 4.65 {arm.mean:.2f} {arm.benefit:.2f} {arm.lower:.2f} to {arm.upper:.2f}" in words
     assert "above the success threshold" in words
     assert (tmp_path / "figures" / "curve.png").read_bytes()[:4] == PNG
     assert "without a proven effect it means little" in cli("analyse", write(ARMS), "--better", "lower").words

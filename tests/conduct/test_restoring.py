@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import adaptive
+from adaptive.conduct import consequences
 from tests.conduct.support import WHY, enrol, exported, forge, state_of
 
 
@@ -101,7 +102,7 @@ def test_a_lost_decision_pauses_the_trial_unless_it_is_repeated_in_its_place(los
     trial.close_dose(0.37, **WHY)
     log, careful = log_of(*given, *enrol(trial, 12)), adaptive.Trial(shutil.copytree(copy.folder, tmp_path / "again"))
     found = copy.restore(log, **WHY)
-    assert (found.paused, "a decision of the committee is missing" in found.notes[0]) == (True, True)
+    assert (found.paused, "a decision of the committee is missing" in " ".join(found.notes)) == (True, True)
     assert list(exported(copy)["dose"]) == list(exported(trial)["dose"])
     careful.restore(log, last=7, more_to_come=True, **WHY)
     assert careful.status().backup
@@ -109,3 +110,33 @@ def test_a_lost_decision_pauses_the_trial_unless_it_is_repeated_in_its_place(los
     assert not careful.restore(log, **WHY).paused
     assert list(exported(careful)["phase"]) == list(exported(trial)["phase"])
     assert (copy.verify().ok, careful.verify().ok, state_of(careful).is_backup) == (True, True, False)
+
+
+def test_a_restoration_has_the_doubts_that_randomising_would_have_had(lost):
+    _, copy, given = lost
+    log = log_of(*given).assign(screening_1=[920, 20, 66, None], screening_2=[74, 20, 76, None])
+    log.loc[2, "patient"] = "P03"
+    entries = len(copy.audit())
+    notes = " ".join(copy.restore(log, dry_run=True, **WHY).notes)
+    assert (len(copy.audit()), copy.status().backup) == (entries, True)
+    for words in ("'P4': Screening reading 920", "'P5': Her baseline is under", "'P03' looks like", "readings of P7"):
+        assert words in notes
+    assert "With no --last, number 7" in notes
+    assert "no --last" not in " ".join(copy.restore(log_of(*given[:2]), last=7, **WHY).notes)
+    with pytest.raises(adaptive.InputError, match="has no screening readings"):
+        copy.randomise("P4", [64, 74], user="nurse")
+    assert "2 prescriptions can't be accounted for" in copy.randomise("P6", [66, 76], user="nurse").notes[0]
+    with pytest.raises(adaptive.InputError, match="If she was randomised twice"):
+        copy.restore(log_of(*given), **WHY)
+
+
+def test_the_committee_is_reminded_of_a_lost_decision_until_it_resumes(start, tmp_path):
+    enrol(trial := start(patients=60), 3)
+    copy = trial.backup(tmp_path / "copy", user="stat")
+    trial.close_dose(0.37, **WHY)
+    assert copy.restore(log_of(*enrol(trial, 50)), last=53, **WHY).paused
+    assert "has been repeated" in str(copy.status().tasks)
+    assert "a dose that was closed is open" in " ".join(consequences.of_resuming(state_of(copy)))
+    copy.resume(**WHY)
+    copy.pause(**WHY)
+    assert "has been repeated" not in str(copy.status().tasks)

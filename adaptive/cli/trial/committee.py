@@ -101,9 +101,14 @@ def pause(folder: Folder, user: User, reason: Reason, json: Json = False) -> Non
     answer_with_status(json, trial, "Randomisation is paused.")
 
 
-def resume(folder: Folder, user: User, reason: Reason, json: Json = False) -> None:
+def resume(folder: Folder, user: User, reason: Reason, yes: Yes = False, json: Json = False) -> None:
     """Lift the pause."""
-    (trial := opened(folder)).resume(user=user, reason=reason)
+    from adaptive.conduct import consequences
+
+    trial = opened(folder)
+    if should_ask(yes, json):
+        confirm(trial, "Resume?", consequences.of_resuming)
+    trial.resume(user=user, reason=reason)
     answer_with_status(json, trial, "The committee's pause is lifted.")
 
 

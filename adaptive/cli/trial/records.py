@@ -1,6 +1,7 @@
 """The commands that show, copy and check a trial's records."""
 
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -8,7 +9,8 @@ import typer
 
 from adaptive.cli.options import Json
 from adaptive.cli.reading import reads_data
-from adaptive.cli.trial.common import Folder, Reason, Unblinded, User, answer, opened
+from adaptive.cli.terminal import ask
+from adaptive.cli.trial.common import Folder, Reason, Unblinded, User, Yes, answer, opened, should_ask
 from adaptive.errors import counted
 from adaptive.intake.options import ReadOptions
 
@@ -112,6 +114,7 @@ def restore(
     more_to_come: Annotated[
         bool, typer.Option("--more-to-come", help="Go only as far as --last, to repeat a decision made there.")
     ] = False,
+    yes: Yes = False,
     json: Json = False,
     *,
     reading: ReadOptions,
@@ -120,8 +123,21 @@ def restore(
 
     Every number up to the last is taken from its prescription, or else skipped, so that no code is issued twice.
     """
-    found = opened(folder).restore(
-        prescriptions, user=user, reason=reason, last=last, more_to_come=more_to_come, options=reading
+    run = partial(
+        opened(folder).restore,
+        prescriptions,
+        user=user,
+        reason=reason,
+        last=last,
+        more_to_come=more_to_come,
+        options=reading,
     )
+    if should_ask(yes, json):
+        preview = run(dry_run=True)
+        words = (
+            f"This takes {counted(preview.taken, 'prescription')}, and the next will be number {preview.next_number}."
+        )
+        ask("Restore? It can't be undone.", [words, *preview.notes])
+    found = run()
     words = f"Took {counted(found.taken, 'prescription')}. The next will be number {found.next_number}."
     answer(json, found.to_dict(), words, found.notes)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from adaptive.analysis.result import Analysis
-from adaptive.conduct.entry_checks import open_queries
+from adaptive.conduct.entry_checks import ON_VALUES, open_queries
 from adaptive.conduct.locking import lacking_covariates, left_out
 from adaptive.conduct.state import State
 from adaptive.errors import counted
@@ -66,7 +66,7 @@ def _restored(state: State) -> Iterator[str]:
 
 def _queried(state: State) -> Iterator[str]:
     """A wild reading may be hidden in a mean, and the data in hand may be newer than those analysed."""
-    queries = [each for each in open_queries(state) if each.kind in ("impossible", "outlying")]
+    queries = [each for each in open_queries(state) if each.kind in ON_VALUES]
     if queries:
         named = [f"{each.patient} ({each.column} = {each.shown})" if each.column else each.patient for each in queries]
-        yield f"Values that look impossible or wild are still under query: {_some(named)}."
+        yield f"Values that look wild, ineligible or wrongly dated are still under query: {_some(named)}."

@@ -69,9 +69,12 @@ def changes(state: State, then: State | None, analysis: Analysis | None) -> Iter
     yield TextTable(title, ["", "Then", "Now"], rows)
     was, later = _serious(then), state.entries[len(then.entries) :]
     points = [
-        f"{'Corrected' if key in was else 'New'} serious event: {words}."
+        f"Corrected serious event: {words}. It was: {was[key]}." if key in was else f"New serious event: {words}."
         for key, words in _serious(state).items()
         if was.get(key) != words
+    ]
+    points += [
+        f"No longer among the serious events: {words}." for key, words in was.items() if key not in _serious(state)
     ]
     if corrected := sum(entry.details["changed"] for entry in later if entry.action == "load"):
         points.append(f"Stored values that were corrected or removed: {corrected:,}. The audit trail has each.")

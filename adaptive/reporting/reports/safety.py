@@ -102,7 +102,8 @@ def _by_detail(columns: list[list[Patient]], key: str) -> Iterator[list[str]]:
 def _serious_listing(state: State) -> TextTable:
     rows = [
         [
-            *(patient.id, f"{state.design.doses[patient.arm]:g}", event["term"], _onset(patient, event)),
+            patient.id + " (unblinded)" * bool(patient.unblinded_on),
+            *(f"{state.design.doses[patient.arm]:g}", event["term"], _onset(patient, event)),
             *(event.get(key) or NO_VALUE for key in ("severity", "related")),
             f"withdrew from {patient.withdrawal}" if patient.withdrawal else NO_VALUE,
         ]

@@ -114,8 +114,13 @@ def decide() -> ResponseReturnValue:
 def _on_enrolment(form: Form, verb: str) -> ResponseReturnValue:
     trial = site().trial
     with state() as found:
-        points = list(consequences.of_stopping(found)) if verb == "stop" else []
-    if asked := form.question("Stop enrolment for good?", points, "Stop enrolment"):
+        points = (
+            list({"stop": consequences.of_stopping, "resume": consequences.of_resuming}[verb](found))
+            if verb != "pause"
+            else []
+        )
+    question, button = ("Stop enrolment for good?", "Stop enrolment") if verb == "stop" else ("Resume?", "Resume")
+    if asked := form.question(question, points, button):
         return asked
     {"pause": trial.pause, "resume": trial.resume, "stop": trial.stop}[verb](user=user(), reason=form.reason.data)
     return done("The decision is in force.")
