@@ -6,6 +6,7 @@ operations is the same on every processor.
 """
 
 import hashlib
+import math
 import os
 import tempfile
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import lower_builtin, register_jitable, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -33,6 +34,11 @@ def inline_kernel(function: Function) -> Function:
     return cast(Function, register_jitable(**_OPTIONS, no_cfunc_wrapper=True, forceinline=True)(function))
 
 
+def spliced_kernel(function: Function) -> Function:
+    """A kernel with one caller and much code below it, which would be optimised once more if it stood alone."""
+    return cast(Function, register_jitable(**_OPTIONS, inline="always")(function))
+
+
 def entry_kernel(function: Function) -> Function:
     """A kernel for Python to call: cached on disk, and run without the interpreter lock."""
     folder = _cache_folder()
@@ -42,6 +48,21 @@ def entry_kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = previous
+
+
+def sqrt(value: float) -> float:
+    """In a kernel this is one instruction, where `math.sqrt` is a call that empties the registers."""
+    return math.sqrt(value)
+
+
+@type_callable(sqrt)  # type: ignore[untyped-decorator]
+def _type_of_sqrt(_: Any) -> Any:
+    return lambda value: numba.float64(numba.float64)
+
+
+@lower_builtin(sqrt, numba.float64)  # type: ignore[untyped-decorator]
+def _lower_sqrt(_: Any, builder: Any, __: Any, arguments: Any) -> Any:
+    return builder.call(builder.module.declare_intrinsic("llvm.sqrt", [arguments[0].type]), arguments)
 
 
 @cache

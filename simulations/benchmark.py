@@ -14,13 +14,22 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import adaptive
+from adaptive.design.families import CURVES
 
 HERE = Path(__file__).parent
 DESIGN = adaptive.load_design(HERE.parent / "scenarios" / "dexfem.toml")
 TRUTHS = adaptive.load_scenarios(HERE.parent / "scenarios" / "dexfem_truths.toml")
+OTHERS = {
+    **{f"model {kind}": DESIGN.changed({"model.kind": kind}) for kind in (*CURVES, "unpooled", "average")},
+    **{
+        f"rule {rule}": DESIGN.changed({"allocation.rule": rule})
+        for rule in ("fixed", "ed95-posterior", "best-dose", "information")
+    },
+}
 
 
 def data_sets(replays: list[adaptive.Replay]) -> pd.DataFrame:
@@ -66,21 +75,24 @@ def main() -> None:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
 
     replays = [adaptive.replay(DESIGN, truth, trial=trial) for truth in TRUTHS for trial in (1, 2)]
-    time_engine(DESIGN, 1)
-    jags, engine = [], []
+    for design in (DESIGN, *OTHERS.values()):
+        time_engine(design, 1)
+    jags, engine, others = [], [], {name: [] for name in OTHERS}
     for _ in range(arguments.rounds):
         rate, benefits = time_jags(arguments.model, replays)
         jags.append(rate)
-        engine.append(time_engine(DESIGN, 20_000))
+        engine.append(time_engine(DESIGN, 10_000))
+        for name, design in OTHERS.items():
+            others[name].append(time_engine(design, 2000))
     ratios = sorted(ours / theirs for ours, theirs in zip(engine, jags, strict=True))
     print(f"JAGS:   {statistics.median(jags):10,.2f} trials a second")
     print(f"Engine: {statistics.median(engine):10,.0f} trials a second")
     print(f"Ratio:  {statistics.median(ratios):10,.0f} (rounds ranged from {ratios[0]:,.0f} to {ratios[-1]:,.0f})")
     gap = max(abs(theirs - (arm.benefit or 0)) for theirs, arm in zip(benefits, replays[-1].final.arms, strict=True))
     print(f"In the last fit, the two differ by at most {gap:.2f} mL on a benefit.")
-    for rule in ("fixed", "ed95-posterior", "best-dose", "information"):
-        rate = time_engine(DESIGN.changed({"allocation.rule": rule}), 2000)
-        print(f"With rule {rule}: {rate:,.0f} trials a second")
+    for name, rates in others.items():
+        against = [statistics.median(np.divide(rates, base)) for base in (jags, engine)]
+        print(f"With {name}: {against[0]:,.0f} times JAGS, and {against[1]:.2f} times the engine above")
 
 
 if __name__ == "__main__":

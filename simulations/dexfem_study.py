@@ -1,6 +1,8 @@
-"""Runs the two DexFEM studies into runs/, then draws the figures and prints the tables of docs/dexfem-study.md."""
+"""Runs the three DexFEM studies into runs/, then draws the figures and prints the tables of docs/dexfem-study.md."""
 
 from pathlib import Path
+
+import pandas as pd
 
 import adaptive
 from adaptive.reporting.figures.style import BLUE, GREEN, GREY, INK, ORANGE, dose_axis, drawing, heading
@@ -62,7 +64,21 @@ def show(title, values, columns):
     print(f"\n{title}\n{(100 * table).round(1).to_string()}")
 
 
+def show_models(models):
+    curves = models.sel(scenario=CURVES)
+    columns = {
+        "mean power, %": 100 * curves["calibrated_success"].mean("scenario"),
+        "worst bias, % of 16 mL": 100 * abs(curves["bias"]).max(["scenario", "dose"]) / 16,
+        "worst coverage, %": 100 * curves["coverage"].min(["scenario", "dose"]),
+        "ED95 right, %": 100 * curves["correct_ed95"].mean("scenario"),
+        "benefit lost, mL": curves["benefit_lost"].mean("scenario"),
+    }
+    print(pd.DataFrame({name: values.to_series() for name, values in columns.items()}).round(2).to_string())
+    show("ED95 right", curves["correct_ed95"], "scenario")
+
+
 def main():
+    show_models(run("dexfem_models"))
     study, comparators = run("dexfem_study"), run("dexfem_comparators")
     adaptive.plot_study(study, IMAGES / "dexfem_effects.png")
     draw_drift(comparators)

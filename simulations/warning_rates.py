@@ -16,6 +16,7 @@ import adaptive
 from adaptive.analysis.model_checks import Check, model_checks
 
 TRIALS, SMALL = 2000, 60
+LACK_OF_FIT = "lack of fit"
 SHAPES = ("flat", "linear", "emax", "sigmoid", "umbrella", "exponential")
 
 
@@ -41,13 +42,14 @@ def clean_trial(seed):
 
 def fired(analysis):
     benefit = np.array([arm.benefit or 0 for arm in analysis.arms])
-    return {check for check, _ in model_checks(analysis.design, analysis._fitted_data, benefit)}
+    found = {check for check, _ in model_checks(analysis.design, analysis._fitted_data, benefit)}
+    return found | {LACK_OF_FIT for words in analysis.warnings if "fits these data badly" in words}
 
 
 def show(title, found):
     counts = Counter(check for checks in found for check in checks)
     print(f"{title}: {len(found):,} trials, {sum(map(bool, found))} with a warning")
-    for check in get_args(Check):
+    for check in (*get_args(Check), LACK_OF_FIT):
         print(f"  {check:16}{counts[check]:4}{counts[check] / len(found):8.2%}")
 
 

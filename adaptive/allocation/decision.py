@@ -44,12 +44,12 @@ def decide(
     needs_comparison: bool = True,
 ) -> Decision:
     """Run the interim step. `current` is the probabilities in force; by default the starting ones."""
-    policy = policy_of(design)
+    prior, policy = prior_of(design), policy_of(design)
     policy.needs_comparison = needs_comparison
     probabilities = interim.starting_probabilities(policy) if current is None else np.array(current, float)
     state = interim.TrialState(summary, randomised, np.array(closed, np.bool_), probabilities)
-    space = interim.empty_workspace(policy, covariates)
-    verdict = interim.interim_step(prior_of(design), policy, covariates, state, space)
+    space = interim.empty_workspace(prior, policy, covariates)
+    verdict = interim.interim_step(prior, policy, covariates, state, space)
     notes = []
     if verdict.held:
         notes.append(f"The probabilities stay as they are, because {HOLD_REASONS[verdict.held]}.")

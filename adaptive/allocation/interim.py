@@ -9,11 +9,12 @@ from adaptive.allocation.policy import BEST_DOSE, ED95_POSTERIOR, ED95_VARIANCE,
 from adaptive.allocation.shares import share_out
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.compiled import entry_kernel, kernel
-from adaptive.models.ndlm import benefit_cdf, estimated_effective_dose, find_covariances, fit
-from adaptive.models.posterior import Posterior, Regression, empty_regression
+from adaptive.models.fitting import benefit_cdf, find_covariances, fit
+from adaptive.models.posterior import Overall, Posterior, Regression, empty_posterior, empty_regression
 from adaptive.models.prior import Prior
 from adaptive.models.ranking import Draws, Ranking, fixed_draws, rank_doses
 from adaptive.models.summary import Summary, has_comparison
+from adaptive.models.targets import estimated_effective_dose, first_to_reach
 
 FEWEST_OUTCOMES = 4
 FEWEST_DOF = 3
@@ -37,7 +38,7 @@ class Workspace(NamedTuple):
     posterior: Posterior
     regression: Regression
     ranking: Ranking
-    draws: Draws
+    draws: Draws | None  # for a rule that needs none, no code for them is compiled
     weights: Floats
     flags: Flags
 
@@ -50,14 +51,14 @@ class Verdict(NamedTuple):
     cap_relaxed: bool
 
 
-def empty_workspace(policy: Policy, covariates: int) -> Workspace:
-    """Room for interim steps under this policy."""
+def empty_workspace(prior: Prior, policy: Policy, covariates: int) -> Workspace:
+    """Room for interim steps under this prior and policy."""
     arms = int(policy.arms)
     return Workspace(
-        posterior=Posterior.new(),
+        posterior=empty_posterior(prior),
         regression=empty_regression(arms, covariates),
         ranking=Ranking.new(),
-        draws=fixed_draws(arms, int(policy.draws)),
+        draws=fixed_draws(arms, int(policy.draws)) if policy.draws else None,
         weights=np.zeros(arms),
         flags=np.zeros(arms, np.bool_),
     )
@@ -81,18 +82,17 @@ def interim_step(prior: Prior, policy: Policy, covariates: int, state: TrialStat
         held = NOT_HELD
     elif held == NOT_HELD:
         fit(prior, summary, covariates, regression, posterior)
-        held = FEW_DOF if posterior.dof < FEWEST_DOF else NOT_HELD
+        held = FEW_DOF if posterior.overall.dof < FEWEST_DOF else NOT_HELD
     if held != NOT_HELD:
         if not _weigh_as_before(closed, probabilities, weights):
             return Verdict(held, stop, False)
     else:
         if rules_apply and (has_comparison(summary.n) or not policy.needs_comparison):
             stop = _apply_stopping_rules(policy, posterior, closed, flags)
-        if policy.draws:
-            rank_doses(posterior, closed, 1.0 if policy.rule == BEST_DOSE else policy.ed_fraction, draws, ranking)
+        _rank_for_target(policy, posterior, closed, draws, ranking)
         if policy.rule not in (FIXED, BEST_DOSE):
             find_covariances(posterior, summary.n)
-        _weigh_by_rule(policy, posterior, ranking, closed, randomised, weights)
+        _weigh_by_rule(policy, posterior.overall, ranking, closed, randomised, weights)
     return Verdict(held, stop, share_out(weights, closed, policy, flags, probabilities))
 
 
@@ -142,14 +142,35 @@ def _is_below(posterior: Posterior, arm: int, margin: float, threshold: float) -
 
 
 @kernel
-def _weigh_by_rule(
-    policy: Policy, posterior: Posterior, ranking: Ranking, closed: Flags, randomised: Integers, weights: Floats
+def _rank_for_target(
+    policy: Policy, posterior: Posterior, closed: Flags, draws: Draws | None, ranking: Ranking
 ) -> None:
-    """`ranking` holds Pr(best) for the best-dose rule, and Pr(ED95) for the others that need draws."""
-    ed95 = estimated_effective_dose(posterior, closed, policy.ed_fraction) if policy.rule == ED95_VARIANCE else 0
+    """The chance that no dose is the MED goes to the best dose of the mean curve."""
+    if draws is None:
+        return
+    rank_doses(posterior, closed, policy.target_fraction, policy.target_benefit, draws, ranking)
+    if policy.target_benefit > 0:
+        left = 1.0
+        for arm in range(len(closed)):
+            left -= ranking.probability[arm]
+        ranking.probability[estimated_effective_dose(posterior.overall, closed, 1.0)] += max(left, 0.0)
+
+
+@kernel
+def _estimated_target(policy: Policy, overall: Overall, closed: Flags) -> int:
+    med = first_to_reach(overall.benefit, closed, policy.target_benefit) if policy.target_benefit > 0 else 0
+    return med or estimated_effective_dose(overall, closed, policy.target_fraction)
+
+
+@kernel
+def _weigh_by_rule(
+    policy: Policy, posterior: Overall, ranking: Ranking, closed: Flags, randomised: Integers, weights: Floats
+) -> None:
+    """`ranking` holds each dose's probability of being the target, for the rules that need it."""
+    estimate = _estimated_target(policy, posterior, closed) if policy.rule == ED95_VARIANCE else 0
     for arm in range(1, len(closed)):
         if policy.rule == ED95_VARIANCE:
-            weights[arm] = _gain(posterior, ed95, arm)
+            weights[arm] = _gain(posterior, estimate, arm)
         elif policy.rule == ED95_POSTERIOR:
             weights[arm] = 0.0
             for target in range(1, len(closed)):
@@ -164,7 +185,7 @@ def _weigh_by_rule(
 
 
 @kernel
-def _gain(posterior: Posterior, target: int, arm: int) -> float:
+def _gain(posterior: Overall, target: int, arm: int) -> float:
     """Cov(θ_target, θ_arm)² / (Var θ_arm + E σ²): what one more patient on `arm` teaches about `target`."""
     covariance = posterior.response_covariance
     gain: float = covariance[target, arm] ** 2 / (covariance[arm, arm] + posterior.residual_variance)

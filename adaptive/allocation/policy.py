@@ -23,6 +23,8 @@ class Policy(Record):
     gamma: float
     ratios: Floats = sized(ROOM)  # by arm; the control's is not used
     ed_fraction: float
+    target_fraction: float  # the target is the first dose with this much of the largest benefit,
+    target_benefit: float  # or with this benefit, unless it is zero
     draws: int  # zero if the rule needs none
 
     placebo: float
@@ -44,12 +46,15 @@ def policy_of(design: Design) -> Policy:
     """Translate a design."""
     allocation, stopping, active = design.allocation, design.stopping, len(design.doses) - 1
     rule = RULES.index(allocation.rule)
+    aims_at_best = allocation.target != "ed95" or rule == BEST_DOSE  # with no MED, the best dose is the nearest to one
     return Policy.new(
         arms=active + 1,
         rule=rule,
         gamma=allocation.gamma,
         ratios=[0.0, *(allocation.ratios or [1.0] * active)[-active:]],
         ed_fraction=design.model.ed_percent / 100,
+        target_fraction=1 if aims_at_best else design.model.ed_percent / 100,
+        target_benefit=design.targets.med if allocation.target == "med" else 0,
         draws=0 if rule in (ED95_VARIANCE, FIXED) else allocation.draws,
         placebo=design.placebo_share,
         floor=allocation.floor,

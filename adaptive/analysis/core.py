@@ -4,10 +4,12 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from adaptive.allocation.decision import Decision, decide
 from adaptive.analysis.data import TrialData
+from adaptive.analysis.lack_of_fit import lack_of_fit
 from adaptive.analysis.model_checks import model_checks
 from adaptive.analysis.raw_means import raw_margin
 from adaptive.analysis.result import Analysis, Arm
 from adaptive.design.design import Design, listed
+from adaptive.design.families import AVERAGE
 from adaptive.errors import InputError
 from adaptive.models.estimates import Estimates, estimate
 from adaptive.models.summary import has_comparison
@@ -16,7 +18,7 @@ _NOT_COMPARED = (
     "There are no {} outcomes yet, so every benefit rests on the prior and the other arms. Until there are, the trial "
     "can't succeed and no stopping rule applies."
 )
-_COMPARISONS = ("benefit", "benefit_sd", "lower", "upper", "p_benefit", "p_ed95", "p_best")
+_COMPARISONS = ("benefit", "benefit_sd", "lower", "upper", "p_benefit", "p_ed95", "p_best", "p_med", "p_phase3")
 
 
 def analyse_data(
@@ -31,6 +33,7 @@ def analyse_data(
     is_compared = has_comparison(data.summary.n)
     cautions = [_NOT_COMPARED.format("active doses'" if data.summary.n[0] else "placebo")] * (not is_compared)
     cautions += [words for _, words in model_checks(design, data, estimates.benefit)]
+    cautions += lack_of_fit(design, data, estimates)
     return Analysis(
         design=design,
         arms=tuple(_arm(arm, design, data, estimates, decision, was_closed) for arm in range(len(design.doses))),
@@ -42,6 +45,10 @@ def analyse_data(
         held=decision.held,
         stop=decision.stop,
         warnings=(*data.notes, *cautions, *_warnings(design, data, estimates), *decision.notes),
+        med=design.doses[estimates.med] if estimates.med else None,
+        model_probabilities=estimates.mixture.family_probabilities(design) if design.model.kind == AVERAGE else None,
+        continuous_ed95=estimates.continuous_ed95,
+        continuous_med=estimates.continuous_med,
         _data=data,
         _success_ruled_out=not is_compared,
         _cautions=tuple(cautions),
@@ -65,7 +72,7 @@ def _arm(
         mean_lower=float(estimates.mean_lower[arm]),
         mean_upper=float(estimates.mean_upper[arm]),
         next_probability=decision.probabilities[arm],
-        **{name: float(getattr(estimates, name)[arm]) for name in _COMPARISONS if arm},
+        **{name: float(found[arm]) for name in _COMPARISONS if arm and (found := getattr(estimates, name)) is not None},
     )
 
 

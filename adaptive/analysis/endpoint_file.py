@@ -41,9 +41,10 @@ class Categories:
 
 
 def endpoint_design(design: Design, endpoint: Endpoint) -> Design:
-    """The design with this endpoint as its outcome. Margins and stopping rules are the primary outcome's alone."""
+    """The design with this endpoint as its outcome. Margins, targets and stopping rules don't carry over."""
     changes: dict[str, object] = {"outcome.name": endpoint.name, "outcome.better": endpoint.better}
     changes |= {"outcome.sd": endpoint.sd or 1e30, "success.margin": 0, "stopping": {}}
+    changes |= {"targets": {}, "allocation.target": "ed95"}
     return design.changed(
         changes | ({} if endpoint.adjusted else {"outcome.covariates": (), "outcome.categorical": ()})
     )

@@ -13,6 +13,7 @@ from adaptive.analysis.endpoint_file import Categories, endpoint_design
 from adaptive.analysis.inference import exact_fit, save_fit
 from adaptive.design.design import Design, listed
 from adaptive.design.endpoints import Endpoint
+from adaptive.design.families import INDEPENDENT, NDLM
 from adaptive.errors import InputError
 from adaptive.mcmc.diagnostics import Diagnostics
 from adaptive.mcmc.fit import Fit
@@ -85,7 +86,7 @@ class EndpointAnalysis:
 
 
 def analyse_continuous(design: Design, endpoint: Endpoint, data: TrialData, seed: int) -> EndpointAnalysis:
-    """By the exact NDLM."""
+    """By the design's own model, exactly."""
     own = endpoint_design(design, endpoint)
     found = analyse_data(own, data)
     shared = ("dose", "n", "raw_mean", "raw_lower", "raw_upper", "benefit", "lower", "upper", "p_benefit")
@@ -144,6 +145,9 @@ def analyse_categories(design: Design, endpoint: Endpoint, data: Categories, see
 def _warnings(design: Design, data: Categories, counts: Any, adjusted: tuple[str, ...], fit: Fit) -> Iterator[str]:
     if fit.diagnostics and not fit.diagnostics.ok:
         yield str(fit.diagnostics)
+    if design.model.kind not in (NDLM, INDEPENDENT):
+        used = "the dynamic linear model" if design.model._borrows else "independent arms"
+        yield f'A binary or ordinal endpoint is analysed with {used}, and not with kind = "{design.model.kind}".'
     unused = [level for level, total in zip(data.levels, counts.sum(axis=0), strict=True) if not total]
     if len(data.levels) - len(unused) == 1:
         yield "Every patient is in one category, so the data say nothing of the doses: this is the prior."

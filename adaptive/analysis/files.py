@@ -13,6 +13,7 @@ from adaptive.analysis.least_squares import least_squares
 from adaptive.analysis.patient_file import DOSE_REMEDY, read_patients
 from adaptive.analysis.result import Analysis
 from adaptive.design.design import MOST_ARMS, Better, Design, listed
+from adaptive.design.families import kinds
 from adaptive.design.files import as_design
 from adaptive.errors import FAULTS_SHOWN, InputError
 from adaptive.intake.cells import header_key
@@ -40,23 +41,34 @@ def analyse(
     categorical: Sequence[str] = (),
     closed: Iterable[float] = (),
     options: ReadOptions | None = None,
+    model: str | None = None,
 ) -> Analysis:
     """Analyse a file or DataFrame of patients, of their cycles, or of arm summaries.
 
     Without a design, `better` is needed, and the doses and the planning SD come from the data.
     With one, `outcome`, `dose` (both column names) and `covariates` replace the design's.
     `categorical` adds covariates whose numbers are labels, such as a site's code. `closed` lists doses that are closed.
+    `model` is a kind of model, such as "average", in place of the design's or of the NDLM.
     """
     if design is None and better is None:
         raise InputError(NO_DIRECTION)
     if design is None:
-        chosen = with_columns(provisional_design(better), outcome, dose, covariates, categorical)
+        chosen = with_columns(with_model(provisional_design(better), model), outcome, dose, covariates, categorical)
         table = read_trial_table(data, chosen, options)
         return analyse_data(*_design_from_data(table, chosen), closed)
-    chosen = with_columns(as_design(design), outcome, dose, covariates, categorical)
+    chosen = with_columns(with_model(as_design(design), model), outcome, dose, covariates, categorical)
     if better not in (None, chosen.outcome.better):
         raise InputError(f"--better {better} contradicts the design, where {chosen.outcome.better} is better.")
     return analyse_data(chosen, _reduce(read_trial_table(data, chosen, options), chosen), closed)
+
+
+def with_model(design: Design, kind: str | None) -> Design:
+    """With this kind of model, if one is given. The design's other priors stay."""
+    if kind is None or kind == design.model.kind:
+        return design
+    if kind not in kinds():
+        raise InputError(f"There is no model '{kind}': the kinds are {', '.join(kinds())}.")
+    return design.changed({"model.kind": kind, "model.weights": None})
 
 
 def with_columns(

@@ -10,10 +10,13 @@ import numpy as np
 from adaptive.analysis.data import TrialData
 from adaptive.design.design import Design
 from adaptive.errors import InputError
+from adaptive.models.between_doses import DoseInterval
 from adaptive.models.summary import has_comparison
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_CONTINUOUS = ("continuous_ed95", "continuous_med")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +42,10 @@ class Arm:
     raw_lower: float | None = None
     """With `raw_upper`, the 95% t interval of `raw_mean`, from this arm's own SD."""
     raw_upper: float | None = None
+    p_med: float | None = None
+    """Pr(this is the smallest dose with a benefit of `targets.med`), if the design has that."""
+    p_phase3: float | None = None
+    """The chance that a confirmatory trial succeeds, if the design has `targets.phase3_patients`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +64,13 @@ class Analysis:
     stop: Literal["success", "futility"] | None
     """What the design's stopping rules say, if it has any."""
     warnings: tuple[str, ...]
+    med: float | None = None
+    """The smallest dose with a posterior mean benefit of `targets.med`, if there is one."""
+    model_probabilities: dict[str, float] | None = field(default=None, hash=False)
+    """Each family's posterior probability, under `average`."""
+    continuous_ed95: DoseInterval | None = None
+    """With `continuous_med`: on the continuous dose scale, where the model has parametric curves."""
+    continuous_med: DoseInterval | None = None
     _data: TrialData | None = field(default=None, repr=False, compare=False)
     _success_ruled_out: bool = field(default=False, repr=False)  # by how a live trial ended, or for want of a control
     _cautions: tuple[str, ...] = field(default=(), repr=False)  # those of the warnings that put the result in doubt
@@ -91,7 +105,7 @@ class Analysis:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. An SD that is infinite, as with two outcomes, is None."""
-        arms = [{key: _finite(value) for key, value in asdict(arm).items()} for arm in self.arms]
+        arms = [{key: _finite(value) for key, value in arm.items()} for arm in self._arm_records()]
         arms[0] = {key: value for key, value in arms[0].items() if value is not None or key.startswith("raw_")}
         return {
             "arms": arms,
@@ -105,13 +119,21 @@ class Analysis:
             "held": self.held,
             "stop": self.stop,
             "warnings": list(self.warnings),
+            **({"med": self.med} if self.design.targets.med else {}),
+            **({"model_probabilities": self.model_probabilities} if self.model_probabilities else {}),
+            **{name: asdict(found) for name in _CONTINUOUS if (found := getattr(self, name))},
         }
+
+    def _arm_records(self) -> list[dict[str, Any]]:
+        """Without the targets that the design doesn't ask for."""
+        unused = [name for name in ("p_med", "p_phase3") if getattr(self.arms[-1], name) is None]
+        return [{key: value for key, value in asdict(arm).items() if key not in unused} for arm in self.arms]
 
     def to_frame(self) -> "pd.DataFrame":
         """The arms as a table indexed by dose."""
         import pandas as pd
 
-        return pd.DataFrame(map(asdict, self.arms)).set_index("dose")
+        return pd.DataFrame(self._arm_records()).set_index("dose")
 
 
 def restored_analysis(design: Design, stored: dict[str, Any]) -> Analysis:
@@ -125,7 +147,15 @@ def restored_analysis(design: Design, stored: dict[str, Any]) -> Analysis:
         adjusted_for=tuple(stored["adjusted_for"]),
         warnings=tuple(stored["warnings"]),
         **{key: stored[key] for key in ("ed95", "optimal_dose", "success", "held", "stop")},
+        med=stored.get("med"),
+        model_probabilities=stored.get("model_probabilities"),
+        continuous_ed95=_interval(stored.get("continuous_ed95")),
+        continuous_med=_interval(stored.get("continuous_med")),
     )
+
+
+def _interval(stored: dict[str, Any] | None) -> DoseInterval | None:
+    return DoseInterval(**stored) if stored else None
 
 
 def _infinite(value: float | None) -> float:

@@ -15,10 +15,12 @@ from adaptive.analysis.inference import exact_fit, save_fit
 from adaptive.analysis.predictive import KEPT_DRAWS, Predictions, PredictiveCheck
 from adaptive.analysis.result import Analysis
 from adaptive.arrays import Floats
+from adaptive.design.families import AVERAGE, CURVES, INDEPENDENT, NDLM, UNPOOLED, title_of
 from adaptive.errors import InputError
 from adaptive.mcmc.diagnostics import Diagnostics
 from adaptive.mcmc.fit import Fit
 from adaptive.mcmc.regression import Observations
+from adaptive.models.mixture import fitted
 
 if TYPE_CHECKING:
     from adaptive.mcmc.alternatives import Alternative
@@ -91,11 +93,18 @@ class Sensitivity:
     analysis: Analysis
     variants: tuple[Variant, ...]
     notes: tuple[str, ...]
+    model_probabilities: dict[str, float] = field(default_factory=dict, hash=False)
+    """Each family's posterior probability, from equal prior ones."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         variants = [variant.to_dict() for variant in self.variants]
-        return {"doses": list(self.analysis.design.doses), "variants": variants, "notes": list(self.notes)}
+        return {
+            "doses": list(self.analysis.design.doses),
+            "variants": variants,
+            "notes": list(self.notes),
+            "model_probabilities": self.model_probabilities,
+        }
 
 
 def sensitivity(analysis: Analysis, *, seed: int = 1) -> Sensitivity:
@@ -116,6 +125,16 @@ def sensitivity(analysis: Analysis, *, seed: int = 1) -> Sensitivity:
                 variants.append(_exact(name, analysis, {"model.time_trend": trend}, data.with_trend(trend), seed))
             except InputError as error:
                 notes.append(f"{name} was not tried. {error}")
+    for kind in (*CURVES, AVERAGE, UNPOOLED):
+        try:
+            if kind != analysis.design.model.kind:
+                variants.append(
+                    _exact(name_of(kind), analysis, {"model.kind": kind, "model.weights": None}, data, seed)
+                )
+        except InputError as error:
+            notes.append(f"{name_of(kind)} was not tried. {error}")
+    if data.by_patient and analysis.design.model._curves:
+        notes.append("Student-t errors are tried with the NDLM for a curve.")
     if not data.by_patient:
         notes.append("Student-t errors, time trends, leave-one-out and predictive checks need a file of patients.")
     elif not _FEWEST_PREDICTED <= len(data.observed.arm) <= _MOST_PREDICTED:
@@ -123,16 +142,38 @@ def sensitivity(analysis: Analysis, *, seed: int = 1) -> Sensitivity:
     else:
         variants = list(_with_predictions(variants))
     flags = [f"{variant.name}: {variant.diagnostics}" for variant in variants if not variant.reliable]
-    return Sensitivity(analysis, tuple(variants), (*flags, *notes))
+    return Sensitivity(analysis, tuple(variants), (*flags, *notes), _family_probabilities(analysis))
+
+
+def name_of(kind: str) -> str:
+    """Of the variant with this kind of model."""
+    title = title_of(kind)
+    return title[0].upper() + title[1:] + " family" * (kind in CURVES)
+
+
+def _family_probabilities(analysis: Analysis) -> dict[str, float]:
+    first_step = analysis.design.model._first_step
+    changes = {
+        "model.kind": AVERAGE,
+        "model.weights": dict.fromkeys((*CURVES, NDLM), 1),
+        "model.first_step_sd": first_step,
+    }
+    design = analysis.design.changed(changes)
+    try:
+        return fitted(design, analysis._fitted_data.summary).family_probabilities(design)
+    except InputError:  # the notes name the family that can't be fitted
+        return {}
 
 
 def _settings(analysis: Analysis) -> Iterator[tuple[str, dict[str, object]]]:
     """Each differs from the design in one way."""
     model = analysis.design.model
-    if model.kind == "independent":
-        yield "NDLM", {"model.kind": "ndlm"}
+    if model.kind != NDLM:
+        yield name_of(NDLM), {"model.kind": NDLM, "model.weights": None, "model.first_step_sd": model._first_step}
+    if model.kind != INDEPENDENT:
+        yield name_of(INDEPENDENT), {"model.kind": INDEPENDENT, "model.weights": None}
+    if NDLM not in model._families:
         return
-    yield "Independent arms", {"model.kind": "independent"}
     yield ("First order", {"model.order": 1}) if model.order == 2 else ("Second order", {"model.order": 2})
     yield (
         ("Dose spacing", {"model.spacing": "dose"})

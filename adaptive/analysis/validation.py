@@ -7,10 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.analysis.doses_from_draws import effective_arm, next_probabilities, summarise
+from adaptive.analysis.doses_from_draws import (
+    effective_arm,
+    further_targets,
+    minimum_effective_arm,
+    next_probabilities,
+    summarise,
+)
 from adaptive.analysis.inference import save_fit
 from adaptive.analysis.result import Analysis
 from adaptive.arrays import Floats
+from adaptive.design.families import UNPOOLED
 from adaptive.mcmc.diagnostics import Diagnostics
 from adaptive.mcmc.fit import Fit
 
@@ -19,6 +26,8 @@ _BATCHES = 40
 _DOF_FOR_MEANS, _DOF_FOR_SDS = 6, 10  # with fewer, the tails are too heavy for a Monte Carlo error to mean much
 # What the exact engine's own draws may be off by, and a few draws' worth for a probability near 0 or 1.
 _ALLOWANCE = {"p_ed95": 0.003, "p_best": 0.003, "p_benefit": 0.0003, "next_probability": 0.002}
+_ALLOWANCE |= {"p_med": 0.003, "p_phase3": 0.0003, "model_probability": 0.003}
+_ALLOWANCE_OF_A_GRID = 0.01  # with a dose closed, a curve's ED95 can change within a cell
 _ALLOWANCE_OF_DRAWN_RULES = 0.02
 
 
@@ -76,12 +85,14 @@ class Validation:
 
 def validate(analysis: Analysis, *, seed: int = 1) -> Validation:
     """Fit an analysis's model to its data again, in PyMC, and compare everything that it reports."""
+    from adaptive.mcmc.averaging import fit_averaged
     from adaptive.mcmc.continuous import fit_ndlm
 
     design, observed = analysis.design, analysis._fitted_data.observed
-    fit = fit_ndlm(design, observed, seed)
+    fit = (fit_averaged if design.model._curves else fit_ndlm)(design, observed, seed)
     assert fit.diagnostics
     dof = float(observed.count.sum()) + design.model.sd_weight - 1 - fit.posterior.sizes["term"]
+    dof -= (len(np.unique(observed.arm)) - 1) * (design.model.kind == UNPOOLED)
     skipped = dict(_not_comparable(analysis, dof))
     draws = [
         fit.posterior[name].stack(all=("chain", "draw")).to_numpy().T for name in ("mean", "benefit", "residual_sd")
@@ -97,6 +108,7 @@ def validate(analysis: Analysis, *, seed: int = 1) -> Validation:
         if name not in skipped
         for each in _compare(analysis, name, overall[name], errors[name])
     ]
+    comparisons += _compare_families(analysis, fit)
     notes = [
         f"Not compared: {', '.join(name for name in skipped if skipped[name] == why)}, {why}."
         for why in dict.fromkeys(skipped.values())
@@ -114,9 +126,13 @@ def validate(analysis: Analysis, *, seed: int = 1) -> Validation:
 def _quantities(analysis: Analysis, mean: Floats, benefit: Floats, sd: Floats) -> dict[str, Floats]:
     design, closed, variance = analysis.design, np.array(analysis._unranked), float(np.mean(sd**2))
     found = {"mean": mean.mean(axis=0), **summarise(design, benefit, closed), "residual_sd": np.sqrt([variance])}
+    found |= further_targets(design, benefit, sd, closed)
     if design.allocation.rule != "fixed":
         randomised, ed95 = np.array([arm.randomised for arm in analysis.arms], float), design.doses.index(analysis.ed95)
-        found["next_probability"] = next_probabilities(design, found, mean, variance, ed95, randomised, closed)
+        estimate = np.array([arm.benefit or 0.0 for arm in analysis.arms])
+        found["next_probability"] = next_probabilities(
+            design, found, mean, variance, estimate, ed95, randomised, closed
+        )
     return found
 
 
@@ -135,10 +151,22 @@ def _compare(analysis: Analysis, name: str, values: Floats, errors: Floats) -> I
     allowance = _ALLOWANCE.get(name, 0.0)
     if name == "next_probability" and analysis.design.allocation.rule != "ed95-variance":
         allowance = _ALLOWANCE_OF_DRAWN_RULES
+    if name in ("p_ed95", "p_best") and analysis.design.model._curves and any(analysis._unranked):
+        allowance += _ALLOWANCE_OF_A_GRID
     for place, (value, error) in enumerate(zip(values.tolist(), errors.tolist(), strict=True)):
         arm = None if name == "residual_sd" else analysis.arms[place]
         if (exact := getattr(arm or analysis, name)) is not None:
             yield Comparison(name, arm.dose if arm else None, exact, value, error, STANDARD_ERRORS * error + allowance)
+
+
+def _compare_families(analysis: Analysis, fit: Fit) -> Iterator[Comparison]:
+    """Each is named `model_probability:` and its family."""
+    for place, (name, exact) in enumerate((analysis.model_probabilities or {}).items()):
+        drawn = fit.posterior["family"].to_numpy() == place if "family" in fit.posterior.coords else np.ones(_BATCHES)
+        batches = drawn.reshape(_BATCHES, -1).mean(axis=1)
+        error = float(batches.std(ddof=1) / np.sqrt(_BATCHES))
+        tolerance = STANDARD_ERRORS * error + _ALLOWANCE["model_probability"]
+        yield Comparison(f"model_probability:{name}", None, exact, float(batches.mean()), error, tolerance)
 
 
 def _wrong_choices(analysis: Analysis) -> Iterator[str]:
@@ -151,6 +179,12 @@ def _wrong_choices(analysis: Analysis) -> Iterator[str]:
     ties = np.outer([-1, 0, 1], np.arange(len(benefit))) * 1e-8 * design.outcome.sd
     if design.doses.index(analysis.ed95) not in effective_arm(benefit + ties, closed, fraction):
         yield "ed95"
+    if (
+        design.targets.med
+        and (analysis.med or design.doses[0])
+        != design.doses[minimum_effective_arm(benefit, closed, design.targets.med)]
+    ):
+        yield "med"
     optimal = design.doses.index(analysis.optimal_dose)
     if closed[optimal] or evidence[optimal] < best - 1e-9:
         yield "optimal_dose"

@@ -43,6 +43,7 @@ def analyse(
     covariate: shared.Covariates = None,
     categorical: shared.Categorical = None,
     closed: shared.Closed = None,
+    model: shared.ModelKind = None,
     plot: shared.Plot = None,
     draws: shared.Draws = None,
     seed: shared.DrawSeed = 1,
@@ -60,7 +61,9 @@ def analyse(
 
     shared.check_outputs(plot, draws)
     announce_compilation()
-    chosen = load_design(design) if design else None
+    chosen = files.with_model(load_design(design), model) if design else None
+    if model and not chosen and kind in ("binary", "ordinal"):
+        raise InputError("--model is for a continuous outcome; a binary or ordinal one has a model of its own.")
     if secondary:
         from adaptive.analysis.endpoint_choice import analyse_secondary
 
@@ -103,6 +106,7 @@ def analyse(
             covariates=covariate or None,
             categorical=categorical or (),
             closed=closed or (),
+            model=model,
             options=reading,
         )
         _show_primary(analysis, plot, draws, seed, json)

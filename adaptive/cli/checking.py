@@ -44,6 +44,7 @@ def validate(
     covariate: shared.Covariates = None,
     categorical: shared.Categorical = None,
     closed: shared.Closed = None,
+    model: shared.ModelKind = None,
     user: TrialUser = None,
     draws: shared.Draws = None,
     seed: shared.DrawSeed = 1,
@@ -61,7 +62,7 @@ def validate(
     shared.check_outputs(None, draws)
     columns: dict[str, Any] = {"outcome": outcome, "dose": dose, "covariates": covariate or None}
     columns["categorical"] = categorical or ()
-    analysis = _analysis(data, user, reading, design=design, better=better, closed=closed or (), **columns)
+    analysis = _analysis(data, user, reading, design=design, better=better, closed=closed or (), model=model, **columns)
     found = validation.validate(analysis, seed=seed)
     if draws:
         found.save(draws)
@@ -85,6 +86,7 @@ def sensitivity(
     covariate: shared.Covariates = None,
     categorical: shared.Categorical = None,
     closed: shared.Closed = None,
+    model: shared.ModelKind = None,
     user: TrialUser = None,
     plot: shared.Plot = None,
     draws: Annotated[Path | None, typer.Option(metavar="DIR", help="Save each model's draws here, as NetCDF.")] = None,
@@ -101,7 +103,7 @@ def sensitivity(
     shared.check_outputs(plot, None)
     columns: dict[str, Any] = {"outcome": outcome, "dose": dose, "covariates": covariate or None}
     columns["categorical"] = categorical or ()
-    analysis = _analysis(data, user, reading, design=design, better=better, closed=closed or (), **columns)
+    analysis = _analysis(data, user, reading, design=design, better=better, closed=closed or (), model=model, **columns)
     found = models.sensitivity(analysis, seed=seed)
     if plot:
         plot_sensitivity(found, plot)
@@ -111,7 +113,7 @@ def sensitivity(
     if json:
         show_json(found.to_dict())
         return
-    show_tables(text.sensitivity_table(found), *text.predictive_tables(found))
+    show_tables(text.sensitivity_table(found), text.families_table(found), *text.predictive_tables(found))
     warn([*analysis.warnings, *found.notes], analysis._cautions)
     say(text.sensitivity_summary(found))
     say_saved(plot, draws)

@@ -62,3 +62,13 @@ def chosen_scenario(path: Path, name: str | None) -> "Scenario":
     if name not in by_name:
         raise InputError(f"{path}: name one of its scenarios with --scenario. {suggestion(name, by_name)}")
     return by_name[name]
+
+
+ModelKind = Annotated[
+    str | None,
+    typer.Option(
+        "--model",
+        metavar="KIND",
+        help="ndlm, average, emax, sigmoid, linear, exponential, umbrella, unpooled or independent; else the design's.",
+    ),
+]

@@ -10,6 +10,8 @@ from pydantic import Field, StrictBool
 from adaptive.design.data_settings import Checks, Columns, Cycles, Data
 from adaptive.design.endpoints import Better as Better
 from adaptive.design.endpoints import Endpoint, Levels, level_conflicts
+from adaptive.design.model import Model as Model
+from adaptive.design.model import Targets
 from adaptive.design.settings import (
     FILE_FORMAT,
     Conflicts,
@@ -68,21 +70,6 @@ class Outcome(Settings):
                 yield "categorical", f"'{name}' is not among the covariates; add it there too."
 
 
-class Model(Settings):
-    """The dose–response model and its priors. Every SD here is a multiple of the residual SD."""
-
-    kind: Literal["ndlm", "independent"] = "ndlm"
-    order: Annotated[Count, Field(le=2)] = 2
-    spacing: Literal["index", "dose"] = "index"
-    time_trend: Literal["none", "linear", "phase"] = "none"
-    sd_weight: Positive = 1
-    slope_sd: Annotated[NonNegative, Field(le=1000)] = 0.3
-    tau_median: Annotated[Number, Field(ge=1e-6, le=1000)] = 0.2
-    tau_log_sd: Annotated[NonNegative, Field(le=3)] = 1
-    independent_sd: Annotated[Positive, Field(le=10_000)] = 10
-    ed_percent: Annotated[Positive, Field(le=100)] = 95
-
-
 class Allocation(Settings):
     """How patients are shared among the arms, and when that changes."""
 
@@ -97,6 +84,7 @@ class Allocation(Settings):
     cap: Probability | None = None
     zero_below: ProbabilityOrZero = 0
     draws: Annotated[Count, Field(ge=128, le=65_536)] = 2048
+    target: Literal["ed95", "med", "best"] = "ed95"
 
     def _check_schedule(self) -> Conflicts:
         if any(later <= earlier for earlier, later in pairwise(self.adapt_after)):
@@ -150,6 +138,7 @@ class Design(Settings):
     keep_safety_data: StrictBool = True
     outcome: Outcome
     model: Model = Field(default_factory=Model)
+    targets: Targets = Field(default_factory=Targets)
     allocation: Allocation = Field(default_factory=Allocation)
     success: Success = Field(default_factory=Success)
     stopping: Stopping = Field(default_factory=Stopping)
@@ -228,6 +217,10 @@ class Design(Settings):
             )
         elif self.allocation.placebo and abs(self.allocation.placebo - self.placebo_share) > 1e-9:
             yield "allocation.ratios", "give placebo another share than allocation.placebo does; keep one."
+
+    def _check_target(self) -> Conflicts:
+        if self.allocation.target == "med" and self.targets.med is None:
+            yield "targets.med", 'is missing, and allocation.target is "med"; give the smallest benefit worth having.'
 
     def _check_limits(self) -> Conflicts:
         if len(self.doses) < 2:

@@ -60,6 +60,7 @@ Count = Annotated[int, Field(ge=1, le=10**7), BeforeValidator(_not_boolean)]
 Probability = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_from_fraction)]
 ProbabilityOrZero = Annotated[float, Field(ge=0, lt=1), BeforeValidator(_from_fraction)]
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_from_fraction)]
+Weight = Annotated[float, Field(ge=0, le=1e30), BeforeValidator(_from_fraction)]
 Name = Annotated[str, Field(min_length=1)]
 Label = Annotated[Name, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
 """A cell's text, which may be written as a number."""

@@ -19,10 +19,10 @@ DRAWS = 10_000
 class Scaled:
     """The outcome, centred and in units of about its residual SD, which suits the sampler's first steps."""
 
-    def __init__(self, design: Design, observed: Observations) -> None:
+    def __init__(self, design: Design, observed: Observations, may_be_flat: bool = False) -> None:
         self.design, self.observed, self.arms = design, observed, len(design.doses)
         self.covariates, self.terms, self._sds = observed.standardised
-        self.curve = curve_of(design, observed.information(self.arms))
+        self.curve = curve_of(design, observed.information(self.arms), may_be_flat)
         self.centre = float(np.average(observed.value, weights=observed.count))
         root, weight = np.sqrt(observed.count), design.model.sd_weight
         columns = root[:, None] * np.column_stack([np.eye(self.arms)[observed.arm], self.covariates])
@@ -76,13 +76,14 @@ def _ndlm(data: Tensors, steps: int, terms: int) -> None:
 
 
 def fit_ndlm(design: Design, observed: Observations, seed: int) -> Fit:
-    """The design's own model, by MCMC."""
-    scaled = Scaled(design, observed)
+    """The design's own model, if it has no parametric curves."""
+    scaled = Scaled(design, observed, may_be_flat=True)
     steps, terms = scaled.curve.steps, scaled.nuisance.shape[1]
     rows = np.column_stack([observed.centred_arms(scaled.arms) @ scaled.curve.loading, scaled.nuisance, scaled.value])
     # Rotating the rows leaves every sum of squares as it is, and so few rows that the patients' number costs nothing.
     rows = np.linalg.qr(np.sqrt(observed.count)[:, None] * rows).R
     data = {**scaled.data, "by_curve": rows[:, :steps], "by_term": rows[:, steps:-1], "outcome": rows[:, -1]}
+    data["patients"] -= scaled.curve.flat  # a wide normal prior has a factor 1/σ that a flat one lacks
 
     def report(draws: Mapping[str, Floats]) -> xr.Dataset:
         found = scaled.report(draws, draws["coordinates"] @ scaled.curve.loading.T)

@@ -34,7 +34,7 @@ Data = Mapping[str, Floats | float]
 Tensors = Mapping[str, Any]
 Builder = Callable[..., None]
 
-_compiled: dict[tuple[Builder, tuple[int, ...]], Any] = {}
+_compiled: dict[tuple[object, ...], Any] = {}
 _compiling = threading.Lock()
 
 
@@ -53,7 +53,7 @@ def sample(
 ) -> Fit:
     """`build(tensors, *sizes)` declares the model, and `report` turns its draws into the quantities to judge and keep.
 
-    All else about a fit is `data`, so a builder is compiled only once for each `sizes`.
+    All else about a fit is `data`, so a builder is compiled only once for each `sizes` and set of names.
     """
     seed = checked_seed(seed)
     model = _compile(build, sizes, data).with_data(**data)
@@ -75,11 +75,11 @@ def sample(
 def _compile(build: Builder, sizes: tuple[int, ...], data: Data) -> Any:
     # PyTensor would otherwise start a C compiler, if there is one, just to fold constants.
     with _compiling, quietly(), pytensor.config.change_flags(cxx=""), _lightly_optimised():
-        if (build, sizes) not in _compiled:
+        if (key := (build, sizes, *sorted(data))) not in _compiled:
             with pm.Model() as model:
                 build({name: pm.Data(name, np.asarray(value, float)) for name, value in data.items()}, *sizes)
-            _compiled[build, sizes] = nutpie.compile_pymc_model(model, freeze_model=False)
-        return _compiled[build, sizes]
+            _compiled[key] = nutpie.compile_pymc_model(model, freeze_model=False)
+        return _compiled[key]
 
 
 @contextmanager

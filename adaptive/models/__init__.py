@@ -1,1 +1,1 @@
-"""From data to a posterior: the exact NDLM and its independent-arms comparator."""
+"""From data to a posterior: every model is a weighted list of Gaussian priors, fitted exactly."""

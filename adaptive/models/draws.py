@@ -6,7 +6,7 @@ import numpy as np
 
 from adaptive.arrays import Flags, Floats
 from adaptive.design.design import Design
-from adaptive.models.estimates import fitted
+from adaptive.models.mixture import fitted
 from adaptive.models.summary import Summary
 
 
@@ -22,14 +22,16 @@ class PosteriorDraws:
 
 
 def draw_posterior(design: Design, summary: Summary, count: int, generator: np.random.Generator) -> PosteriorDraws:
-    """A node of τ, then σ, then the benefits, then the level and the coefficients given those."""
-    (posterior, dropped), arms = fitted(design, summary), len(design.doses)
-    weights = posterior.weight[: posterior.nodes]
-    node = generator.choice(posterior.nodes, count, p=weights / weights.sum())
-    sigma = np.sqrt(posterior.scale_squared[node] * posterior.dof / generator.chisquare(posterior.dof, count))
-    location, own, common = (part[: arms - 1, node] for part in (posterior.location, posterior.own, posterior.common))
-    noise = np.sqrt(own) * generator.standard_normal(own.shape) + common * generator.standard_normal(count)
-    benefit = (location + sigma * noise).T @ posterior.loading[:arms, : arms - 1].T
+    """A node, then σ, then the benefits, then the level and the coefficients given those."""
+    mixture = fitted(design, summary)
+    node, dropped = (
+        generator.choice(len(mixture.weight), count, p=mixture.weight / mixture.weight.sum()),
+        mixture.dropped,
+    )
+    sigma = np.sqrt(mixture.scale_squared[node] * mixture.dof / generator.chisquare(mixture.dof, count))
+    normals = generator.standard_normal((mixture.factor.shape[2], count))
+    noise = sum(mixture.factor[node, :, column] * normal[:, None] for column, normal in enumerate(normals))
+    benefit = mixture.location[node] + sigma[:, None] * noise
     shares = summary.n / summary.n.sum()
     level = shares @ summary.mean[:, 0] - benefit @ shares
     level += sigma * generator.standard_normal(count) / np.sqrt(summary.n.sum())

@@ -3,9 +3,9 @@
 import math
 
 from adaptive.arrays import Floats
-from adaptive.compiled import inline_kernel
+from adaptive.compiled import inline_kernel, sqrt
 
-_NEGLIGIBLE = 1e-15
+_NEGLIGIBLE = 1e-13
 _MOST_STEPS = 60
 
 
@@ -42,7 +42,7 @@ def _reflect(size: int, matrix: Floats, row: int, vectors: Floats, work: Floats)
     if far < 1e-280:
         return
     near = matrix[row, row - 1]
-    length = -math.copysign(math.sqrt(far + near**2), near)
+    length = -math.copysign(sqrt(far + near**2), near)
     normal = matrix[row]
     normal[row - 1] = near - length
     inverse = 1 / (length * (length - near))
@@ -71,12 +71,12 @@ def _reflect(size: int, matrix: Floats, row: int, vectors: Floats, work: Floats)
 def _shifted_qr_step(size: int, diagonal: Floats, beside: Floats, vectors: Floats, first: int, last: int) -> None:
     """One implicit QR step with Wilkinson's shift on rows first…last; beside[i] joins i − 1 and i."""
     half_gap, coupling = 0.5 * (diagonal[last - 1] - diagonal[last]), beside[last] ** 2
-    shift = diagonal[last] - coupling / (half_gap + math.copysign(math.sqrt(half_gap**2 + coupling), half_gap))
+    shift = diagonal[last] - coupling / (half_gap + math.copysign(sqrt(half_gap**2 + coupling), half_gap))
     lead, bulge = diagonal[first] - shift, beside[first + 1]
     for row in range(first, last):
         squared = lead**2 + bulge**2
         # The root and the reciprocal run side by side; each rotation has to wait for the one before.
-        radius, inverse = math.sqrt(squared), 1 / max(squared, 1e-300)
+        radius, inverse = sqrt(squared), 1 / max(squared, 1e-300)
         cos, sin = (lead * inverse * radius, bulge * inverse * radius) if squared > 1e-300 else (1.0, 0.0)
         if row > first:
             beside[row] = radius

@@ -1,30 +1,31 @@
 """Everything that is reported from a fit."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import chdtri, ndtr
 
 from adaptive.arrays import Flags, Floats
 from adaptive.design.design import Design
-from adaptive.errors import InputError
-from adaptive.models.ndlm import INTERVAL_TAIL, estimated_effective_dose, find_covariances, fit
-from adaptive.models.posterior import Posterior, empty_regression
-from adaptive.models.prior import prior_of
+from adaptive.models.between_doses import CurveDraws, DoseInterval
+from adaptive.models.mixture import Marginals, Mixture, fitted, grand_mean
 from adaptive.models.ranking import Ranking, fixed_draws, rank_doses
 from adaptive.models.summary import Summary
+from adaptive.models.targets import estimated_effective_dose, first_to_reach
 
 ANALYSIS_DRAWS = 65_536
-_BISECTIONS = 80
-# Beyond this ratio of total to residual sum of squares, subtracting one from the other loses the answer.
-_LARGEST_SIGNAL = 1e10
+EXTRA_LEVELS = 3
+"""A shape has one ED95 and nearly one benefit at a low dose, so rankings and intervals come from a finer grid."""
+
+_PHASE3_CRITICAL = 1.96
+_POINTS_OF_SIGMA = 96
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """Arrays are by arm, with zeros where the control has no value; `ed95` and `optimal` are arms."""
+    """Arrays are by arm, with zeros where the control has no value; `ed95`, `optimal` and `med` are arms."""
 
     mean: Floats
     mean_lower: Floats
@@ -36,123 +37,83 @@ class Estimates:
     p_benefit: Floats
     p_ed95: Floats
     p_best: Floats
+    p_med: Floats | None
+    p_phase3: Floats | None
     ed95: int
     optimal: int
+    med: int  # zero if there is none
+    continuous_ed95: DoseInterval | None
+    continuous_med: DoseInterval | None
     residual_sd: float
-    dropped: Flags  # by covariate
+    mixture: Mixture
 
-
-def fitted(design: Design, summary: Summary) -> tuple[Posterior, Flags]:
-    """The posterior, adjusted for every covariate of the summary, and which of those were dropped."""
-    covariates = summary.mean.shape[1] - 1
-    posterior, regression = Posterior.new(), empty_regression(len(design.doses), covariates)
-    prior = prior_of(design)
-    _check_signal(summary, prior.sum_of_squares + summary.scatter[0, 0])
-    try:
-        fit(prior, summary, covariates, regression, posterior)
-    except ArithmeticError as error:
-        raise InputError(f"The model can't be fitted: {error}.") from None
-    if posterior.dof < 1:
-        raise InputError("There are too few outcomes for a model.sd_weight under 1; raise it to 1.")
-    _check_signal(summary, posterior.scale_squared[posterior.nodes - 1] * posterior.dof)
-    return posterior, regression.dropped
-
-
-def _check_signal(summary: Summary, residual: float) -> None:
-    total = summary.scatter[0, 0] + summary.n @ (summary.mean[:, 0] - _grand_mean(summary)) ** 2
-    if total > _LARGEST_SIGNAL * residual:
-        raise InputError(
-            "The doses and covariates explain the outcome almost exactly, and outcome.sd is tiny beside it. "
-            "Check the outcome column and the unit of outcome.sd."
-        )
-
-
-class Marginals:
-    """The distribution of each row of loadings · u + N(0, extra_variance · σ²): a mixture of t's."""
-
-    def __init__(self, posterior: Posterior, loadings: Floats, extra_variance: float = 0.0) -> None:
-        used = np.s_[: posterior.active, : posterior.nodes]
-        variance = loadings**2 @ posterior.own[used] + (loadings @ posterior.common[used]) ** 2 + extra_variance
-        self.location = loadings @ posterior.location[used]
-        self.scale = np.sqrt(posterior.scale_squared[: posterior.nodes] * variance)
-        self.weight, self.dof = posterior.weight[: posterior.nodes], posterior.dof
-
-    def cdf(self, values: Floats) -> Floats:
-        """The last axis of `values` runs over the rows."""
-        by_node: Floats = stdtr(self.dof, (values[..., None] - self.location) / self.scale)
-        return np.minimum(by_node @ self.weight, 1.0)
-
-    def interval(self) -> Floats:
-        """The lower and the upper 95% limits, by bisection between those of the components."""
-        tails = np.array([[INTERVAL_TAIL], [1 - INTERVAL_TAIL]])
-        of_components = self.location + self.scale * stdtrit(self.dof, tails)[..., None]
-        low, high = of_components.min(axis=-1), of_components.max(axis=-1)
-        for _ in range(_BISECTIONS):
-            middle: Floats = (low + high) / 2
-            below = self.cdf(middle) < tails
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
-        return middle
+    @property
+    def dropped(self) -> Flags:
+        """By covariate."""
+        return self.mixture.dropped
 
 
 def estimate(design: Design, summary: Summary, closed: Sequence[bool]) -> Estimates:
     """Fit one or more outcomes and work out what is reported."""
-    (posterior, dropped), is_closed = fitted(design, summary), np.array(closed, np.bool_)
-    arms, fraction, sign = len(design.doses), design.model.ed_percent / 100, design.outcome.sign
-    benefit, loading, shares = (
-        posterior.benefit[:arms],
-        posterior.loading[:arms, : arms - 1],
-        summary.n / summary.n.sum(),
-    )
-    benefits = Marginals(posterior, loading[1:])
-    responses = Marginals(posterior, loading - shares @ loading, 1 / posterior.outcomes)
-    lower, upper = np.pad(benefits.interval(), ((0, 0), (1, 0)))
-    mean_lower, mean_upper = np.sort(sign * (_grand_mean(summary) + responses.interval()), axis=0)
+    mixture, is_closed, med = fitted(design, summary), np.array(closed, np.bool_), design.targets.med
+    fine = fitted(design, summary, EXTRA_LEVELS) if design.model._curves else mixture
+    curves = CurveDraws(design, fine) if design.model._curves else None
+    arms, fraction, sign = np.eye(len(design.doses)), design.model.ed_percent / 100, design.outcome.sign
+    overall, shares, level = mixture.posterior.overall, summary.n / summary.n.sum(), grand_mean(summary)
+    benefit, benefits = overall.benefit[: len(arms)], Marginals(mixture, arms[1:])
+    responses = Marginals(mixture, arms - shares, 1 / overall.outcomes)
+    lower, upper = np.pad(Marginals(fine, arms[1:]).interval(), ((0, 0), (1, 0)))
+    mean_lower, mean_upper = np.sort(sign * (level + responses.interval()), axis=0)
     p_no_benefit = [1.0, *benefits.cdf(np.array(design.success.margin))]
-    p_ed95, p_best = _rankings(posterior, is_closed, (fraction, 1.0))
+    p_ed95, p_best, *p_med = _rankings(fine, is_closed, [(fraction, 0.0), (1.0, 0.0), *([(1.0, med)] if med else [])])
+    phase3 = design.targets.phase3_patients
     return Estimates(
-        mean=sign * (_grand_mean(summary) + benefit - shares @ benefit),
+        mean=sign * (level + benefit - shares @ benefit),
         mean_lower=mean_lower,
         mean_upper=mean_upper,
         benefit=benefit,
-        benefit_sd=_benefit_sd(posterior, summary, loading),
+        benefit_sd=np.pad(benefits.sd(), (1, 0)),
         lower=lower,
         upper=upper,
         p_benefit=1 - np.array(p_no_benefit),
         p_ed95=p_ed95,
         p_best=p_best,
-        ed95=estimated_effective_dose(posterior, is_closed, fraction),
-        optimal=_optimal_arm(p_no_benefit, benefit, closed),
-        residual_sd=math.sqrt(posterior.residual_variance),
-        dropped=dropped,
+        p_med=p_med[0] if med else None,
+        p_phase3=np.pad(_phase3_success(mixture, benefits, phase3), (1, 0)) if phase3 else None,
+        ed95=estimated_effective_dose(overall, is_closed, fraction),
+        optimal=_optimal_arm(p_no_benefit, benefit, closed, lowest_of_equals=not design.model._curves),
+        med=first_to_reach(benefit, is_closed, med) if med else 0,
+        continuous_ed95=curves.effective_dose(fraction) if curves else None,
+        continuous_med=curves.minimum_effective_dose(med) if curves and med else None,
+        residual_sd=math.sqrt(overall.residual_variance),
+        mixture=mixture,
     )
 
 
-def _grand_mean(summary: Summary) -> float:
-    return float(summary.n @ summary.mean[:, 0] / summary.n.sum())
+def _rankings(mixture: Mixture, closed: Flags, targets: Sequence[tuple[float, float]]) -> list[Floats]:
+    draws, ranking, found = fixed_draws(len(closed), ANALYSIS_DRAWS), Ranking.new(), []
+    for fraction, med in targets:
+        rank_doses(mixture.posterior, closed, fraction, float(med), draws, ranking)
+        found.append(ranking.probability[: len(closed)].clip(max=1))
+    return found
 
 
-def _rankings(posterior: Posterior, closed: Flags, fractions: Sequence[float]) -> Iterator[Floats]:
-    draws, ranking = fixed_draws(len(closed), ANALYSIS_DRAWS), Ranking.new()
-    for fraction in fractions:
-        rank_doses(posterior, closed, fraction, draws, ranking)
-        yield ranking.probability[: len(closed)].copy()
+def _phase3_success(mixture: Mixture, benefits: Marginals, patients: int) -> Floats:
+    """E Φ(benefit/σ · √(n/2) − 1.96): in closed form given σ, and then by Gauss–Legendre over σ's quantiles."""
+    points, weights = np.polynomial.legendre.leggauss(_POINTS_OF_SIGMA)
+    inverse_sigma = np.sqrt(chdtri(mixture.dof, (points + 1) / 2) / mixture.dof / mixture.scale_squared[:, None])
+    centre = benefits.location[..., None] * inverse_sigma * math.sqrt(patients / 2) - _PHASE3_CRITICAL
+    power = ndtr(centre / np.sqrt(1 + benefits.variance * patients / 2)[..., None])
+    return np.asarray(np.minimum(power @ (weights / 2) @ mixture.weight, 1.0))
 
 
-def _benefit_sd(posterior: Posterior, summary: Summary, loading: Floats) -> Floats:
-    active = posterior.active
-    if posterior.dof <= 2:
-        return np.array([0.0, *[math.inf] * active])
-    find_covariances(posterior, summary.n)
-    sd: Floats = np.sqrt(((loading @ posterior.covariance[:active, :active]) * loading).sum(axis=1))
-    return sd
-
-
-def _optimal_arm(p_no_benefit: Sequence[float], benefit: Floats, closed: Sequence[bool]) -> int:
+def _optimal_arm(p_no_benefit: Sequence[float], benefit: Floats, closed: Sequence[bool], lowest_of_equals: bool) -> int:
     """The highest Pr(benefit), compared in the tail, where doses still differ when it rounds to 1.
 
-    Ties go to the lowest dose; those too certain even for the tail, to the largest benefit.
+    Ties go to the lowest dose. Those too certain even for the tail go to the largest benefit, and so do those on a
+    parametric curve, where every dose has the same Pr(benefit > 0).
     """
     open_arms = [arm for arm in range(1, len(closed)) if not closed[arm]]
     least = min(p_no_benefit[arm] for arm in open_arms)
     tied = [arm for arm in open_arms if p_no_benefit[arm] <= least * (1 + 1e-9)]
-    return tied[0] if 0 < least < 1 - 1e-9 else max(tied, key=lambda arm: benefit[arm])
+    return tied[0] if lowest_of_equals and 0 < least < 1 - 1e-9 else max(tied, key=lambda arm: benefit[arm])

@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.arrays import Flags, Floats
-from adaptive.models.prior import ROOM
+from adaptive.arrays import Flags, Floats, Integers
+from adaptive.models.prior import ROOM, Prior
 from adaptive.records import Record, sized
 
 MOST_NODES = 2056  # not a power of two, or the rows would compete for the same cache lines
+MOST_SHAPES = 8200
+MOST_FAMILIES = 32
+EFFECTS = 3  # nodes for each shape
 
 
 class Regression(NamedTuple):
@@ -20,38 +23,85 @@ class Regression(NamedTuple):
     dropped: Flags  # by covariate: constant or collinear
 
 
-class Posterior(Record):
-    """benefit = loading · u, in coordinates u that both the data and the τ shocks treat independently.
-
-    At each node of log τ, u is multivariate t with `dof` degrees of freedom, the node's location, and
-    scale matrix scale² · (diag(own) + common common').
-    """
+class Overall(Record):
+    """What holds for every node, and the moments over them all."""
 
     active: int
     outcomes: int
     dof: float
     residual: float  # the sum of squares that the covariates leave
+    squares: float  # the prior's
+    largest_precision: float  # the most that the data could add to any coordinate's
+
+    log_evidence: float  # the marginal likelihood, up to a constant that models with the same `dof` share
+    scale_squared: float  # the mean over the nodes
+    residual_variance: float  # E σ²
+    benefit: Floats = sized(ROOM)  # posterior mean, by arm
+    response_covariance: Floats = sized(ROOM, ROOM)  # of θ
+
+
+class NdlmNodes(Record):
+    """benefit = loading · u, in coordinates u that both the data and the τ shocks treat independently.
+
+    At each node of log τ, u is multivariate t with the node's location, and scale matrix
+    scale² · (diag(own) + common common' + step step').
+    """
+
+    probability: float
+    has_first_step: int
     rotation: Floats = sized(ROOM, ROOM)  # row i is coordinate i in the prior's coordinates
     loading: Floats = sized(ROOM, ROOM)  # arms × coordinates
     precision: Floats = sized(ROOM)  # what the data add to each coordinate's precision
     score: Floats = sized(ROOM)
     slope: Floats = sized(ROOM)
+    first_step: Floats = sized(ROOM)
 
     nodes: int
-    weight: Floats = sized(MOST_NODES)
+    weight: Floats = sized(MOST_NODES)  # given this family
     scale_squared: Floats = sized(MOST_NODES)
     location: Floats = sized(ROOM, MOST_NODES)
     own: Floats = sized(ROOM, MOST_NODES)
     common: Floats = sized(ROOM, MOST_NODES)
+    step: Floats = sized(ROOM, MOST_NODES)
 
-    residual_variance: float  # E σ²
     mean: Floats = sized(ROOM)  # of u
     covariance: Floats = sized(ROOM, ROOM)  # of u
-    benefit: Floats = sized(ROOM)  # posterior mean, by arm
-    response_covariance: Floats = sized(ROOM, ROOM)  # of θ
 
-    node_work: Floats = sized(6, MOST_NODES)
+    node_work: Floats = sized(5, MOST_NODES)
     arm_work: Floats = sized(2, ROOM, ROOM)
+
+
+class CurveNodes(Record):
+    """benefit = E · shape. At each node E is t with the node's location and scale; a shape's nodes are side by side."""
+
+    shapes: int
+    entry: Integers = sized(MOST_SHAPES)  # its row in the prior
+    curve: Floats = sized(MOST_SHAPES, ROOM)  # the shape itself, by arm
+    density: Floats = sized(MOST_SHAPES)
+    end: Integers = sized(MOST_FAMILIES)  # by family: where its shapes end
+    log_scale: Floats = sized(MOST_FAMILIES)
+
+    weight: Floats = sized(EFFECTS * MOST_SHAPES)  # with the NDLM's probability, these sum to one
+    scale_squared: Floats = sized(EFFECTS * MOST_SHAPES)  # of σ
+    location: Floats = sized(EFFECTS * MOST_SHAPES)
+    scale: Floats = sized(EFFECTS * MOST_SHAPES)
+    below: Floats = sized(EFFECTS * MOST_SHAPES)  # working space
+    negative: float  # Pr(E < 0), or NaN until it is needed
+
+    arm_work: Floats = sized(3, ROOM)
+
+
+class Posterior(NamedTuple):
+    """A mixture of multivariate t distributions, one for each node of the prior that has any weight."""
+
+    overall: Overall
+    ndlm: NdlmNodes
+    curves: CurveNodes | None
+
+
+def empty_posterior(prior: Prior) -> Posterior:
+    """Room for a fit under this prior."""
+    return Posterior(Overall.new(), NdlmNodes.new(), None if prior.curves is None else CurveNodes.new())
 
 
 def empty_regression(arms: int, covariates: int) -> Regression:

@@ -13,7 +13,7 @@ from adaptive.arrays import Floats, Integers
 
 BITS = 30
 
-# From Joe and Kuo (2008), for dimensions 2 to 22: a primitive polynomial and its first direction numbers.
+# From Joe and Kuo (2008), for dimensions 2 to 24: a primitive polynomial and its first direction numbers.
 _DIRECTIONS = (
     (3, 1),
     (7, 1, 3),
@@ -36,6 +36,8 @@ _DIRECTIONS = (
     (131, 1, 3, 7, 11, 23, 15, 103),
     (137, 1, 3, 7, 13, 13, 15, 69),
     (143, 1, 1, 3, 13, 7, 35, 63),
+    (145, 1, 3, 5, 9, 1, 25, 53),
+    (157, 1, 3, 1, 13, 9, 35, 107),
 )
 
 

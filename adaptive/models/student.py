@@ -3,7 +3,7 @@
 import math
 
 from adaptive.arrays import Floats
-from adaptive.compiled import inline_kernel, kernel
+from adaptive.compiled import inline_kernel, kernel, sqrt
 
 _ASYMPTOTIC_FROM = 20.0
 _FAR = 1e6  # t² beyond which the asymptotic tail is zero anyway
@@ -33,7 +33,7 @@ def _normal_deviate(squared: float, dof: float) -> float:
     leading = 2 * shifted * ratio * _polynomial(_ARTANH, ratio * ratio)  # (ν − ½) log(1 + t²/ν)
     correction = ((0.4 * leading + 3.3) * leading + 24) * leading + 85.5
     correction /= 0.8 * leading * leading + 100 + divisor
-    return (1 + (leading + 3 - correction) * (1 / divisor)) * math.sqrt(leading)
+    return (1 + (leading + 3 - correction) * (1 / divisor)) * sqrt(leading)
 
 
 @inline_kernel
@@ -53,7 +53,7 @@ def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
 def _beta_tail(squared: float, dof: float) -> float:
     """Pr(T > t) = ½ I_x(ν/2, ½) at x = ν / (ν + t²), from whichever side converges faster."""
     half, x, rest = 0.5 * dof, dof / (dof + squared), squared / (dof + squared)
-    density = math.pow(x, half) * math.sqrt(rest / math.pi) * math.exp(math.lgamma(half + 0.5) - math.lgamma(half))
+    density = math.pow(x, half) * sqrt(rest / math.pi) * math.exp(math.lgamma(half + 0.5) - math.lgamma(half))
     if x < 0.7:
         return 0.5 * density * _beta_series(half, 0.5, x)
     return 0.5 - 0.5 * density * _beta_series(0.5, half, rest)

@@ -17,11 +17,15 @@ from adaptive.reporting.formats import (
     span,
     with_unit,
 )
+from adaptive.reporting.model_text import model_notes, target_name, target_sentences
 
 
 def analysis_table(analysis: Analysis, allocation: bool = True) -> TextTable:
     """One row an arm, with or without the next probabilities."""
     design, outcome = analysis.design, analysis.design.outcome
+    targets = {"p_med": "Pr\nMED"} if design.targets.med else {}
+    targets |= {"p_phase3": "Pr\nphase 3"} if design.targets.phase3_patients else {}
+    chances = ("p_benefit", "p_ed95", "p_best", *targets)
     rows = [
         [
             f"{arm.dose:g}{' closed' if arm.closed else ''}",
@@ -31,20 +35,25 @@ def analysis_table(analysis: Analysis, allocation: bool = True) -> TextTable:
             on_scale(arm.mean, outcome.sd),
             on_scale(arm.benefit, outcome.sd),
             _interval(analysis, arm),
-            *(probability(value) if not arm.closed else NO_VALUE for value in (arm.p_benefit, arm.p_ed95, arm.p_best)),
+            *(probability(getattr(arm, name)) if not arm.closed else NO_VALUE for name in chances),
             *[allocation_share(arm.next_probability)] * allocation,
         ]
         for arm in analysis.arms
     ]
     adjusted = f", adjusted for {_listed(analysis.adjusted_for)}" if analysis.adjusted_for else ""
     residual = on_scale(analysis.residual_sd, outcome.sd) if math.isfinite(analysis.residual_sd) else NO_VALUE
-    next_share = f"Next share is the chance that the next patient gets the dose, by the {design.allocation.rule} rule. "
+    aim = f", aimed at the {target_name(design)}" * (
+        design.allocation.target != "ed95" and design.allocation.rule != "fixed"
+    )
+    next_share = (
+        f"Next share is the chance that the next patient gets the dose, by the {design.allocation.rule} rule{aim}. "
+    )
     return TextTable(
         title=f"{design.name}: {axis_title(outcome.name, outcome.unit)}, {outcome.better} is better",
         header=[
             f"Dose\n{design.dose_unit}".strip(),
             *("n", "Raw\nmean", "Raw\n95% interval", "Mean", "Benefit", "95% interval"),
-            *("Pr\nbenefit", f"Pr\n{ed_name(design)}", "Pr\nbest"),
+            *("Pr\nbenefit", f"Pr\n{ed_name(design)}", "Pr\nbest", *targets.values()),
             *["Next\nshare"] * allocation,
         ],
         rows=rows,
@@ -52,20 +61,27 @@ def analysis_table(analysis: Analysis, allocation: bool = True) -> TextTable:
             f"A raw mean and its interval are from that arm alone; the rest is the model's{adjusted}. Benefit is "
             f"against {control_name(design)}; positive is good. "
             f"{next_share * allocation}"
-            f"Residual SD {with_unit(residual, outcome.unit)}."
+            f"Residual SD {with_unit(residual, outcome.unit)}." + "".join(f" {note}" for note in model_notes(analysis))
         ),
     )
 
 
 def analysis_summary(analysis: Analysis) -> str:
     """What the analysis shows."""
+    return " ".join([_verdict(analysis), *target_sentences(analysis)])
+
+
+def _verdict(analysis: Analysis) -> str:
     design, unit = analysis.design, analysis.design.outcome.unit
     by_dose = {arm.dose: arm for arm in analysis.arms}
     optimal, effective = by_dose[analysis.optimal_dose], by_dose[analysis.ed95]
     margin = f" by more than {with_unit(f'{design.success.margin:g}', unit)}" if design.success.margin else ""
+    chosen = f"most likely to beat {control_name(design)}{margin}"
+    if design.model._is_parametric and not margin:
+        chosen = f"with the largest benefit over {control_name(design)}"
     evidence = (
-        f"With {counted(sum(arm.n for arm in analysis.arms), 'outcome')}, the dose most likely to beat "
-        f"{control_name(design)}{margin} (the optimal dose) is {dose_name(design, optimal.dose)}: probability "
+        f"With {counted(sum(arm.n for arm in analysis.arms), 'outcome')}, the dose "
+        f"{chosen} (the optimal dose) is {dose_name(design, optimal.dose)}: probability "
         f"{_beside_threshold(optimal.p_benefit or 0, design.success.threshold)}, benefit "
         f"{with_unit(on_scale(optimal.benefit, design.outcome.sd), unit)} "
         f"(95% interval {_interval(analysis, optimal)})."

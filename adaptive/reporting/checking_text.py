@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from adaptive.analysis.raw_means import raw_benefits
-from adaptive.analysis.sensitivity import PARETO_LIMIT, PRIMARY, STUDENT, TAU_FACTOR, Sensitivity, Variant
+from adaptive.analysis.sensitivity import PARETO_LIMIT, PRIMARY, STUDENT, TAU_FACTOR, Sensitivity, Variant, name_of
 from adaptive.analysis.validation import STANDARD_ERRORS, Comparison, Validation
 from adaptive.design.design import Design
+from adaptive.design.families import title_of
 from adaptive.errors import counted
 from adaptive.reporting.endpoint_text import UNRELIABLE
 from adaptive.reporting.formats import (
@@ -34,8 +35,11 @@ def _quantity_names(design: Design) -> dict[str, str]:
         "p_benefit": "Pr(benefit)",
         "p_ed95": f"Pr({ed_name(design)})",
         "p_best": "Pr(best)",
+        "p_med": "Pr(MED)",
+        "p_phase3": "Pr(phase 3)",
         "next_probability": "Next share",
         "residual_sd": "Residual SD",
+        **{f"model_probability:{name}": f"Weight of {title_of(name)}" for name in design.model._families},
     }
 
 
@@ -47,7 +51,7 @@ def validation_table(validation: Validation) -> TextTable:
         if each is None:
             return ""
         value = getattr(each, side)
-        is_probability = each.quantity.startswith("p_") or each.quantity == "next_probability"
+        is_probability = each.quantity.startswith("p_") or "probability" in each.quantity
         return "!" * (not each.agrees) + (probability(value) if is_probability else on_scale(value, design.outcome.sd))
 
     for quantity, name in _quantity_names(design).items():
@@ -126,6 +130,23 @@ def sensitivity_table(found: Sensitivity) -> TextTable:
             f"Tighter and looser τ are by a factor of {TAU_FACTOR}. Leave one out: the log predictive density minus "
             f"the primary model's, ± its standard error; higher is better.{unsure}"
         ),
+    )
+
+
+def families_table(found: Sensitivity) -> TextTable:
+    """Each family's curve, and how well it fits."""
+    design, by_name = found.analysis.design, {each.name: each for each in found.variants}
+    rows = [
+        [name_of(kind), probability(weight), *(on_scale(value, design.outcome.sd) for value in variant.benefit[1:])]
+        for kind, weight in found.model_probabilities.items()
+        if (variant := by_name.get(PRIMARY if kind == design.model.kind else name_of(kind)))
+    ]
+    raw = raw_benefits(found.analysis.arms, design.outcome.sign)[0].tolist()
+    return TextTable(
+        title=f"The families side by side: benefit at each {axis_title('dose', design.dose_unit)}",
+        header=["Family", "Probability", *(f"{dose:g}" for dose in design.doses[1:])],
+        rows=[*rows, ["Raw difference", NO_VALUE, *(on_scale(value, design.outcome.sd) for value in raw)]],
+        note="Probability: the family's posterior probability, had all of these been equally likely beforehand.",
     )
 
 

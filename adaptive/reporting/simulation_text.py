@@ -16,6 +16,7 @@ from adaptive.reporting.formats import (
     on_scale,
     percent,
 )
+from adaptive.reporting.model_text import target_name
 from adaptive.simulation.replay import Replay
 
 ENDING_WORDS = {
@@ -48,12 +49,19 @@ def _amount(row: xr.Dataset, key: str, scale: float, errors: bool) -> str:
 def success_table(results: xr.Dataset, errors: bool = False) -> TextTable:
     """Power or type I error, one row a scenario. `errors` gives every figure its Monte Carlo error."""
     design = design_of(results)
+    med, lost = "correct_med" in results, "benefit_lost" in results
     rows = [
         [
             name,
             "type I error" if row["is_null"] else "power",
             percent(float(row["success"]), float(row["success_se"])),
             NO_VALUE if row["is_null"] else _share(row, "correct_ed95", errors),
+            *([_share(row, "correct_med", errors)] if med else []),
+            *(
+                [NO_VALUE if row["is_null"] else _amount(row, "benefit_lost", design.outcome.sd, errors)]
+                if lost
+                else []
+            ),
             *(_amount(row, key, 10, errors) for key in ("enrolled", "duration")),
         ]
         for name, row in _scenarios(results)
@@ -65,13 +73,17 @@ def success_table(results: xr.Dataset, errors: bool = False) -> TextTable:
             "Measures",
             "Success",
             f"True {ed_name(design)}\nchosen",
+            *["True MED\nchosen"] * med,
+            *["Benefit\nlost"] * lost,
             "Patients\nenrolled",
             "Months",
         ],
         rows=rows,
         note=(
             f"Success: some dose has Pr(benefit > {design.success.margin:g}) above {design.success.threshold:g}. "
-            f"± is one Monte Carlo standard error. Seed {results.attrs['seed']}."
+            + f"Benefit lost: the largest true benefit minus that of the dose named as the {target_name(design)}. "
+            * lost
+            + f"± is one Monte Carlo standard error. Seed {results.attrs['seed']}."
         ),
         labels=2,
     )

@@ -16,9 +16,9 @@ from adaptive.arrays import Floats, Records
 from adaptive.design.design import Design
 from adaptive.design.scenario import Scenario
 from adaptive.errors import InputError, fault_list
-from adaptive.models.ndlm import effective_dose
 from adaptive.models.prior import Prior, prior_of
 from adaptive.models.summary import empty_summary
+from adaptive.models.targets import effective_dose
 from adaptive.seeds import checked_seed
 from adaptive.simulation import loop
 from adaptive.simulation.history import TrialResults, empty_adaptations, empty_enrolment, empty_results
@@ -77,7 +77,7 @@ class Case:
     def run(self, start: int, stop: int) -> tuple[TrialResults, loop.Trial]:
         """The trials' results, and the whole course of the last one."""
         trial, results = self._empty_trial(), empty_results(stop - start, len(self.design.doses))
-        space = empty_workspace(self.policy, len(trial.values) - 1)
+        space = empty_workspace(self.prior, self.policy, len(trial.values) - 1)
         trial, space = _apart(trial), _apart(space)
         try:
             loop.run_trials(
@@ -175,8 +175,8 @@ def cases_of(design: Design, scenarios: Iterable[Scenario], seed: int) -> list[C
 def by_key(cases: Iterable[Case]) -> dict[str, Case]:
     """The distinct cases, ready to run."""
     distinct = {case.key: case for case in cases}
-    if distinct:
-        next(iter(distinct.values()))(0, 0)  # compile in this thread, where Ctrl-C can interrupt it
+    for case in {(case.prior.curves is None, case.policy.draws > 0): case for case in distinct.values()}.values():
+        case(0, 0)  # compile in this thread, where Ctrl-C can interrupt it
     return distinct
 
 

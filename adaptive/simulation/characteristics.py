@@ -8,6 +8,7 @@ import xarray as xr
 from adaptive.allocation.interim import CONTINUE, STOP_FOR_FUTILITY, STOP_FOR_SUCCESS
 from adaptive.arrays import Floats, Records
 from adaptive.simulation.case import Case
+from adaptive.simulation.choices import CHOICES, choices_measured, measure_choices
 from adaptive.simulation.history import TrialResults
 
 ENDINGS = ("completed_success", "completed_failure", "early_success", "early_success_unconfirmed", "futility")
@@ -31,6 +32,7 @@ BY_DOSE = {
 _DESCRIPTIONS = (
     OVERALL
     | BY_DOSE
+    | CHOICES
     | {
         "ending": "probability of each way of ending",
         "stopped": "probability of stopping for this reason at the adaptation after this many patients",
@@ -38,7 +40,7 @@ _DESCRIPTIONS = (
 )
 
 
-def measure(case: Case, results: TrialResults) -> dict[str, Records]:
+def measure(case: Case, results: TrialResults, with_choices: bool) -> dict[str, Records]:
     """The values whose means are the operating characteristics, trials last. `rmse` is still squared."""
     patients, benefit = np.ascontiguousarray(results.patients.T), np.ascontiguousarray(results.benefit.T)
     error = benefit - case.true_benefit[:, None]
@@ -54,6 +56,7 @@ def measure(case: Case, results: TrialResults) -> dict[str, Records]:
         "coverage": np.ascontiguousarray(results.covered.T),
         "chosen_ed95": results.ed95 == np.arange(len(patients))[:, None],
         "dropped": np.ascontiguousarray(results.dropped.T),
+        **(measure_choices(case, results) if with_choices else {}),
     }
 
 
@@ -94,17 +97,18 @@ class Moments:
 class Tally:
     """The operating characteristics of one case, built up batch by batch."""
 
-    def __init__(self, case: Case) -> None:
-        self.case = case
-        self.moments = {name: Moments() for name in OVERALL | BY_DOSE}
+    def __init__(self, case: Case, choices: Sequence[str] | None = None) -> None:
+        """`choices` are the ones to report; by default those of the case's own design."""
+        self.case, self.choices = case, choices_measured([case.design]) if choices is None else choices
+        self.moments = {name: Moments() for name in (*OVERALL, *BY_DOSE, *self.choices)}
         self.endings = np.zeros(len(ENDINGS), np.int64)
         self.stops = np.zeros((len(STOP_REASONS), len(case.schedule.adapt_after)), np.int64)
 
     def add(self, results: TrialResults) -> dict[str, Records]:
         """Count these trials in, and return what was measured on them."""
-        measures = measure(self.case, results)
-        for name, values in measures.items():
-            self.moments[name].add(values)
+        measures = measure(self.case, results, bool(self.choices))
+        for name, moments in self.moments.items():
+            moments.add(measures[name])
         self.endings += np.bincount(ending_codes(self.case, results), minlength=len(ENDINGS))
         for row, reason in enumerate(STOP_REASONS.values()):
             self.stops[row] += np.bincount(
@@ -134,7 +138,9 @@ def characteristics_dataset(tallies: Sequence[Tally], dimension: str) -> xr.Data
         "reason": list(STOP_REASONS),
         "after": points,
     }
-    dims: dict[str, tuple[str, ...]] = dict.fromkeys(OVERALL, ()) | dict.fromkeys(BY_DOSE, ("dose",))
+    dims: dict[str, tuple[str, ...]] = dict.fromkeys((*OVERALL, *tallies[0].choices), ()) | dict.fromkeys(
+        BY_DOSE, ("dose",)
+    )
     if any(case.design.stopping.is_on for case in cases):
         dims |= {"ending": ("way",), "stopped": ("reason", "after")}
     else:

@@ -20,7 +20,7 @@ from adaptive.arrays import Flags, Floats, Integers
 from adaptive.compiled import entry_kernel, kernel
 from adaptive.design.design import Design
 from adaptive.errors import InputError
-from adaptive.models.ndlm import fit, largest_p_benefit
+from adaptive.models.fitting import fit, largest_p_benefit
 from adaptive.models.prior import Prior, prior_of
 from adaptive.models.summary import add_patient, empty_summary, has_comparison
 
@@ -118,8 +118,9 @@ def run_course(
         np.zeros(len(uniform)),
     )
     state = TrialState(empty_summary(arms, terms), np.zeros(arms, np.int64), np.zeros(arms, np.bool_), np.zeros(arms))
+    prior = prior_of(design)
     try:
-        _run(prior_of(design), policy, course, runs, state, empty_workspace(policy, terms), np.zeros(1 + terms))
+        _run(prior, policy, course, runs, state, empty_workspace(prior, policy, terms), np.zeros(1 + terms))
     except ArithmeticError as error:
         raise InputError(f"The trial can't be run again on these data: {error}.") from None
     return runs

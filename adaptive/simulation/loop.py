@@ -8,11 +8,12 @@ from adaptive.allocation.interim import CONTINUE, STOP_FOR_FUTILITY, TrialState,
 from adaptive.allocation.policy import Policy
 from adaptive.allocation.shares import choose_arm
 from adaptive.arrays import Floats, Integers
-from adaptive.compiled import entry_kernel, inline_kernel
-from adaptive.models.ndlm import covers, estimated_effective_dose, fit, largest_p_benefit
+from adaptive.compiled import entry_kernel, inline_kernel, spliced_kernel
+from adaptive.models.fitting import covers, fit, largest_p_benefit
 from adaptive.models.posterior import Posterior
 from adaptive.models.prior import Prior
 from adaptive.models.summary import add_patient, has_comparison
+from adaptive.models.targets import estimated_effective_dose
 from adaptive.simulation.history import Adaptations, Enrolment, TrialResults
 from adaptive.simulation.nature import Nature, arrival_gap, arrival_month, arrivals_by, draw_patient
 from adaptive.simulation.randomness import Key, branch, uniform
@@ -85,7 +86,7 @@ def _reset(trial: Trial) -> None:
         state.probabilities[arm] = trial.adaptations.probabilities[0, arm]
 
 
-@inline_kernel
+@spliced_kernel
 def _enrol(
     prior: Prior, policy: Policy, schedule: Schedule, nature: Nature, key: Key, trial: Trial, space: Workspace
 ) -> tuple[int, int, int]:
@@ -126,7 +127,7 @@ def _randomise(nature: Nature, key: Key, trial: Trial, patient: int, month: floa
     number = uniform(branch(key, ALLOCATIONS), patient)
     arm = choose_arm(trial.adaptations.probabilities[phase], number)
     baseline, untreated = draw_patient(nature, branch(branch(key, PATIENTS), patient))
-    withdrawn: bool = uniform(branch(key, WITHDRAWALS), patient) < nature.dropout[arm]
+    withdrawn: bool = nature.dropout[arm] > 0 and uniform(branch(key, WITHDRAWALS), patient) < nature.dropout[arm]
     enrolment.month[patient], enrolment.phase[patient] = month, phase
     enrolment.uniform[patient], enrolment.arm[patient] = number, arm
     enrolment.baseline[patient], enrolment.withdrawn[patient] = baseline, withdrawn
@@ -169,9 +170,9 @@ def _record_analysis(
     policy: Policy, nature: Nature, state: TrialState, posterior: Posterior, results: TrialResults, row: int
 ) -> None:
     results.evidence[row] = largest_p_benefit(posterior, state.closed, policy.success_margin)
-    results.ed95[row] = estimated_effective_dose(posterior, state.closed, policy.ed_fraction)
+    results.ed95[row] = estimated_effective_dose(posterior.overall, state.closed, policy.ed_fraction)
     for arm in range(len(state.closed)):
         results.patients[row, arm] = state.randomised[arm]
-        results.benefit[row, arm] = posterior.benefit[arm]
+        results.benefit[row, arm] = posterior.overall.benefit[arm]
         results.dropped[row, arm] = state.closed[arm]
         results.covered[row, arm] = arm == 0 or covers(posterior, arm, nature.benefit[arm])

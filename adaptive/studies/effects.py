@@ -9,6 +9,7 @@ import xarray as xr
 from adaptive.arrays import Floats
 from adaptive.parallel.runner import Runner
 from adaptive.simulation.characteristics import BY_DOSE, ENDINGS, OVERALL, Moments, Tally, ending_codes, measure
+from adaptive.simulation.choices import choices_measured
 from adaptive.simulation.history import TrialResults
 from adaptive.studies.cells import Cells
 from adaptive.studies.contrasts import Contrasts
@@ -36,16 +37,20 @@ class _Characteristics:
         self.doses = sorted(set.intersection(*(set(design.doses) for design in designs)))
         self.stopping = any(design.stopping.is_on for design in designs)
         self.by_dose = [name for name in BY_DOSE if self.stopping or name != "dropped"]
-        self.names = ["calibrated_success", *OVERALL, *(ENDINGS if self.stopping else ())]
+        self.choices = choices_measured(designs)
+        self.names = ["calibrated_success", *OVERALL, *self.choices, *(ENDINGS if self.stopping else ())]
         self.names += [f"{name}[{dose:.12g}]" for name in self.by_dose for dose in self.doses]
 
     def fill(self, values: Floats, cell: CellSummary, results: TrialResults, start: int) -> None:
         case = cell.tally.case
-        measures, arms = measure(case, results), np.searchsorted(case.design.doses, self.doses)
+        measures, arms = measure(case, results, bool(self.choices)), np.searchsorted(case.design.doses, self.doses)
         # The tangent of the square root at the cell's own MSE: its mean is the RMSE, and its spread the delta method's.
         rmse = cell.rmse[:, None]
         measures["rmse"] = (measures["rmse"] / np.where(rmse > 0, rmse, 1) + rmse) / 2
-        rows = [cell.calibrated.successes(results.evidence, cell.slope, start), *(measures[name] for name in OVERALL)]
+        rows = [
+            cell.calibrated.successes(results.evidence, cell.slope, start),
+            *(measures[name] for name in (*OVERALL, *self.choices)),
+        ]
         if self.stopping:
             rows.extend(ending_codes(case, results) == np.arange(len(ENDINGS))[:, None])
         rows.extend(measures[name][arm] for name in self.by_dose for arm in arms)

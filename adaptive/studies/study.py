@@ -14,6 +14,7 @@ from adaptive.errors import InputError
 from adaptive.parallel.runner import Progress, Runner
 from adaptive.simulation.case import by_key, caveats
 from adaptive.simulation.characteristics import Tally, characteristics_dataset
+from adaptive.simulation.choices import CHOICES, choices_measured
 from adaptive.simulation.history import TrialResults
 from adaptive.studies.cells import Cells, cells_of
 from adaptive.studies.contrasts import Contrasts, Term, contrasts_of
@@ -39,7 +40,7 @@ def run_study(
     `trials` replaces the study's own. The rest is as for `simulate`.
     """
     study = study if isinstance(study, Study) else load_study(study)
-    if taken := sorted(name for name in study.factors if name.removesuffix("_se") in RESERVED_NAMES):
+    if taken := sorted(name for name in study.factors if name.removesuffix("_se") in {*RESERVED_NAMES, *CHOICES}):
         raise InputError(f"The results use the name '{taken[0]}' themselves; give that factor another, with labels.")
     cells = cells_of(study)
     candidates = candidates_of(cells)
@@ -59,7 +60,8 @@ def run_study(
 
 
 def _gather(runner: Runner, cells: Cells, candidates: Sequence[Candidate], contrasts: Contrasts) -> xr.Dataset:
-    tallies = [Tally(case) for case in cells.flat]
+    choices = choices_measured(run[0].design for run in cells.cases)
+    tallies = [Tally(case, choices) for case in cells.flat]
     waiting: dict[str, list[Tally]] = {}
     for tally in tallies:
         waiting.setdefault(tally.case.key, []).append(tally)

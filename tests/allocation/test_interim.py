@@ -94,7 +94,16 @@ def trials(draw):
     design = design_with(
         tuple(np.arange(arms) ** 2),
         allocation={"rule": draw(st.sampled_from(RULES)), "placebo": draw(st.floats(0.05, 0.9))},
-        model=draw(st.sampled_from([{}, {"order": 1}, {"spacing": "dose"}, {"kind": "independent"}])),
+        model=draw(
+            st.sampled_from(
+                [
+                    {},
+                    {"order": 1},
+                    {"spacing": "dose"},
+                    *({"kind": kind} for kind in ("independent", "unpooled", "emax", "average")),
+                ]
+            )
+        ),
     )
     size = draw(st.sampled_from([3, 4, 5, 7, 12, 30, 200]))
     return design, *random_trial(draw(st.integers(0, 10**6)), arms, size, draw(st.integers(0, 2)))

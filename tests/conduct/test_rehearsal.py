@@ -20,6 +20,15 @@ DESIGNS = {
         "late",
         {},
     ),
+    "average": ({"model.kind": "average"}, "emax", {}),
+    "average, aimed at the MED": (
+        {"model": {"kind": "average", "time_trend": "phase"}, "targets": {"med": 10, "phase3_patients": 80}}
+        | {"allocation.target": "med", "allocation.rule": "information"}
+        | {"stopping": {"min_outcomes": 10, "drop_threshold": 0.1, "drop_margin": 5}},
+        "late",
+        {"dropout": 0.1},
+    ),
+    "unpooled": ({"model.kind": "unpooled"}, "umbrella", {}),
     "no screening": (
         {"outcome.covariates": ["site"], "outcome.entry_minimum": None, "allocation.cap": 0.2},
         "linear",

@@ -36,10 +36,12 @@ def eventful(folder, design, seed):
     return trial
 
 
-@pytest.mark.parametrize(("rule", "trend"), [("ed95-variance", "phase"), ("information", "linear")])
-def test_a_rerun_is_the_live_trial_that_other_numbers_would_have_given(rule, trend, dexfem, tmp_path):
+@pytest.mark.parametrize(
+    ("rule", "trend", "kind"), [("ed95-variance", "phase", "ndlm"), ("information", "linear", "average")]
+)
+def test_a_rerun_is_the_live_trial_that_other_numbers_would_have_given(rule, trend, kind, dexfem, tmp_path):
     changes = {"patients": 60, "allocation.adapt_after": [16, 32, 50], "outcome.covariates": ["baseline", "site"]}
-    design = dexfem.changed(changes | {"allocation.rule": rule, "model.time_trend": trend})
+    design = dexfem.changed(changes | {"allocation.rule": rule, "model.time_trend": trend, "model.kind": kind})
     trials = [eventful(tmp_path / str(seed), design, seed) for seed in (1, 2)]
     states = list(map(state_of, trials))
     runs = run_course(design, course_so_far(states[0]), np.array([state.numbers[:60] for state in states]))

@@ -6,6 +6,8 @@ from scipy.special import logsumexp
 
 import adaptive
 from adaptive.mcmc.libraries import az
+from adaptive.reporting.checking_text import families_table
+from tests.plain_families import PlainAverage
 from tests.support import column, design_with
 
 pytestmark = pytest.mark.xdist_group("mcmc")  # one worker, so that each model is compiled once
@@ -36,6 +38,12 @@ def test_the_exact_variants_are_the_analyses_of_the_changed_designs(patients, va
         "Looser τ": {"model.tau_median": 0.8},
         "Linear time trend": {"model.time_trend": "linear"},
         "Time trend by phase": {"model.time_trend": "phase"},
+        "Model average": {"model.kind": "average"},
+        "Unpooled arms": {"model.kind": "unpooled"},
+        **{
+            f"{name} family": {"model.kind": name.lower()}
+            for name in ("Linear", "Emax", "Sigmoid", "Exponential", "Umbrella")
+        },
     }
     for name, change in changes.items():
         assert variants[name].benefit[1:] == pytest.approx(
@@ -122,3 +130,14 @@ def test_the_command_says_what_it_could_not_try(cli, write, patients, tmp_path):
     ).json
     assert (len(found["variants"]), "need a file of patients" in found["notes"][0]) == (8, True)
     assert all(each["success"] for each in found["variants"])
+
+
+def test_an_average_is_set_beside_each_of_its_families(patients):
+    design = DESIGN.changed({"model.kind": "average"})
+    found = adaptive.sensitivity(adaptive.analyse(patients, design))
+    weights = dict.fromkeys(["linear", "emax", "sigmoid", "exponential", "umbrella", "ndlm"], 1)
+    plain = PlainAverage(design, weights, np.arange(45) % 3, patients["change"])
+    assert found.model_probabilities == pytest.approx(plain.families, abs=0.001)
+    assert {"NDLM", "Independent arms", "Emax family", "Looser τ"} <= {each.name for each in found.variants}
+    assert len(families_table(found).rows) == len(weights) + 1
+    assert all(each.reliable for each in found.variants)

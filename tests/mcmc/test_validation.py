@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import adaptive
+from adaptive.mcmc import averaging, continuous
 from adaptive.mcmc.libraries import az
 from tests.conduct.support import SMALL, enrol, forge, load_outcomes
 from tests.support import analysis_of, column, design_with, random_trial
@@ -40,6 +41,35 @@ def test_passes_under_other_settings(changes, trial, closed):
     arms, outcomes, covariates = random_trial(2, **{"arms": 3} | trial)
     covariates = np.column_stack([covariates, 2 * covariates[:, 0] + 1])
     found = adaptive.validate(analysis_of(design_with((0, 1, 7), **changes), arms, outcomes, covariates, closed=closed))
+    assert found.passed, ([each for each in found.comparisons if not each.agrees], found.diagnostics)
+
+
+KINDS = ["linear", "emax", "sigmoid", "exponential", "umbrella", "average", "ndlm", "unpooled", "independent"]
+
+
+@pytest.mark.parametrize(("kind", "other"), list(zip(KINDS, [*KINDS[1:], KINDS[0]], strict=True)))
+def test_each_kind_passes_and_fails_with_another_kinds_answer(kind, other, monkeypatch):
+    arms, outcomes, z = random_trial(9, arms=5, patients=30, effect=0)
+    outcomes += np.array([0, 0.9, 1.2, 1.1, 1.4])[arms]
+    design = design_with((0, 1, 2, 4, 8), targets={"med": 1, "phase3_patients": 30}, allocation__target="med")
+    own, wrong = (analysis_of(design.changed({"model.kind": each}), arms, outcomes, z) for each in (kind, other))
+    found = adaptive.validate(own)
+    assert found.passed, ([each for each in found.comparisons if not each.agrees], found.diagnostics)
+    compared = {each.quantity for each in found.comparisons}
+    assert {"p_med", "p_phase3", "next_probability"} <= compared
+    assert ("model_probability:emax" in compared) == (kind == "average")
+    for module in (averaging, continuous):  # the same draws will do
+        monkeypatch.setattr(module, "sample", lambda *_, fit=found._fit: fit)
+    found = adaptive.validate(replace(wrong, design=own.design))
+    assert (found.passed, found.diagnostics.ok) == (False, True)
+
+
+@pytest.mark.parametrize(("patients", "closed"), [(7, ()), (1500, (2,))])
+def test_an_average_passes_from_few_patients_to_many(patients, closed):
+    arms, outcomes, z = random_trial(1, arms=5, patients=patients, effect=0)
+    outcomes += np.array([0, 0.4, 0.6, 0.8, 0.9])[arms]
+    design = design_with((0, 1, 2, 4, 8), model__kind="average", allocation__rule="ed95-posterior")
+    found = adaptive.validate(analysis_of(design, arms, outcomes, z, closed=closed))
     assert found.passed, ([each for each in found.comparisons if not each.agrees], found.diagnostics)
 
 

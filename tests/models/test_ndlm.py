@@ -5,8 +5,8 @@ from scipy import stats
 from adaptive import InputError
 from adaptive.analysis.core import analyse_data
 from adaptive.analysis.data import Term, from_arms, from_patients
-from adaptive.models.estimates import fitted
-from adaptive.models.ndlm import benefit_cdf
+from adaptive.models.fitting import benefit_cdf
+from adaptive.models.mixture import fitted
 from tests.plain_model import PlainFit, effective_arm, prior_covariance
 from tests.support import analysis_of, column, design_with, random_trial
 
@@ -113,7 +113,7 @@ def test_intervals_cover_truths_drawn_from_the_prior():
         theta = sigma * rng.multivariate_normal(np.zeros(4), prior_covariance(design, tau))
         arms, z = rng.integers(4, size=12), rng.normal(size=12)
         outcomes = 7 + theta[arms] + 2 * z + sigma * rng.normal(size=12)
-        posterior, _ = fitted(design, from_patients(design, arms, outcomes, [Term("z", z)]).summary)
+        posterior = fitted(design, from_patients(design, arms, outcomes, [Term("z", z)]).summary).posterior
         ranks.append([benefit_cdf(posterior, arm, theta[arm]) for arm in (1, 2, 3)])
     ranks = np.array(ranks)
     assert ((ranks > 0.025) & (ranks < 0.975)).mean(axis=0) == pytest.approx([0.95] * 3, abs=0.012)

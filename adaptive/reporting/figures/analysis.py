@@ -1,23 +1,32 @@
 """The figure of an analysis."""
 
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from adaptive.analysis.result import Analysis
 from adaptive.arrays import Floats
+from adaptive.design.families import title_of
+from adaptive.models.between_doses import CurveDraws
+from adaptive.models.estimates import EXTRA_LEVELS
+from adaptive.models.mixture import fitted
 from adaptive.reporting.figures.raw_means import draw_raw_benefits, draw_raw_means
 from adaptive.reporting.figures.style import BLUE, GREY, INK, bar_width, dose_axis, drawing, heading
-from adaptive.reporting.formats import allocation_share, axis_title, control_name, ed_name
+from adaptive.reporting.formats import allocation_share, axis_title, control_name, ed_name, percent
+
+_STRIP = 1.3  # inches
 
 
 def plot_analysis(analysis: Analysis, path: str | Path | None = None) -> Figure:
     """The dose–response with the raw means, each dose's benefit, and the next probabilities."""
     design = analysis.design
-    with drawing(7.5, 8.2, path) as figure:
-        response, benefit, shares = figure.subplots(3, sharex=True, height_ratios=[3, 2.2, 1.5])
+    with drawing(7.5, 8.2 + _STRIP * bool(analysis.model_probabilities), path) as figure:
+        response, benefit, shares = _with_weights(figure, analysis).subplots(
+            3, sharex=True, height_ratios=[3, 2.2, 1.5]
+        )
         places = dose_axis(shares, design.doses)
         heading(figure, f"{design.name}: {design.outcome.name}")
         _draw_response(response, analysis, places)
@@ -34,12 +43,39 @@ def _column(analysis: Analysis, name: str) -> Floats:
 def _draw_response(axes: Axes, analysis: Analysis, places: Floats) -> None:
     outcome = analysis.design.outcome
     lower, upper = _column(analysis, "mean_lower"), _column(analysis, "mean_upper")
-    axes.fill_between(places, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label="95% credible interval")
-    axes.plot(places, _column(analysis, "mean"), color=BLUE, marker="o", label="Model")
+    along, mean = places, _column(analysis, "mean")
+    if analysis.design.model._curves and analysis._data:
+        along, mean, lower, upper = _between_doses(analysis, places)
+    axes.fill_between(along, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label="95% credible interval")
+    axes.plot(along, mean, color=BLUE, marker="o", markevery=(len(along) - 1) // (len(places) - 1), label="Model")
     draw_raw_means(axes, places, analysis.arms)
     axes.set_title(f"Mean response ({outcome.better} is better)", pad=22)
     axes.set_ylabel(axis_title("Mean", outcome.unit))
     axes.legend(loc="lower left", bbox_to_anchor=(0, 0.98), ncols=4, columnspacing=1.2, handlelength=1.4)
+
+
+def _between_doses(analysis: Analysis, places: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Places along the axis, and the mean response there with its limits."""
+    design, summary = analysis.design, analysis._fitted_data.summary
+    curves = CurveDraws(design, fitted(design, summary, EXTRA_LEVELS))
+    response = design.outcome.sign * curves.response(summary)
+    lower, upper = np.quantile(response, [0.025, 0.975], axis=0)
+    return np.interp(curves.dose, design.doses, places), response.mean(axis=0), lower, upper
+
+
+def _with_weights(figure: Figure, analysis: Analysis) -> Figure | SubFigure:
+    """Under `average`, draw each family's weight along the bottom. Returns what is left of the figure."""
+    if not (weights := analysis.model_probabilities):
+        return figure
+    rest, strip = figure.subfigures(2, squeeze=False, height_ratios=[figure.get_figheight() - _STRIP, _STRIP]).flat
+    axes, places, prior = strip.subplots(), np.arange(len(weights)), analysis.design.model._families
+    axes.bar(places - 0.17, list(prior.values()), 0.3, color=GREY, label="Prior")
+    bars = axes.bar(places + 0.17, list(weights.values()), 0.3, color=BLUE, label="Posterior")
+    axes.bar_label(bars, list(map(percent, weights.values())), fontsize=8.5, padding=2)
+    axes.set_xticks(places, list(map(title_of, weights)))
+    axes.set(title="Each family's weight in the average", ylabel="Weight", ylim=(0, 1.3), yticks=[0, 0.5, 1])
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    return cast(SubFigure, rest)
 
 
 def _draw_benefit(axes: Axes, analysis: Analysis, places: Floats) -> None:
@@ -78,8 +114,8 @@ def _draw_shares(axes: Axes, analysis: Analysis, places: Floats) -> None:
 def plot_response(analysis: Analysis) -> Figure:
     """For a report: the dose–response over each patient's outcome, above each dose's benefit."""
     design, observed = analysis.design, analysis._fitted_data.observed
-    with drawing(7.5, 5.4, None) as figure:
-        response, benefit = figure.subplots(2, sharex=True, height_ratios=[3, 2])
+    with drawing(7.5, 5.4 + _STRIP * bool(analysis.model_probabilities), None) as figure:
+        response, benefit = _with_weights(figure, analysis).subplots(2, sharex=True, height_ratios=[3, 2])
         places = dose_axis(benefit, design.doses)
         scatter = np.random.default_rng(0).uniform(-0.25, 0.25, len(observed.arm)) * bar_width(places)
         response.plot(places[observed.arm] + scatter, observed.value, ".", color=GREY, markersize=4, label="Patient")

@@ -18,9 +18,9 @@ _NAMED_CURVES = {"Independent arms": (ORANGE, "s:"), "Emax curve": (GREEN, "^--"
 def plot_sensitivity(found: Sensitivity, path: str | Path | None = None) -> Figure:
     """Every model's benefit at the optimal dose and its curve, and the primary model's residuals."""
     design, has_patients = found.analysis.design, bool(found.variants[0].checks)
-    with drawing(7.5, 7.2, path) as figure:
+    with drawing(7.5, 8.6, path) as figure:
         heading(figure, f"{design.name}: the primary result under other models")
-        top, bottom = figure.subfigures(2, squeeze=False).flat
+        top, bottom = figure.subfigures(2, squeeze=False, height_ratios=[4, 3]).flat
         _draw_forest(top.subplots(), found)
         panels = bottom.subplots(1, 1 + has_patients, squeeze=False)[0]
         _draw_curves(panels[0], found)

@@ -41,6 +41,10 @@ def drivers(state: State, proposal: Proposal) -> Iterator[str]:
     if before:
         was = "as it was" if before.ed95 == analysis.ed95 else f"against {dose_name(design, before.ed95)}"
         estimate += f", {was} at the last adaptation, when there were {approved[-1].outcomes}"
+    if design.allocation.target == "med":
+        estimate += (
+            f", and the MED at {dose_name(design, analysis.med)}" if analysis.med else ", and no dose is the MED"
+        )
     yield f"With {counted(proposal.outcomes, 'outcome')}, {estimate}. The rule {rule_words(design)}."
     shifts = np.subtract(proposal.probabilities, proposal.current)
     moves = [

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 from adaptive.design.design import Design, listed
+from adaptive.design.families import AVERAGE, EFFECT_SDS, INDEPENDENT, NDLM, UNPOOLED, title_of
 from adaptive.design.scenario import Scenario
 from adaptive.errors import counted
-from adaptive.reporting.formats import allocation_share, control_name, ed_name, with_unit
+from adaptive.reporting.formats import allocation_share, control_name, with_unit
+from adaptive.reporting.model_text import family_weights, target_name
 
 _TRENDS = {
     "none": "The final analysis has no time term.",
@@ -16,7 +18,7 @@ _TRENDS = {
 
 def rule_words(design: Design) -> str:
     """Follows "The rule"."""
-    name = ed_name(design)
+    name = target_name(design)
     return {
         "ed95-variance": (
             f"favours the doses at which one more patient would teach most about the response at the estimated {name}"
@@ -25,7 +27,7 @@ def rule_words(design: Design) -> str:
             "favours the doses at which one more patient would teach most about the response at each dose that may "
             f"be the {name}"
         ),
-        "best-dose": "favours the doses most likely to be the best",
+        "best-dose": f"favours the doses most likely to be the {name if name == 'MED' else 'best'}",
         "information": f"favours the doses that may be the {name} and are least well known",
         "fixed": "keeps the doses in fixed ratios",
     }[design.allocation.rule]
@@ -53,6 +55,8 @@ def design_in_words(design: Design) -> Iterator[str]:
         f"{outcome.lag_months:g} months after randomisation. The planning SD is {_amount(design, outcome.sd)}.{entry}"
     )
     yield _model_words(design)
+    if design.targets.med:
+        yield f"The minimum effective dose (MED) needs a benefit of {_amount(design, design.targets.med)}."
     yield " ".join(_allocation_words(design))
     margin = f" by more than {_amount(design, design.success.margin)}" * bool(design.success.margin)
     yield (
@@ -68,26 +72,39 @@ def _amount(design: Design, value: float) -> str:
 
 def _model_words(design: Design) -> str:
     model, covariates = design.model, design.outcome.covariates
-    if model.kind == "independent":
-        curve = (
-            f"Each dose is estimated on its own, with a prior SD of {model.independent_sd:g} residual SDs for its "
-            "benefit."
-        )
-    else:
-        slope = f", and the first slope has SD {model.slope_sd:g}" * (model.order == 2)
-        curve = (
-            f"A {('first', 'second')[model.order - 1]}-order normal dynamic linear model lets each dose borrow "
-            "from its "
-            "neighbours, taking them as "
-            f"{'equally spaced' if model.spacing == 'index' else 'spaced by their amounts'}. In "
-            f"residual SDs, its step size τ has a lognormal prior with median {model.tau_median:g} and log SD "
-            f"{model.tau_log_sd:g}{slope}."
-        )
+    curve = " ".join(_curve_words(design))
     adjusted = f" It adjusts for {', '.join(covariates)}." * bool(covariates)
     return (
         f"{curve} The planning SD counts as {model.sd_weight:g} in the residual SD's degrees of freedom.{adjusted} "
         f"{_TRENDS[model.time_trend]}"
     )
+
+
+def _curve_words(design: Design) -> Iterator[str]:
+    model = design.model
+    if model.kind == AVERAGE:
+        yield f"The curve is a Bayesian model average, with prior weights {family_weights(model._families)}."
+    elif model._curves:
+        yield f"The curve is of the {title_of(model.kind)} family."
+    if model._curves:
+        sds = f"{listed(EFFECT_SDS[:-1])} or {EFFECT_SDS[-1]:g}"
+        yield f"A parametric curve's largest effect is normal about zero, with an SD of {sds} residual SDs."
+    if model.kind == UNPOOLED:
+        yield "Each dose is estimated on its own with a flat prior, as in an analysis of covariance."
+    if model.kind == INDEPENDENT:
+        sd = f"{model.independent_sd:g}"
+        yield f"Each dose is estimated on its own, with a prior SD of {sd} residual SDs for its benefit."
+    if NDLM in model._families:
+        spacing = "equally spaced" if model.spacing == "index" else "spaced by their amounts"
+        slope = f", and the first slope has SD {model.slope_sd:g}" * (model.order == 2)
+        yield (
+            f"A {('first', 'second')[model.order - 1]}-order normal dynamic linear model lets each dose borrow from "
+            f"its neighbours, taking them as {spacing}. "
+            f"In residual SDs, its step size τ has a lognormal prior with median {model.tau_median:g} and log SD "
+            f"{model.tau_log_sd:g}{slope}."
+        )
+        if model._first_step:
+            yield f"Its step up from the control has a further SD of {model._first_step:g}."
 
 
 def _allocation_words(design: Design) -> Iterator[str]:

@@ -1,0 +1,134 @@
+"""A fit as Python sees it: one list of nodes, whatever the model."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from adaptive.arrays import Flags, Floats, Integers
+from adaptive.design.design import Design
+from adaptive.errors import InputError
+from adaptive.models.fitting import INTERVAL_TAIL, fit
+from adaptive.models.posterior import EFFECTS, CurveNodes, NdlmNodes, Posterior, empty_posterior, empty_regression
+from adaptive.models.prior import prior_of
+from adaptive.models.summary import Summary
+
+_BISECTIONS = 80
+_NEAR_ENOUGH = 1e-12  # in probability
+# Beyond this ratio of total to residual sum of squares, subtracting one from the other loses the answer.
+_LARGEST_SIGNAL = 1e10
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """At each node, benefit = location + σ · factor · standard normals, and σ² = scale_squared · dof / χ²."""
+
+    weight: Floats
+    scale_squared: Floats
+    location: Floats  # nodes × arms
+    factor: Floats  # nodes × arms × normals
+    family: Integers  # its place among the model's
+    quantile: Floats  # of a curve's parameter in its prior
+    dof: float
+    posterior: Posterior
+    dropped: Flags  # by covariate
+
+    def family_probabilities(self, design: Design) -> dict[str, float]:
+        """The posterior probability of each of the model's families."""
+        names = design.model._families
+        return dict(zip(names, np.bincount(self.family, self.weight, len(names)).clip(max=1).tolist(), strict=True))
+
+
+def fitted(design: Design, summary: Summary, extra_levels: int = 0) -> Mixture:
+    """The posterior, adjusted for every covariate of the summary. `extra_levels` is as in `prior_of`."""
+    covariates, arms, prior = summary.mean.shape[1] - 1, len(design.doses), prior_of(design, extra_levels)
+    posterior, regression = empty_posterior(prior), empty_regression(arms, covariates)
+    _check_signal(summary, prior.basis.sum_of_squares + summary.scatter[0, 0])
+    try:
+        fit(prior, summary, covariates, regression, posterior)
+    except ArithmeticError as error:
+        raise InputError(f"The model can't be fitted: {error}.") from None
+    if posterior.overall.dof < 1:
+        raise InputError("There are too few outcomes for a model.sd_weight under 1; raise it to 1.")
+    parts, normals = [], arms + bool(prior.ndlm.has_first_step)
+    if prior.curves is not None and posterior.curves is not None:
+        parts.append(_of_curves(posterior.curves, prior.curves.quantile, len(prior.curves.start), arms, normals))
+    if prior.ndlm.probability:
+        parts.append(_of_ndlm(posterior.ndlm, len(design.model._curves), arms, normals))
+    weight, scale_squared, location, factor, family, quantile = map(np.concatenate, zip(*parts, strict=True))
+    dof = float(posterior.overall.dof)
+    _check_signal(summary, scale_squared.min() * dof)
+    return Mixture(weight, scale_squared, location, factor, family, quantile, dof, posterior, regression.dropped)
+
+
+_Nodes = tuple[Floats, Floats, Floats, Floats, Integers, Floats]
+
+
+def _of_ndlm(nodes: NdlmNodes, family: int, arms: int, normals: int) -> _Nodes:
+    count, loading = int(nodes.nodes), nodes.loading[:arms, : arms - 1]
+    location, own, common, step = (
+        part[: arms - 1, :count].T for part in (nodes.location, nodes.own, nodes.common, nodes.step)
+    )
+    factor = np.dstack([loading * np.sqrt(own)[:, None], common @ loading.T, step @ loading.T])[..., :normals]
+    weight = nodes.probability * nodes.weight[:count]
+    return weight, nodes.scale_squared[:count], location @ loading.T, factor, np.full(count, family), np.zeros(count)
+
+
+def _of_curves(nodes: CurveNodes, quantile: Floats, families: int, arms: int, normals: int) -> _Nodes:
+    used, place = slice(EFFECTS * nodes.shapes), np.arange(nodes.shapes).repeat(EFFECTS)
+    shape, factor = nodes.curve[place, :arms], np.zeros((len(place), arms, normals))
+    factor[..., 0] = shape * (nodes.scale[used] / np.sqrt(nodes.scale_squared[used]))[:, None]
+    family = np.searchsorted(nodes.end[:families], place, side="right")
+    location = shape * nodes.location[used, None]
+    return nodes.weight[used], nodes.scale_squared[used], location, factor, family, quantile[nodes.entry[place]]
+
+
+def _check_signal(summary: Summary, residual: float) -> None:
+    total = summary.scatter[0, 0] + summary.n @ (summary.mean[:, 0] - grand_mean(summary)) ** 2
+    if total > _LARGEST_SIGNAL * residual:
+        raise InputError(
+            "The doses and covariates explain the outcome almost exactly, and outcome.sd is tiny beside it. "
+            "Check the outcome column and the unit of outcome.sd."
+        )
+
+
+def grand_mean(summary: Summary) -> float:
+    """Of the outcome, turned so that higher is good."""
+    return float(summary.n @ summary.mean[:, 0] / summary.n.sum())
+
+
+class Marginals:
+    """The distribution of each row of contrasts · benefit + N(0, extra_variance · σ²): a mixture of t's."""
+
+    def __init__(self, mixture: Mixture, contrasts: Floats, extra_variance: float = 0.0) -> None:
+        self.variance = ((contrasts @ mixture.factor) ** 2).sum(axis=-1).T + extra_variance + 1e-300  # over σ²
+        self.location = contrasts @ mixture.location.T
+        self.scale = np.sqrt(mixture.scale_squared) * np.sqrt(self.variance)
+        self.weight, self.dof = mixture.weight, mixture.dof
+
+    def cdf(self, values: Floats) -> Floats:
+        """The last axis of `values` runs over the rows."""
+        by_node: Floats = stdtr(self.dof, (values[..., None] - self.location) / self.scale)
+        return np.minimum(by_node @ self.weight, 1.0)
+
+    def sd(self) -> Floats:
+        """Infinite with two degrees of freedom or fewer."""
+        if self.dof <= 2:
+            return np.full(len(self.location), math.inf)
+        apart = self.location - (self.location @ self.weight)[:, None]
+        return np.asarray(np.sqrt((apart**2 + self.scale**2 * self.dof / (self.dof - 2)) @ self.weight))
+
+    def interval(self) -> Floats:
+        """The lower and the upper 95% limits, by bisection between those of the components."""
+        tails = np.array([[INTERVAL_TAIL], [1 - INTERVAL_TAIL]])
+        of_components = self.location + self.scale * stdtrit(self.dof, tails)[..., None]
+        low, high = of_components.min(axis=-1), of_components.max(axis=-1)
+        for _ in range(_BISECTIONS):
+            middle: Floats = (low + high) / 2
+            missed = self.cdf(middle) - tails
+            if np.abs(missed).max() < _NEAR_ENOUGH:
+                break
+            below = missed < 0
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        return middle

@@ -1,0 +1,69 @@
+"""What an analysis says of its model and its further targets. A design that chooses neither gets none of this."""
+
+from collections.abc import Iterator
+
+from adaptive.analysis.result import Analysis
+from adaptive.design.design import Design
+from adaptive.design.families import INDEPENDENT, NDLM, title_of
+from adaptive.models.between_doses import DoseInterval
+from adaptive.reporting.formats import dose_name, ed_name, percent, probability, with_unit
+
+
+def target_name(design: Design) -> str:
+    """What the allocation aims at."""
+    return {"ed95": ed_name(design), "med": "MED", "best": "best dose"}[design.allocation.target]
+
+
+def family_weights(weights: dict[str, float]) -> str:
+    """'Emax 66%, NDLM 19%…', the heaviest first."""
+    by_weight = sorted(weights.items(), key=lambda item: -item[1])
+    return ", ".join(f"{title_of(name)} {percent(weight)}" for name, weight in by_weight)
+
+
+def model_notes(analysis: Analysis) -> Iterator[str]:
+    """For under the table of doses."""
+    model, targets = analysis.design.model, analysis.design.targets
+    if analysis.model_probabilities:
+        yield f"The model is an average; its posterior weights are {family_weights(analysis.model_probabilities)}."
+    elif model.kind != NDLM:
+        yield f"Model: {title_of(model.kind)}."
+    if model._is_parametric and not analysis.design.success.margin:
+        yield "One effect scales the whole curve, so every dose has the same Pr benefit."
+    if model.kind == INDEPENDENT:
+        yield 'It makes small trials look surer than a t test does; kind = "unpooled" agrees with the t test.'
+    if targets.med:
+        yield f"Pr MED is the probability of being the smallest dose with a benefit of {_med(analysis.design)}."
+    if targets.phase3_patients:
+        yield (
+            f"Pr phase 3 is the chance that a trial with {targets.phase3_patients:,} patients an arm would confirm the "
+            "dose, at one-sided 2.5%."
+        )
+
+
+def target_sentences(analysis: Analysis) -> Iterator[str]:
+    """The MED, and both targets on the continuous dose scale."""
+    design = analysis.design
+    if design.targets.med:
+        chosen = next((arm for arm in analysis.arms if arm.dose == analysis.med), None)
+        none = probability(max(1 - sum(arm.p_med or 0 for arm in analysis.arms), 0))
+        yield (
+            f"The minimum effective dose (MED), the smallest with a benefit of {_med(design)}, is estimated at "
+            f"{dose_name(design, chosen.dose)} (probability {probability(chosen.p_med)}; that no dose has it, {none})."
+            if chosen
+            else f"No dose has an estimated benefit of {_med(design)}, so there is no minimum effective dose (MED); "
+            f"the probability that none has it is {none}."
+        )
+    found = {ed_name(design): analysis.continuous_ed95, "MED": analysis.continuous_med}
+    if parts := [f"the {name} is {_continuous(design, each)}" for name, each in found.items() if each]:
+        yield f"On the continuous dose scale {', and '.join(parts)}."
+
+
+def _med(design: Design) -> str:
+    return with_unit(f"{design.targets.med:g}", design.outcome.unit)
+
+
+def _continuous(design: Design, found: DoseInterval) -> str:
+    above = f"above {design.doses[-1]:g}"
+    median, lower, upper = (above if dose is None else f"{float(f'{dose:.3g}'):g}" for dose in vars(found).values())
+    interval = f" (95% interval {lower} to {upper})" * (lower != upper)
+    return with_unit(median, design.dose_unit) + interval
