@@ -18,6 +18,7 @@ _NOT_COMPARED = (
     "There are no {} outcomes yet, so every benefit rests on the prior and the other arms. Until there are, the trial "
     "can't succeed and no stopping rule applies."
 )
+_UNTRIED = "No patient on the optimal dose, {:g}, has an outcome: its success is the model's extrapolation."
 _COMPARISONS = ("benefit", "benefit_sd", "lower", "upper", "p_benefit", "p_ed95", "p_best", "p_med", "p_phase3")
 
 
@@ -33,6 +34,8 @@ def analyse_data(
     is_compared = has_comparison(data.summary.n)
     cautions = [_NOT_COMPARED.format("active doses'" if data.summary.n[0] else "placebo")] * (not is_compared)
     cautions += [words for _, words in model_checks(design, data, estimates.benefit)]
+    success = is_compared and bool(estimates.p_benefit[estimates.optimal] > design.success.threshold)
+    cautions += [_UNTRIED.format(design.doses[estimates.optimal])] * (success and not data.summary.n[estimates.optimal])
     cautions += lack_of_fit(design, data, estimates)
     return Analysis(
         design=design,
@@ -40,7 +43,7 @@ def analyse_data(
         ed95=design.doses[estimates.ed95],
         optimal_dose=design.doses[estimates.optimal],
         residual_sd=estimates.residual_sd,
-        success=is_compared and bool(estimates.p_benefit[estimates.optimal] > design.success.threshold),
+        success=success,
         adjusted_for=tuple(term for term, out in zip(data.terms, estimates.dropped, strict=True) if not out),
         held=decision.held,
         stop=decision.stop,

@@ -56,10 +56,15 @@ def analyse(
         chosen = with_columns(with_model(provisional_design(better), model), outcome, dose, covariates, categorical)
         table = read_trial_table(data, chosen, options)
         return analyse_data(*_design_from_data(table, chosen), closed)
-    chosen = with_columns(with_model(as_design(design), model), outcome, dose, covariates, categorical)
+    planned = as_design(design)
+    chosen = with_columns(with_model(planned, model), outcome, dose, covariates, categorical)
     if better not in (None, chosen.outcome.better):
         raise InputError(f"--better {better} contradicts the design, where {chosen.outcome.better} is better.")
-    return analyse_data(chosen, _reduce(read_trial_table(data, chosen, options), chosen), closed)
+    found = _reduce(read_trial_table(data, chosen, options), chosen)
+    if chosen.model != planned.model:
+        note = f"The design's model is {planned.model.kind}, and its success threshold was not set for {model}."
+        found = replace(found, notes=(note, *found.notes))
+    return analyse_data(chosen, found, closed)
 
 
 def with_model(design: Design, kind: str | None) -> Design:

@@ -60,4 +60,5 @@ def _arms_missed(design: Design, data: TrialData, estimates: Estimates) -> Itera
     is_far = 2 * stdtr(raw.dof, -np.abs(means - contrasts @ estimates.benefit) / spread) < _FAR
     if is_far.any():
         doses = listed(design.doses[arm] for arm in seen[is_far])
-        yield f"the raw mean at dose {doses} is outside its 99% predictive interval"
+        subject = f"mean at dose {doses} is" if is_far.sum() == 1 else f"means at doses {doses} are"
+        yield f"the raw {subject} outside the 99% predictive interval"

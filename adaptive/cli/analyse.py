@@ -61,9 +61,9 @@ def analyse(
 
     shared.check_outputs(plot, draws)
     announce_compilation()
-    chosen = files.with_model(load_design(design), model) if design else None
-    if model and not chosen and kind in ("binary", "ordinal"):
-        raise InputError("--model is for a continuous outcome; a binary or ordinal one has a model of its own.")
+    chosen = load_design(design) if design else None
+    if model and (secondary or kind in ("binary", "ordinal") or (chosen and chosen.secondary_named(outcome))):
+        raise InputError("--model is for a continuous primary outcome; leave it out for any other endpoint.")
     if secondary:
         from adaptive.analysis.endpoint_choice import analyse_secondary
 

@@ -1,9 +1,8 @@
 """The dose–response model that a design chooses, and the doses that it looks for."""
 
-from collections.abc import Mapping
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
+from pydantic import AfterValidator, Field, PlainSerializer
 
 from adaptive.design import families
 from adaptive.design.families import AVERAGE, CURVES, INDEPENDENT, NDLM, UNPOOLED
@@ -16,13 +15,10 @@ def _known_kind(kind: str) -> str:
     return kind
 
 
-def _as_pairs(weights: object) -> object:
-    if not isinstance(weights, Mapping):
-        raise ValueError("should be a table, such as { emax = 0.5, ndlm = 0.5 }")
-    return sorted(weights.items(), key=lambda pair: str(pair[0]))
-
-
-Weights = Annotated[tuple[tuple[str, Weight], ...], BeforeValidator(_as_pairs), PlainSerializer(dict)]
+# Held as pairs, so that a design can be hashed.
+Weights = Annotated[
+    dict[str, Weight], AfterValidator(lambda weights: tuple(sorted(weights.items()))), PlainSerializer(dict)
+]
 
 
 class Model(Settings):
@@ -73,10 +69,10 @@ class Model(Settings):
             return
         if self.kind != AVERAGE:
             yield "weights", f'only kind = "average" uses weights, not "{self.kind}"; remove them.'
-        for name, _ in self.weights:
+        for name in dict(self.weights):
             if name not in (*CURVES, NDLM):
                 yield "weights", f"'{name}' is not a family to average over: those are {', '.join((*CURVES, NDLM))}."
-        if not any(weight for _, weight in self.weights):
+        if not any(dict(self.weights).values()):
             yield "weights", "should give some family a weight above zero."
 
 

@@ -50,10 +50,10 @@ class CurveDraws:
             self.benefit[own, 1:] = largest[:, None] * shapes
 
     def effective_dose(self, fraction: float) -> DoseInterval | None:
-        """The least dose with this fraction of the largest benefit, over the curves that have a benefit at all."""
+        """The least dose with this fraction of the largest benefit, over the curves that have any, if most do."""
         helps = self._at_doses.max(axis=1) > 0
         benefit = self.benefit[helps]
-        return self._first_to_reach(benefit, fraction * benefit.max(axis=1)) if helps.sum() >= 100 else None
+        return self._first_to_reach(benefit, fraction * benefit.max(axis=1)) if helps.mean() >= 0.5 else None
 
     def minimum_effective_dose(self, enough: float) -> DoseInterval:
         """The least dose with this benefit."""

@@ -57,7 +57,8 @@ def estimate(design: Design, summary: Summary, closed: Sequence[bool]) -> Estima
     """Fit one or more outcomes and work out what is reported."""
     mixture, is_closed, med = fitted(design, summary), np.array(closed, np.bool_), design.targets.med
     fine = fitted(design, summary, EXTRA_LEVELS) if design.model._curves else mixture
-    curves = CurveDraws(design, fine) if design.model._curves else None
+    shows_a_shape = np.count_nonzero(summary.n) > 2  # with two arms it would be the prior's
+    curves = CurveDraws(design, fine) if design.model._curves and shows_a_shape else None
     arms, fraction, sign = np.eye(len(design.doses)), design.model.ed_percent / 100, design.outcome.sign
     overall, shares, level = mixture.posterior.overall, summary.n / summary.n.sum(), grand_mean(summary)
     benefit, benefits = overall.benefit[: len(arms)], Marginals(mixture, arms[1:])

@@ -1,5 +1,6 @@
 """What an analysis says of its model and its further targets. A design that chooses neither gets none of this."""
 
+import math
 from collections.abc import Iterator
 
 from adaptive.analysis.result import Analysis
@@ -23,7 +24,9 @@ def family_weights(weights: dict[str, float]) -> str:
 def model_notes(analysis: Analysis) -> Iterator[str]:
     """For under the table of doses."""
     model, targets = analysis.design.model, analysis.design.targets
-    if analysis.model_probabilities:
+    if len(analysis.model_probabilities or ()) == 1:
+        yield f"Model: an average of one family, {title_of(*model._families)}."
+    elif analysis.model_probabilities:
         yield f"The model is an average; its posterior weights are {family_weights(analysis.model_probabilities)}."
     elif model.kind != NDLM:
         yield f"Model: {title_of(model.kind)}."
@@ -42,20 +45,24 @@ def model_notes(analysis: Analysis) -> Iterator[str]:
 
 def target_sentences(analysis: Analysis) -> Iterator[str]:
     """The MED, and both targets on the continuous dose scale."""
-    design = analysis.design
+    design, dose = analysis.design, "open dose" if any(analysis._unranked) else "dose"
     if design.targets.med:
         chosen = next((arm for arm in analysis.arms if arm.dose == analysis.med), None)
-        none = probability(max(1 - sum(arm.p_med or 0 for arm in analysis.arms), 0))
+        some = probability(min(sum(arm.p_med or 0 for arm in analysis.arms), 1))
         yield (
             f"The minimum effective dose (MED), the smallest with a benefit of {_med(design)}, is estimated at "
-            f"{dose_name(design, chosen.dose)} (probability {probability(chosen.p_med)}; that no dose has it, {none})."
+            f"{dose_name(design, chosen.dose)} (probability {probability(chosen.p_med)})."
             if chosen
-            else f"No dose has an estimated benefit of {_med(design)}, so there is no minimum effective dose (MED); "
-            f"the probability that none has it is {none}."
+            else f"On the mean curve no {dose} has a benefit of {_med(design)}, so no minimum effective "
+            "dose (MED) is named."
         )
-    found = {ed_name(design): analysis.continuous_ed95, "MED": analysis.continuous_med}
-    if parts := [f"the {name} is {_continuous(design, each)}" for name, each in found.items() if each]:
-        yield f"On the continuous dose scale {', and '.join(parts)}."
+        yield f"The probability that some {dose} has that benefit is {some}."
+    found = {f"{ed_name(design)}, given some benefit, is": analysis.continuous_ed95, "MED is": analysis.continuous_med}
+    if shown := {name: each for name, each in found.items() if each}:
+        parts = ", and ".join(f"the median {name} {_continuous(design, each)}" for name, each in shown.items())
+        yield f"On the continuous dose scale{', closed doses included' * any(analysis._unranked)}, {parts}."
+        if any((each.median or math.inf) < design.doses[1] for each in shown.values()):
+            yield "Below the lowest dose, that rests on the model's shape alone."
 
 
 def _med(design: Design) -> str:

@@ -81,12 +81,17 @@ def success_table(results: xr.Dataset, errors: bool = False) -> TextTable:
         rows=rows,
         note=(
             f"Success: some dose has Pr(benefit > {design.success.margin:g}) above {design.success.threshold:g}. "
-            + f"Benefit lost: the largest true benefit minus that of the dose named as the {target_name(design)}. "
-            * lost
+            + _loss_words(design) * lost
             + f"± is one Monte Carlo standard error. Seed {results.attrs['seed']}."
         ),
         labels=2,
     )
+
+
+def _loss_words(design: Design) -> str:
+    if design.allocation.target == "med":
+        return "Benefit lost: how far the dose named as the MED, or else as the best, falls short of the true one. "
+    return f"Benefit lost: the largest true benefit minus that of the dose named as the {target_name(design)}. "
 
 
 def patients_table(results: xr.Dataset) -> TextTable:

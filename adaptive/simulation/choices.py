@@ -13,7 +13,7 @@ from adaptive.simulation.history import TrialResults
 CHOICES = {
     "correct_med": "probability of choosing the true MED, or no dose where there is none",
     "correct_best": "probability that the dose with the largest estimated benefit has the largest true one",
-    "benefit_lost": "mean of the largest true benefit minus that of the dose chosen as the target",
+    "benefit_lost": "mean shortfall of the chosen dose's true benefit from the largest, or from the true MED's",
 }
 _ROUNDING = 1e-12
 
@@ -31,10 +31,11 @@ def measure_choices(case: Case, results: TrialResults) -> dict[str, Records]:
     truth, med = case.true_benefit, case.design.targets.med
     estimate, none_closed = np.where(results.dropped, -np.inf, results.benefit), np.zeros(len(truth), np.bool_)
     best, largest = effective_arm(estimate, none_closed, 1.0), truth[1:].max()
-    chosen = {"ed95": results.ed95, "best": best}
+    chosen, sought = {"ed95": results.ed95, "best": best}, largest
     found: dict[str, Records] = {"correct_best": truth[best] >= largest - _ROUNDING * abs(largest)}
     if med:
         least = minimum_effective_arm(estimate, none_closed, med)
-        found["correct_med"] = least == minimum_effective_arm(truth, none_closed, med * (1 - _ROUNDING))
-        chosen["med"] = np.where(least > 0, least, best)
-    return found | {"benefit_lost": largest - truth[chosen[case.design.allocation.target]]}
+        true_med = minimum_effective_arm(truth, none_closed, med * (1 - _ROUNDING))
+        found["correct_med"], chosen["med"] = least == true_med, np.where(least > 0, least, best)
+        sought = truth[true_med] if true_med and case.design.allocation.target == "med" else largest
+    return found | {"benefit_lost": np.maximum(sought - truth[chosen[case.design.allocation.target]], 0)}

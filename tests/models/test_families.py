@@ -8,6 +8,7 @@ from scipy import stats
 
 import adaptive
 from adaptive.design import families
+from adaptive.reporting.analysis_text import analysis_summary
 from tests.plain_families import GRID, PlainAverage, shapes
 from tests.plain_model import effective_arm
 from tests.support import ROOT, analysis_of, column, design_with, random_trial
@@ -152,7 +153,7 @@ def test_lack_of_fit_is_flagged_and_a_good_fit_is_not():
     level, dip = [0, 1, 1.05, 1.1, 1.1], [0, 1, -0.5, 1, 1]
     assert "under 0.1% (Emax" in warnings("linear", level)
     assert "The NDLM fits" in warnings("ndlm", level)
-    assert "the raw mean at dose 1, 2" in warnings("emax", dip)
+    assert "the raw means at doses 1, 2" in warnings("emax", dip)
     assert not any(warnings(kind, level) for kind in ("emax", "average", "unpooled"))
     assert not warnings("linear", [0, 0.2, 0.5, 0.7, 1])
 
@@ -172,7 +173,10 @@ def test_a_design_that_asks_for_nothing_new_gets_nothing_new(dexfem, truths):
         ({"model__weights": {"emax": 1}}, 'only kind = "average" uses weights'),
         ({"model__kind": "average", "model__weights": {"unpooled": 1}}, "'unpooled' is not a family"),
         ({"model__kind": "average", "model__weights": {}}, "some family a weight"),
-        ({"model__kind": "average", "model__weights": {"emax": -1}}, "greater than or equal to 0"),
+        (
+            {"model__kind": "average", "model__weights": {"emax": -1}},
+            "weights.emax: should be greater than or equal to 0",
+        ),
         ({"allocation__target": "med"}, "targets.med: is missing"),
         ({"targets__med": -10}, "targets.med: should be greater than 0"),
     ],
@@ -203,3 +207,16 @@ def test_a_curve_is_added_as_the_docs_say(monkeypatch, dexfem, truths, cli, writ
     path = write(pd.DataFrame({"dose": arms, "change": outcomes}).to_csv(index=False))
     assert "Model: power" in cli("analyse", path, "--better", "higher", "--model", "power", "--plot", "power.png").words
     assert adaptive.simulate(dexfem.changed({"model.kind": "power"}), [truths["linear"]], trials=100)["success"] > 0.9
+
+
+def test_no_claim_goes_beyond_the_data_in_silence():
+    def analysed(means, kind="average", doses=(0, 1, 2, 4), **options):
+        frame = pd.DataFrame({"dose": doses[: len(means)], "n": 30, "mean": means, "sd": 1})
+        return adaptive.analyse(frame, design_with(doses, model__kind=kind, targets__med=0.4), **options)
+
+    assert analysed([0, -0.3, -0.6, -1.2]).continuous_ed95 is None
+    assert analysed([0, 0.8], doses=(0, 10)).continuous_med is None
+    assert "optimal dose, 4, has an outcome" in analysed([0, 0.5, 0.9], "linear")._cautions[0]
+    assert "rests on the model's shape alone" in analysis_summary(analysed([0, 3, 3.5, 4]))
+    assert "no open dose has a benefit of 0.4" in analysis_summary(analysed([0, 0.1, 0.2, 0.9], closed=[4]))
+    assert "threshold was not set for emax" in analysed([0, 0.5, 0.7, 0.8], model="emax").warnings[0]

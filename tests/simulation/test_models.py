@@ -25,7 +25,8 @@ def test_the_choices_are_those_of_each_trials_own_analysis(target, dexfem, truth
     true = dict(zip(design.doses, truth.benefit, strict=True))
     assert results["correct_med"] == np.mean([each.med == 0.8 for each in finals])
     assert results["correct_best"] == np.mean([true[dose] == 16 for dose in best])
-    assert results["benefit_lost"] == pytest.approx(np.mean([16 - true[dose] for dose in chosen[target]]))
+    sought = true[0.8] if target == "med" else 16
+    assert results["benefit_lost"] == pytest.approx(np.mean([max(sought - true[dose], 0) for dose in chosen[target]]))
 
 
 def test_a_study_with_the_model_as_a_factor_shows_what_averaging_buys(dexfem, truths, cli, tmp_path):

@@ -88,6 +88,13 @@ def _draw_benefit(axes: Axes, analysis: Analysis, places: Floats) -> None:
     effective = places[arm], _column(analysis, "benefit")[arm]
     axes.plot(*effective, "o", markersize=13, markerfacecolor="none", markeredgecolor=INK)
     axes.annotate(ed_name(design), effective, (-10, 0), textcoords="offset points", ha="right", va="center")
+    if design.targets.med:
+        axes.axhline(design.targets.med, color=GREY, linewidth=1, linestyle="--")
+    if analysis.med is not None:
+        arm = design.doses.index(analysis.med)
+        least = places[arm], _column(analysis, "benefit")[arm]
+        axes.plot(*least, "s", markersize=13, markerfacecolor="none", markeredgecolor=INK)
+        axes.annotate("MED", least, (-10, 12), textcoords="offset points", ha="right", va="center")
     verdict = "" if analysis.success else ". No dose meets the success criterion"
     axes.set(
         title=f"Benefit over {control_name(design)}, 95% interval{verdict}",

@@ -43,7 +43,9 @@ def drivers(state: State, proposal: Proposal) -> Iterator[str]:
         estimate += f", {was} at the last adaptation, when there were {approved[-1].outcomes}"
     if design.allocation.target == "med":
         estimate += (
-            f", and the MED at {dose_name(design, analysis.med)}" if analysis.med else ", and no dose is the MED"
+            f", and the MED at {dose_name(design, analysis.med)}"
+            if analysis.med
+            else ", and with no MED the aim is the best dose"
         )
     yield f"With {counted(proposal.outcomes, 'outcome')}, {estimate}. The rule {rule_words(design)}."
     shifts = np.subtract(proposal.probabilities, proposal.current)

@@ -76,6 +76,7 @@ def _verdict(analysis: Analysis | None) -> str:
     return (
         f"The trial met its criterion for success. The optimal dose is {dose_name(design, analysis.optimal_dose)}, and "
         f"the {ed_name(design)} is estimated at {dose_name(design, analysis.ed95)}."
+        + (f" The MED is estimated at {dose_name(design, analysis.med)}." if analysis.med else "")
     )
 
 
@@ -115,6 +116,7 @@ def _sensitivity_blocks(found: Sensitivity | None) -> Iterator[Block]:
     summary = checking_text.sensitivity_summary(found)
     yield Paragraph(summary)
     yield checking_text.sensitivity_table(found)
+    yield checking_text.families_table(found)
     caption = (
         "The band at the top is the primary interval. Residuals outside their band suggest errors that are not normal."
     )

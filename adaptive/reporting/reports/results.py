@@ -27,7 +27,8 @@ def dose_response(analysis: Analysis) -> Iterator[Block]:
     design, table = analysis.design, analysis_table(analysis, allocation=False)
     caption = (
         f"Above: {design.outcome.name} for each patient, with the model's curve; {design.outcome.better} is better. "
-        f"Below: each dose's benefit over {control_name(design)}."
+        f"Below: each dose's benefit over {control_name(design)}"
+        f"{', and then the weight of each family of curves' * bool(analysis.model_probabilities)}."
     )
     yield Picture.of(plot_response(analysis), caption, f"The dose–response curve. {analysis_summary(analysis)}")
     meaning = (
