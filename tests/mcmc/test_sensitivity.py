@@ -118,7 +118,7 @@ def test_the_command_says_what_it_could_not_try(cli, write, patients, tmp_path):
     )
     assert "Linear time trend was not tried. It needs a column 'order'" in run.words
     assert "does not reproduce the residuals' skewness" in run.words
-    assert len(list((tmp_path / "fits").glob("*.nc"))) == 9
+    assert len(list((tmp_path / "fits").glob("*.nc"))) == 16
     found = cli(
         "sensitivity",
         write("dose,n,mean,sd\n0,30,0,1\n1,30,1,1\n4,30,1,1\n"),
@@ -128,7 +128,7 @@ def test_the_command_says_what_it_could_not_try(cli, write, patients, tmp_path):
         "b.png",
         "--json",
     ).json
-    assert (len(found["variants"]), "need a file of patients" in found["notes"][0]) == (8, True)
+    assert (len(found["variants"]), "need a file of patients" in found["notes"][0]) == (15, True)
     assert all(each["success"] for each in found["variants"])
 
 

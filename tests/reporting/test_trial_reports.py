@@ -89,7 +89,7 @@ def test_the_final_reports_numbers_are_the_apis(report, tmp_path, dexfem, truths
     assert [number(row[6]) for row in page.rows("Period pain")[1:]] == pytest.approx(
         [arm.odds_ratio for arm in pain.arms[1:]], rel=0.06
     )
-    assert len(page.rows("under other models")) == 12
+    assert len(page.rows("under other models")) == 19
     flow = page.soup.img["alt"]
     assert re.findall(r"Allocated: (\d+)", flow) == [str(arm.randomised) for arm in analysis.arms]
     assert sum(map(int, re.findall(r"no outcome: (\d+)", flow))) == trial.status().replaced > 0

@@ -64,7 +64,8 @@ def test_a_backups_site_does_not_randomise_and_prescriptions_are_numbered(app, v
     expect(nurse.page.get_by_role("alert")).to_contain_text("This is a backup")
     copy.restore(last=8, **WHY)
     nurse.enter_patient("A")
-    nurse.press("Confirm and randomise")
+    expect(nurse.page.get_by_role("alert")).to_contain_text("can't be accounted for")
+    submit(nurse, None, "Confirm and randomise", ["I have checked"])
     expect(nurse.page.locator("#sequence")).to_have_text("9")
     nurse.look("numbered_prescription")
 
@@ -96,7 +97,8 @@ def test_an_event_is_corrected_and_not_doubled(app, visit):
     nurse.press(f"Correct {name}", "link")
     nurse.look("correct_event")
     assert "Give a reason" in submit(nurse, None, "Save the correction", Date_of_onset=TODAY + timedelta(1))
-    submit(nurse, None, "Save the correction", Reason="Wrong day")
+    assert "changes from Rash" in submit(nurse, None, "Save the correction", Reason="Wrong day")
+    nurse.press("It is right: save it")
     assert exported(app.trial, "events")[["event_id", "onset", "serious"]].to_numpy().tolist() == [
         [name, str(TODAY + timedelta(1)), "yes"]
     ]
