@@ -10,18 +10,21 @@ import math
 import os
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 from numba.core import event
-from numba.extending import lower_builtin, register_jitable, type_callable
+from numba.extending import lower_builtin, overload, register_jitable, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_SIGNS_OF_COMPILED_CODE = (b"kernel\n", b"kernel_for", b"(NamedTuple)", b"Record)", b"class Record", b"lower_builtin")
+_VERSIONS: dict[object, dict[object, Callable[..., Any]]] = {}
 
 
 def kernel(function: Function) -> Function:
@@ -48,6 +51,36 @@ def entry_kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = previous
+
+
+def generic_kernel(declared: Function) -> Function:
+    """A job that has a kernel for each type of its first argument. The choice is made when it is compiled."""
+    versions: dict[object, Callable[..., Any]] = {}
+
+    @wraps(declared)
+    def generic(*arguments: Any) -> Any:
+        return versions[_type_key(numba.typeof(arguments[0]))](*arguments)
+
+    choose = overload(generic, _OPTIONS | {"no_cfunc_wrapper": True}, strict=False, inline="always")
+    choose(lambda *types: versions[_type_key(types[0])])
+    _VERSIONS[generic] = versions
+    return cast(Function, generic)
+
+
+def kernel_for(generic: Callable[..., Any], first: type) -> Callable[[Function], Function]:
+    """The version of a generic kernel for a named tuple, a record or an array. It is spliced into its callers."""
+
+    def register(function: Function) -> Function:
+        _VERSIONS[generic][first._dtype.names if hasattr(first, "_dtype") else first] = function
+        return function
+
+    return register
+
+
+def _type_key(of: Any) -> object:
+    if isinstance(of, numba.types.Record):
+        return tuple(name for name, _ in of.members)
+    return np.ndarray if isinstance(of, numba.types.Array) else of.instance_class
 
 
 def sqrt(value: float) -> float:
@@ -86,7 +119,7 @@ def source_digest() -> str:
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes().replace(b"\r\n", b"\n")
-        if any(sign in source for sign in (b"kernel\n", b"(NamedTuple)", b"Record)", b"class Record", b"def kernel")):
+        if any(sign in source for sign in _SIGNS_OF_COMPILED_CODE):
             digest.update(source)
     return digest.hexdigest()[:16]
 

@@ -10,8 +10,8 @@ from adaptive.allocation import interim
 from adaptive.allocation.policy import policy_of
 from adaptive.arrays import Integers
 from adaptive.design.design import Design, listed
-from adaptive.models.prior import prior_of
-from adaptive.models.summary import Summary
+from adaptive.models.fitting import prior_of
+from adaptive.models.summary import AnySummary
 
 Stop = Literal["success", "futility"]
 
@@ -36,7 +36,7 @@ class Decision:
 
 def decide(
     design: Design,
-    summary: Summary,
+    summary: AnySummary,
     covariates: int,
     randomised: Integers,
     closed: Sequence[bool],

@@ -9,11 +9,11 @@ from adaptive.allocation.policy import BEST_DOSE, ED95_POSTERIOR, ED95_VARIANCE,
 from adaptive.allocation.shares import share_out
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.compiled import entry_kernel, kernel
-from adaptive.models.fitting import benefit_cdf, find_covariances, fit
-from adaptive.models.posterior import Overall, Posterior, Regression, empty_posterior, empty_regression
-from adaptive.models.prior import Prior
+from adaptive.models.events.structures import AnyPosterior, AnyPrior, AnyRegression
+from adaptive.models.fitting import benefit_cdf, find_covariances, fit, room_for_fit
+from adaptive.models.posterior import Overall
 from adaptive.models.ranking import Draws, Ranking, fixed_draws, rank_doses
-from adaptive.models.summary import Summary, has_comparison
+from adaptive.models.summary import AnySummary, has_comparison
 from adaptive.models.targets import estimated_effective_dose, first_to_reach
 
 FEWEST_OUTCOMES = 4
@@ -26,7 +26,7 @@ CONTINUE, STOP_FOR_SUCCESS, STOP_FOR_FUTILITY = range(3)
 class TrialState(NamedTuple):
     """What a trial knows, by arm. The interim step updates `closed` and `probabilities`."""
 
-    summary: Summary
+    summary: AnySummary
     randomised: Integers
     closed: Flags
     probabilities: Floats
@@ -35,8 +35,8 @@ class TrialState(NamedTuple):
 class Workspace(NamedTuple):
     """Arrays that the interim step fills afresh each time."""
 
-    posterior: Posterior
-    regression: Regression
+    posterior: AnyPosterior
+    regression: AnyRegression
     ranking: Ranking
     draws: Draws | None  # for a rule that needs none, no code for them is compiled
     weights: Floats
@@ -51,12 +51,13 @@ class Verdict(NamedTuple):
     cap_relaxed: bool
 
 
-def empty_workspace(prior: Prior, policy: Policy, covariates: int) -> Workspace:
+def empty_workspace(prior: AnyPrior, policy: Policy, covariates: int) -> Workspace:
     """Room for interim steps under this prior and policy."""
     arms = int(policy.arms)
+    regression, posterior = room_for_fit(prior, arms, covariates)
     return Workspace(
-        posterior=empty_posterior(prior),
-        regression=empty_regression(arms, covariates),
+        posterior=posterior,
+        regression=regression,
         ranking=Ranking.new(),
         draws=fixed_draws(arms, int(policy.draws)) if policy.draws else None,
         weights=np.zeros(arms),
@@ -72,7 +73,7 @@ def starting_probabilities(policy: Policy) -> Floats:
 
 
 @entry_kernel
-def interim_step(prior: Prior, policy: Policy, covariates: int, state: TrialState, space: Workspace) -> Verdict:
+def interim_step(prior: AnyPrior, policy: Policy, covariates: int, state: TrialState, space: Workspace) -> Verdict:
     """Fit the outcomes so far, apply the stopping rules and set the probabilities. It never refuses data."""
     summary, randomised, closed, probabilities = state
     posterior, regression, ranking, draws, weights, flags = space
@@ -119,7 +120,7 @@ def _weigh_as_before(closed: Flags, probabilities: Floats, weights: Floats) -> b
 
 
 @kernel
-def _apply_stopping_rules(rules: Policy, posterior: Posterior, closed: Flags, drop: Flags) -> int:
+def _apply_stopping_rules(rules: Policy, posterior: AnyPosterior, closed: Flags, drop: Flags) -> int:
     """Futility comes first. Dropping every open dose counts as futility, and closes none."""
     all_futile, all_dropped, success = True, True, False
     for arm in range(1, len(closed)):
@@ -137,13 +138,13 @@ def _apply_stopping_rules(rules: Policy, posterior: Posterior, closed: Flags, dr
 
 
 @kernel
-def _is_below(posterior: Posterior, arm: int, margin: float, threshold: float) -> bool:
+def _is_below(posterior: AnyPosterior, arm: int, margin: float, threshold: float) -> bool:
     return threshold > 0 and 1 - benefit_cdf(posterior, arm, margin) < threshold
 
 
 @kernel
 def _rank_for_target(
-    policy: Policy, posterior: Posterior, closed: Flags, draws: Draws | None, ranking: Ranking
+    policy: Policy, posterior: AnyPosterior, closed: Flags, draws: Draws | None, ranking: Ranking
 ) -> None:
     """The chance that no dose is the MED goes to the best dose of the mean curve."""
     if draws is None:
@@ -186,7 +187,7 @@ def _weigh_by_rule(
 
 @kernel
 def _gain(posterior: Overall, target: int, arm: int) -> float:
-    """Cov(θ_target, θ_arm)² / (Var θ_arm + E σ²): what one more patient on `arm` teaches about `target`."""
+    """Cov(θ_target, θ_arm)² / (Var θ_arm + a patient's variance): what one more on `arm` teaches about `target`."""
     covariance = posterior.response_covariance
-    gain: float = covariance[target, arm] ** 2 / (covariance[arm, arm] + posterior.residual_variance)
+    gain: float = covariance[target, arm] ** 2 / (covariance[arm, arm] + posterior.patient_variance[arm])
     return gain

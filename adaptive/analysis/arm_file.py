@@ -205,7 +205,7 @@ def _percent_factor(table: Table, design: Design, mean: Column, sd: Floats) -> f
     example = next((shown(cell) for cell in mean.cells if split_unit(cell)[1] == "%"), None)
     if not example or design.outcome.unit or np.isnan(sd).all():
         return 1.0
-    if (factor := percent_factor(float(np.nanmean(sd)), design.outcome.sd)) is None:
+    if (factor := percent_factor(float(np.nanmean(sd)), design.outcome.planning_sd)) is None:
         raise InputError(f"{table.source}, column '{mean.header}': {percent_in_doubt(example)}")
     if factor != 1:
         table.note("The percentages were then divided by 100, since the design's SD is a fraction.")

@@ -1,9 +1,13 @@
 """From a trial's data to its analysis."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
 
 from adaptive.allocation.decision import Decision, decide
 from adaptive.analysis.data import TrialData
+from adaptive.analysis.event_checks import event_checks
 from adaptive.analysis.lack_of_fit import lack_of_fit
 from adaptive.analysis.model_checks import model_checks
 from adaptive.analysis.raw_means import raw_margin
@@ -12,7 +16,7 @@ from adaptive.design.design import Design, listed
 from adaptive.design.families import AVERAGE
 from adaptive.errors import InputError
 from adaptive.models.estimates import Estimates, estimate
-from adaptive.models.summary import has_comparison
+from adaptive.models.summary import Summary, has_comparison
 
 _NOT_COMPARED = (
     "There are no {} outcomes yet, so every benefit rests on the prior and the other arms. Until there are, the trial "
@@ -33,7 +37,8 @@ def analyse_data(
     decision = decide(design, data.summary, data.interim_terms, data.randomised, was_closed, current)
     is_compared = has_comparison(data.summary.n)
     cautions = [_NOT_COMPARED.format("active doses'" if data.summary.n[0] else "placebo")] * (not is_compared)
-    cautions += [words for _, words in model_checks(design, data, estimates.benefit)]
+    checks = event_checks(design, data) if design.outcome._events else model_checks(design, data, estimates.benefit)
+    cautions += [words for _, words in checks]
     success = is_compared and bool(estimates.p_benefit[estimates.optimal] > design.success.threshold)
     cautions += [_UNTRIED.format(design.doses[estimates.optimal])] * (success and not data.summary.n[estimates.optimal])
     cautions += lack_of_fit(design, data, estimates)
@@ -61,22 +66,45 @@ def analyse_data(
 def _arm(
     arm: int, design: Design, data: TrialData, estimates: Estimates, decision: Decision, closed: Sequence[bool]
 ) -> Arm:
-    count, raw_mean = int(data.summary.n[arm]), float(design.outcome.sign * data.summary.mean[arm, 0])
-    margin = raw_margin(count, data.arm_sd[arm]) if count > 1 else 0.0
+    compared: dict[str, Any] = {
+        name: float(found[arm]) for name in _COMPARISONS if arm and (found := getattr(estimates, name)) is not None
+    }
     return Arm(
         dose=design.doses[arm],
-        n=count,
+        n=int(data.summary.n[arm]),
         randomised=int(data.randomised[arm]),
         closed=closed[arm],
-        raw_mean=raw_mean if count else None,
-        raw_lower=raw_mean - margin if count > 1 else None,
-        raw_upper=raw_mean + margin if count > 1 else None,
+        **_raw(arm, design, data),
+        measures=_measures(arm, design, estimates),
         mean=float(estimates.mean[arm]),
         mean_lower=float(estimates.mean_lower[arm]),
         mean_upper=float(estimates.mean_upper[arm]),
         next_probability=decision.probabilities[arm],
-        **{name: float(found[arm]) for name in _COMPARISONS if arm and (found := getattr(estimates, name)) is not None},
+        **compared,
     )
+
+
+def _raw(arm: int, design: Design, data: TrialData) -> dict[str, Any]:
+    summary, count, outcome = data.summary, int(data.summary.n[arm]), design.outcome
+    if isinstance(summary, Summary):
+        mean = float(outcome.sign * summary.mean[arm, 0])
+        if count < 2:
+            return {"raw_mean": mean if count else None}
+        margin = raw_margin(count, data.arm_sd[arm])
+        return {"raw_mean": mean, "raw_lower": mean - margin, "raw_upper": mean + margin}
+    events, exposure = round(summary.events[arm]), float(summary.exposure[arm])
+    found: dict[str, Any] = {"events": events, "raw_mean": None}
+    found["exposure"] = exposure if outcome._event_kind.has_exposure else None
+    if not exposure:
+        return found
+    lower, upper = outcome._event_kind.link.exact_interval(events / outcome.dispersion, exposure / outcome.dispersion)
+    return found | {"raw_mean": events / exposure, "raw_lower": float(lower), "raw_upper": float(upper)}
+
+
+def _measures(arm: int, design: Design, estimates: Estimates) -> dict[str, tuple[float, float, float]]:
+    kind = design.outcome._events
+    own = [each.key for each in (kind.measures(design.outcome) if kind else ()) if arm or not each.is_comparison]
+    return {key: tuple(estimates.measures[key][:, arm].tolist()) for key in own}
 
 
 def _warnings(design: Design, data: TrialData, estimates: Estimates) -> Iterator[str]:
@@ -93,6 +121,7 @@ def _warnings(design: Design, data: TrialData, estimates: Estimates) -> Iterator
 
 def _confounded(data: TrialData, estimates: Estimates) -> Iterator[str]:
     """A covariate that never varies within an arm can be told from the dose only by the prior."""
-    for place, term in enumerate(data.terms):
-        if not estimates.dropped[place] and data.summary.scatter[place + 1, place + 1] == 0:
+    _, first, arm = np.unique(data.observed.arm, return_index=True, return_inverse=True)
+    for term, dropped, values in zip(data.terms, estimates.dropped, data.observed.covariates.T, strict=True):
+        if not dropped and (values == values[first][arm]).all():
             yield f"Covariate '{term}' varies only between arms, so it takes up part of the dose effect."

@@ -10,7 +10,7 @@ import numpy as np
 from adaptive.arrays import Floats, Integers
 from adaptive.design.design import Design
 from adaptive.mcmc.regression import Observations
-from adaptive.models.summary import Summary, add_patients, empty_summary
+from adaptive.models.summary import AnySummary, EventSummary, Summary, add_patients, empty_summary
 
 
 class Term(NamedTuple):
@@ -27,7 +27,7 @@ class TrialData:
     The first `interim_terms` of the terms are covariates; time terms follow.
     """
 
-    summary: Summary
+    summary: AnySummary
     observed: Observations
     randomised: Integers
     interim_terms: int = 0
@@ -36,13 +36,19 @@ class TrialData:
     with_trend: Callable[[str], "TrialData"] | None = None
     """Gives the same patients with another time trend, or raises InputError."""
     arm_sd: Floats = field(kw_only=True)
-    """NaN for an arm of fewer than two."""
+    """NaN for an arm of fewer than two, and for events."""
     name_of: Callable[[int], str] = str
     """From a row of `observed` to its patient, in words."""
     doubts: tuple[str, ...] = ()
     """Warnings on the readings behind the outcomes."""
     is_planned: bool = True
     """False if the design's SD came from these data."""
+
+    @property
+    def moments(self) -> Summary:
+        """The summary, for code that is about continuous outcomes alone."""
+        assert isinstance(self.summary, Summary)
+        return self.summary
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -58,27 +64,58 @@ def from_patients(
     time_terms: Sequence[Term] = (),
     notes: Sequence[str] = (),
     name_of: Callable[[int], str] | None = None,
+    exposure: Floats | None = None,
 ) -> TrialData:
-    """From one entry for each patient randomised. Those with a NaN anywhere count only as randomised."""
+    """From one entry for each patient randomised. Those with a NaN anywhere count only as randomised.
+
+    Where outcomes are events, `exposure` is in months, or one for a binary outcome.
+    """
     terms = [*covariates, *time_terms]
     values = np.column_stack([design.outcome.sign * outcomes, *(term.values for term in terms)])
-    complete = ~np.isnan(values).any(axis=1)
-    summary = empty_summary(len(design.doses), len(terms))
-    add_patients(summary, arms[complete].astype(np.int64), np.ascontiguousarray(values[complete]))
-    randomised = np.bincount(arms, minlength=len(design.doses)).astype(np.int64)
-    labels = tuple(term.label for term in terms)
-    observed = Observations(arms[complete], outcomes[complete], values[complete, 1:], labels, np.ones(complete.sum()))
-    deviations = values[complete, 0] - summary.mean[observed.arm, 0]
-    squares = np.bincount(observed.arm, deviations**2, len(design.doses))
+    complete, count = ~np.isnan(values).any(axis=1), len(design.doses)
+    exposure = None if exposure is None else exposure[complete]
+    labels, ones = tuple(term.label for term in terms), np.ones(complete.sum())
+    observed = Observations(arms[complete], outcomes[complete], values[complete, 1:], labels, ones, exposure=exposure)
+    summary, arm_sd = (
+        _events(count, observed) if design.outcome._events else _moments(count, observed, values[complete])
+    )
     return TrialData(
         summary,
         observed,
-        randomised,
+        np.bincount(arms, minlength=count).astype(np.int64),
         len(covariates),
         tuple(notes),
-        arm_sd=np.sqrt(squares / np.where(summary.n > 1, summary.n - 1, np.nan)),
+        arm_sd=arm_sd,
         name_of=partial(_name, name_of, np.flatnonzero(complete)),
     )
+
+
+def _moments(arms: int, observed: Observations, values: Floats) -> tuple[AnySummary, Floats]:
+    summary = empty_summary(arms, len(observed.terms))
+    add_patients(summary, observed.arm.astype(np.int64), np.ascontiguousarray(values))
+    squares = np.bincount(observed.arm, (values[:, 0] - summary.mean[observed.arm, 0]) ** 2, arms)
+    return summary, np.sqrt(squares / np.where(summary.n > 1, summary.n - 1, np.nan))
+
+
+def _events(arms: int, observed: Observations, by_patient: bool = True) -> tuple[AnySummary, Floats]:
+    assert observed.exposure is not None
+    n, events, exposure = (
+        np.bincount(observed.arm, each, arms).astype(float)
+        for each in (observed.count, observed.value, observed.exposure)
+    )
+    rows = np.column_stack([observed.arm, observed.value, observed.exposure, observed.covariates]).astype(float)
+    used = np.array([len(rows) * by_patient], np.int64)
+    return EventSummary(n.astype(np.int64), events, exposure, np.ascontiguousarray(rows), used), np.full(arms, np.nan)
+
+
+def from_arm_events(count: Integers, events: Floats, exposure: Floats, notes: Sequence[str] = ()) -> TrialData:
+    """From each arm's n, events and exposure, which for a binary outcome is its n."""
+    arms = np.flatnonzero(count)
+    observed = Observations(
+        arms, events[arms], np.empty((len(arms), 0)), (), count[arms].astype(float), exposure=exposure[arms]
+    )
+    summary, arm_sd = _events(len(count), observed, by_patient=False)
+    return TrialData(summary, observed, summary.n.copy(), notes=tuple(notes), by_patient=False, arm_sd=arm_sd)
 
 
 def _name(name_of: Callable[[int], str] | None, places: Integers, row: int) -> str:

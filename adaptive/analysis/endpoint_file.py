@@ -45,6 +45,9 @@ def endpoint_design(design: Design, endpoint: Endpoint) -> Design:
     changes: dict[str, object] = {"outcome.name": endpoint.name, "outcome.better": endpoint.better}
     changes |= {"outcome.sd": endpoint.sd or 1e30, "success.margin": 0, "stopping": {}}
     changes |= {"targets": {}, "allocation.target": "ed95"}
+    if kind := design.outcome._events:
+        defaults = type(design.outcome).model_fields
+        changes |= {f"outcome.{key}": defaults[key].default for key in ("kind", *kind.design_keys)} | {"looks": {}}
     return design.changed(
         changes | ({} if endpoint.adjusted else {"outcome.covariates": (), "outcome.categorical": ()})
     )

@@ -154,13 +154,13 @@ def _design_from_data(table: Table, provisional: Design) -> tuple[Design, TrialD
     name = "Outcome" if arm_file.holds_arms(table, provisional) else provisional.columns.outcome
     design = provisional.changed({"name": Path(table.source).name, "doses": doses, "outcome.name": name})
     data = _reduce(table, design)
-    count, mean, scatter = data.summary
-    sd = least_squares(data.summary if design.outcome.categorical else Summary(count, mean[:, :1], scatter[:1, :1])).sd
+    count, mean, scatter = data.moments
+    sd = least_squares(data.moments if design.outcome.categorical else Summary(count, mean[:, :1], scatter[:1, :1])).sd
     if count.any() and not sd > 0:
         raise InputError(f"{table.source}: the outcome never varies within an arm, so give --design with outcome.sd.")
     design = design.changed({"outcome.sd": sd if count.any() else 1})
     note = (
         f"With no design file, the doses ({listed(doses)}; the first is the control) and the planning SD "
-        f"({design.outcome.sd:.3g}) come from the data, and every other setting is the default."
+        f"({design.outcome.planning_sd:.3g}) come from the data, and every other setting is the default."
     )
     return design, replace(data, notes=(note, *dict.fromkeys(data.notes)), is_planned=False)

@@ -25,11 +25,12 @@ def exact_fit(design: Design, data: TrialData, seed: int) -> Fit:
         draw_posterior(design, data.summary, _CHAINS * _DRAWS, np.random.default_rng(seed)),
         design.outcome.sign,
     )
+    mean, kind = sign * drawn.mean, design.outcome._events
     variables = {
-        "mean": (["dose"], sign * drawn.mean),
+        "mean": (["dose"], kind.link.inverse(mean) if kind else mean),
         "benefit": (["dose"], drawn.benefit),
         "coefficient": (["term"], sign * drawn.coefficient),
-        "residual_sd": ([], drawn.residual_sd),
+        **({} if drawn.residual_sd is None else {"residual_sd": ([], drawn.residual_sd)}),
     }
     posterior = xr.Dataset(
         {

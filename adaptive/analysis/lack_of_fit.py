@@ -50,7 +50,9 @@ def _outweighed(design: Design, data: TrialData) -> Iterator[str]:
 
 def _arms_missed(design: Design, data: TrialData, estimates: Estimates) -> Iterator[str]:
     """Each arm's mean, adjusted for the covariates, against what the fit predicts of another arm like it."""
-    counts, raw = data.summary.n, least_squares(data.summary)
+    if design.outcome._events:
+        return
+    counts, raw = data.summary.n, least_squares(data.moments)
     if not raw.sd > 0:
         return
     seen = np.flatnonzero(counts)

@@ -27,12 +27,12 @@ _CONFLICT = 0.01
 
 def model_checks(design: Design, data: TrialData, benefit: Floats) -> Iterator[tuple[Check, str]]:
     """Each warning with its check. `benefit` is the model's, by arm. Wild values are left out of the other checks."""
-    observed, fit, arm_sd = data.observed, least_squares(data.summary), data.arm_sd
+    observed, fit, arm_sd = data.observed, least_squares(data.moments), data.arm_sd
     counts, residuals, arms = data.summary.n, None, observed.arm
     yield from (("wild value", words) for words in data.doubts)
     if data.by_patient:
         values = np.column_stack([observed.value, observed.covariates])
-        wild = wild_outcomes(len(design.doses), arms, values, design.outcome.sd if data.is_planned else None)
+        wild = wild_outcomes(len(design.doses), arms, values, design.outcome.planning_sd if data.is_planned else None)
         yield from (("wild value", words) for words in doubts_about("The outcome", observed.value, data.name_of, wild))
         arms, values = arms[~wild], values[~wild]
         fit = least_squares_of(len(design.doses), arms, values)
@@ -44,7 +44,7 @@ def model_checks(design: Design, data: TrialData, benefit: Floats) -> Iterator[t
         yield "unequal spread", words
     if data.is_planned and (words := _far_from_plan(design, fit)):
         yield "planning SD", words
-    if words := _moved_by_prior(design, least_squares(data.summary), benefit):
+    if words := _moved_by_prior(design, least_squares(data.moments), benefit):
         yield "prior", words
 
 
@@ -114,7 +114,7 @@ def _distances_differ(arms: Integers, residuals: Floats) -> bool:
 
 
 def _far_from_plan(design: Design, fit: LeastSquares) -> str:
-    ratio = fit.sd / design.outcome.sd
+    ratio = fit.sd / design.outcome.planning_sd
     if fit.dof < 1 or 1 / _PLANNING_RATIO < ratio < _PLANNING_RATIO or (ratio == 0 and fit.dof < 5):
         return ""
     if (chdtrc if ratio > 1 else chdtr)(fit.dof, fit.dof * ratio**2) > _SIGNIFICANCE / 2:

@@ -32,6 +32,7 @@ class Outcomes:
     baseline: Floats | None = None
     readings: Readings | None = None
     notes: list[str] = field(default_factory=list)
+    exposure: Floats | None = None  # with it, `value` is her events
 
     def on_first_rows(self, patients: Flags) -> Flags:
         """From a mark for each patient to a mark on her first row."""
@@ -42,6 +43,8 @@ class Outcomes:
 
 def has_outcomes(table: Table, design: Design) -> bool:
     """Whether the table has the outcome in one of the three layouts."""
+    if kind := design.outcome._events:
+        return kind.reader.is_in(table, design)
     return bool(table.find(design.columns.outcome) or is_long(table, design) or _wide(table, design))
 
 
@@ -56,6 +59,9 @@ def read_outcomes(table: Table, design: Design) -> Outcomes:
     if patients:
         remedy = "Keep one row a patient: pick rows with --where, or leave one out with --skip-row."
         reject_repeats(table, patients, read_labels(table, patients).codes, remedy)
+    if kind := design.outcome._events:
+        values, exposure, column = kind.reader.read(table, design)
+        return Outcomes(rows, rows, values, {"with no outcome": np.isnan(values)}, column, exposure=exposure)
     if not table.find(names.outcome) and (columns := _wide(table, design)):
         return outcomes_of_cycles(table, design, read_wide(table, columns, scale))
     (column,) = table.require((names.outcome, OUTCOME_REMEDY))
@@ -66,7 +72,7 @@ def read_outcomes(table: Table, design: Design) -> Outcomes:
 def is_long(table: Table, design: Design) -> bool:
     names = design.columns
     has_own = table.find(names.outcome) and header_key(names.outcome) != header_key(names.value)
-    return bool(table.find(names.stage) and table.find(names.cycle) and not has_own)
+    return bool(table.find(names.stage) and table.find(names.cycle) and not has_own and not design.outcome._events)
 
 
 def _wide(table: Table, design: Design) -> dict[tuple[str, int], Column]:

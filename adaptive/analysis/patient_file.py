@@ -46,6 +46,7 @@ def read_patients(table: Table, design: Design, outcomes: Outcomes | None = None
         of_randomised(trend),
         [*table.findings.notes, *outcomes.notes, *_left_out(table, outcomes, covariates)],
         row_namer(table, patients, outcomes.first_row[randomised]),
+        None if outcomes.exposure is None else outcomes.exposure[randomised],
     )
     return replace(
         data, with_trend=partial(_read_with_trend, table, design), doubts=_coded_readings(table, patients, outcomes)

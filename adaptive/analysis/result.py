@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _CONTINUOUS = ("continuous_ed95", "continuous_med")
+_OPTIONAL = ("p_med", "p_phase3", "events", "exposure")
+_ENDS = ("", "_lower", "_upper")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +48,12 @@ class Arm:
     """Pr(this is the smallest dose with a benefit of `targets.med`), if the design has that."""
     p_phase3: float | None = None
     """The chance that a confirmatory trial succeeds, if the design has `targets.phase3_patients`."""
+    events: int | None = None
+    """For a binary, count or time outcome, whose means are probabilities or events a month."""
+    exposure: float | None = None
+    """Months, for a count or time outcome."""
+    measures: dict[str, tuple[float, float, float]] = field(default_factory=dict, hash=False)
+    """Such as `odds_ratio`: the estimate, and its lower and upper 95% limits."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +64,8 @@ class Analysis:
     arms: tuple[Arm, ...]
     ed95: float
     optimal_dose: float
-    residual_sd: float
+    residual_sd: float | None
+    """None unless the outcome is continuous."""
     success: bool
     adjusted_for: tuple[str, ...]
     held: bool
@@ -107,6 +116,7 @@ class Analysis:
         """What `--json` prints. An SD that is infinite, as with two outcomes, is None."""
         arms = [{key: _finite(value) for key, value in arm.items()} for arm in self._arm_records()]
         arms[0] = {key: value for key, value in arms[0].items() if value is not None or key.startswith("raw_")}
+        outcome = self.design.outcome
         return {
             "arms": arms,
             "ed95": self.ed95,
@@ -114,7 +124,8 @@ class Analysis:
             "residual_sd": _finite(self.residual_sd),
             "success": self.success,
             "threshold": self.design.success.threshold,
-            "planning_sd": self.design.outcome.sd,
+            "planning_sd": outcome.sd,
+            **({"kind": outcome.kind, "planning_control": outcome.control} if outcome._events else {}),
             "adjusted_for": list(self.adjusted_for),
             "held": self.held,
             "stop": self.stop,
@@ -125,9 +136,13 @@ class Analysis:
         }
 
     def _arm_records(self) -> list[dict[str, Any]]:
-        """Without the targets that the design doesn't ask for."""
-        unused = [name for name in ("p_med", "p_phase3") if getattr(self.arms[-1], name) is None]
-        return [{key: value for key, value in asdict(arm).items() if key not in unused} for arm in self.arms]
+        """Without what the design doesn't ask for, and with a key for each limit of a measure."""
+        unused = ["measures", *(name for name in _OPTIONAL if getattr(self.arms[-1], name) is None)]
+        return [
+            {key: value for key, value in asdict(arm).items() if key not in unused}
+            | {key + end: value for key, three in arm.measures.items() for end, value in zip(_ENDS, three, strict=True)}
+            for arm in self.arms
+        ]
 
     def to_frame(self) -> "pd.DataFrame":
         """The arms as a table indexed by dose."""
@@ -138,12 +153,12 @@ class Analysis:
 
 def restored_analysis(design: Design, stored: dict[str, Any]) -> Analysis:
     """The reverse of `Analysis.to_dict`."""
-    arms = [Arm(**stored["arms"][0])]
-    arms += [Arm(**arm | {"benefit_sd": _infinite(arm["benefit_sd"])}) for arm in stored["arms"][1:]]
+    arms = [_restored_arm(design, stored["arms"][0])]
+    arms += [_restored_arm(design, arm | {"benefit_sd": _infinite(arm["benefit_sd"])}) for arm in stored["arms"][1:]]
     return Analysis(
         design=design,
         arms=tuple(arms),
-        residual_sd=_infinite(stored["residual_sd"]),
+        residual_sd=None if design.outcome._events else _infinite(stored["residual_sd"]),
         adjusted_for=tuple(stored["adjusted_for"]),
         warnings=tuple(stored["warnings"]),
         **{key: stored[key] for key in ("ed95", "optimal_dose", "success", "held", "stop")},
@@ -152,6 +167,13 @@ def restored_analysis(design: Design, stored: dict[str, Any]) -> Analysis:
         continuous_ed95=_interval(stored.get("continuous_ed95")),
         continuous_med=_interval(stored.get("continuous_med")),
     )
+
+
+def _restored_arm(design: Design, stored: dict[str, Any]) -> Arm:
+    kind, left = design.outcome._events, dict(stored)
+    keys = [each.key for each in (kind.measures(design.outcome) if kind else ()) if each.key in stored]
+    measures = {key: tuple(left.pop(key + end) for end in _ENDS) for key in keys}
+    return Arm(**left, measures=measures)
 
 
 def _interval(stored: dict[str, Any] | None) -> DoseInterval | None:

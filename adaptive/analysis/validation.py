@@ -176,7 +176,7 @@ def _wrong_choices(analysis: Analysis) -> Iterator[str]:
         np.array([getattr(arm, name) or 0.0 for arm in analysis.arms]) for name in ("benefit", "p_benefit")
     )
     fraction, best = design.model.ed_percent / 100, evidence[~closed].max()
-    ties = np.outer([-1, 0, 1], np.arange(len(benefit))) * 1e-8 * design.outcome.sd
+    ties = np.outer([-1, 0, 1], np.arange(len(benefit))) * 1e-8 * design.outcome.planning_sd
     if design.doses.index(analysis.ed95) not in effective_arm(benefit + ties, closed, fraction):
         yield "ed95"
     if (

@@ -37,7 +37,7 @@ class DummyData:
         """By column. Covariates are constant, so that the fit drops them and matches the simulator's."""
         design, generator = self._design, self._generator(number, _SECONDARY)
         values: dict[str, object] = {name: 0 for name in design.outcome.covariates if not design.is_baseline(name)}
-        improvement = design.outcome.sign * outcome / design.outcome.sd
+        improvement = design.outcome.sign * outcome / design.outcome.planning_sd
         for endpoint in design.secondary:
             values[endpoint.header] = _secondary(endpoint, 0.6 * improvement + 0.8 * generator.normal())
         return values

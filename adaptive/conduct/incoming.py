@@ -68,7 +68,7 @@ def has_cycle_rows(table: Table, design: Design) -> bool:
 def _check_readings(table: Table, design: Design, items: list[Item]) -> None:
     """A limit that the design only implies may be overstepped a little, as by an assay near zero: that is a query."""
     lowest, highest = design.reading_limits
-    floor = lowest - _SLACK_SDS * design.outcome.sd * (design.checks.minimum is None)
+    floor = lowest - _SLACK_SDS * design.outcome.planning_sd * (design.checks.minimum is None)
     for item in items:
         if item.value is not None and not floor <= item.value <= highest:
             table.reject_row(

@@ -64,9 +64,10 @@ def predict_success(state: State, seed: int) -> Prediction:
             counted=future.counted,
             simulated=future.simulated,
         )
+        assert drawn.residual_sd is not None
         noise = drawn.residual_sd[runs, None] * generator.standard_normal((_BATCH, len(values)))
         noise += drawn.coefficient[runs] @ np.nan_to_num(values[:, 1:] - seen.mean(axis=0))[:, drawn.kept].T
-        found = run_course(design, course, generator.random(noise.shape), noise, drawn.mean[runs])
+        found = run_course(design, course, generator.random(noise.shape), drawn.mean[runs, None] + noise[..., None])
         shares.append(np.mean(found.evidence > design.success.threshold))
     error = float(np.std(shares, ddof=1) / math.sqrt(_BATCHES))
     return Prediction(float(np.mean(shares)), error, _BATCHES * _BATCH, future.to_come, future.rate)

@@ -98,7 +98,7 @@ class _Rehearsal:
 
     def __init__(self, trial: Trial, case: Case) -> None:
         self._trial, self._case, self._patients = trial, case, SimulatedPatients(case)
-        self._dummy = DummyData(case.design, case.seed, case.scenario.sd)
+        self._dummy = DummyData(case.design, case.seed, case.scenario.sd or case.design.outcome.planning_sd)
         self._start = self._state.first_day
 
     @property

@@ -132,7 +132,7 @@ class Revision:
         """Exports round what they work out, and the readings too."""
         half_digit, sd = (
             0.5 * 10.0 ** min(int(Decimal(repr(written)).normalize().as_tuple().exponent), 0),
-            self._design.outcome.sd,
+            self._design.outcome.planning_sd,
         )
         allowed = min(max(half_digit, _LEAST_ROUNDING * sd), _MOST_ROUNDING * sd)
         return abs(exact - written) <= allowed + _SINGLE_PRECISION * abs(exact)

@@ -150,7 +150,7 @@ def _check_load(state: State, entry: Entry) -> str | None:
 
 
 def _check_adaptation(state: State, entry: Entry) -> str | None:
-    stored, sd = entry.details, state.design.outcome.sd
+    stored, sd = entry.details, state.design.outcome.planning_sd
     expected = {"points": state.due, "randomised": len(state.patients), "current": state.probabilities}
     if state.stopped or not (state.due or entry.reason) or any(stored[key] != expected[key] for key in expected):
         return "the adaptation does not fit the trial as it stood"

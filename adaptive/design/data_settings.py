@@ -28,6 +28,8 @@ class Columns(Settings):
     randomised: Name = "randomised"
     withdrawn: Name = "withdrawn"
     adherence: Name | None = None
+    exposure: Name = "exposure"
+    event: Name = "event"
 
 
 def _as_pairs(labels: Any) -> Any:

@@ -9,15 +9,15 @@ from pydantic import Field, StrictBool
 
 from adaptive.design.data_settings import Checks, Columns, Cycles, Data
 from adaptive.design.endpoints import Better as Better
-from adaptive.design.endpoints import Endpoint, Levels, level_conflicts
+from adaptive.design.endpoints import Endpoint
 from adaptive.design.model import Model as Model
 from adaptive.design.model import Targets
+from adaptive.design.outcome import Outcome as Outcome
 from adaptive.design.settings import (
     FILE_FORMAT,
     Conflicts,
     Count,
     FormatVersion,
-    Name,
     NonNegative,
     Number,
     Positive,
@@ -28,46 +28,10 @@ from adaptive.design.settings import (
 from adaptive.errors import InputError
 from adaptive.intake.cells import header_key
 from adaptive.intake.dose_labels import parse_label
-from adaptive.intake.units import Scale
 
 MOST_ARMS = 20
 
 Rule = Literal["ed95-variance", "ed95-posterior", "best-dose", "information", "fixed"]
-
-
-class Outcome(Settings):
-    """The primary outcome and how it is measured."""
-
-    name: str = "Outcome"
-    unit: str = ""
-    better: Better
-    sd: Positive
-    covariates: tuple[Name, ...] = ()
-    categorical: tuple[Name, ...] = ()
-    lag_months: NonNegative = 0
-    readings: Count = 1
-    entry_minimum: Number | None = None
-    levels: Levels = ()
-
-    @property
-    def sign(self) -> float:
-        """The factor that turns the outcome so that higher is good."""
-        return 1.0 if self.better == "higher" else -1.0
-
-    @property
-    def scale(self) -> Scale:
-        """For reading its values."""
-        return Scale(self.unit, self.sd)
-
-    def _check_levels(self) -> Conflicts:
-        yield from level_conflicts(self.levels)
-
-    def _check_covariates(self) -> Conflicts:
-        if len({name.casefold() for name in self.covariates}) < len(self.covariates):
-            yield "covariates", "names a covariate twice; list each once."
-        for name in self.categorical:
-            if name not in self.covariates:
-                yield "categorical", f"'{name}' is not among the covariates; add it there too."
 
 
 class Allocation(Settings):
@@ -87,8 +51,7 @@ class Allocation(Settings):
     target: Literal["ed95", "med", "best"] = "ed95"
 
     def _check_schedule(self) -> Conflicts:
-        if any(later <= earlier for earlier, later in pairwise(self.adapt_after)):
-            yield "adapt_after", "should be in increasing order, with no number repeated."
+        yield from _order_conflicts("adapt_after", self.adapt_after)
 
     def _check_ratios(self) -> Conflicts:
         if self.ratios is not None and self.rule != "fixed":
@@ -97,6 +60,20 @@ class Allocation(Settings):
     def _check_draws(self) -> Conflicts:
         if self.draws.bit_count() != 1:
             yield "draws", "should be a power of two, such as 1024 or 4096."
+
+
+class Looks(Settings):
+    """Adaptations by the number of events, in place of `allocation.adapt_after`."""
+
+    events: tuple[Count, ...] = ()
+
+    def _check_order(self) -> Conflicts:
+        yield from _order_conflicts("events", self.events)
+
+
+def _order_conflicts(key: str, points: Iterable[int]) -> Conflicts:
+    if any(later <= earlier for earlier, later in pairwise(points)):
+        yield key, "should be in increasing order, with no number repeated."
 
 
 class Success(Settings):
@@ -127,7 +104,7 @@ class Stopping(Settings):
 
 
 class Design(Settings):
-    """A trial design. An analysis needs only `doses`, `outcome.better` and `outcome.sd`."""
+    """A trial design. An analysis needs only `doses`, `outcome.better`, and `outcome.sd` or `outcome.control`."""
 
     format: FormatVersion = FILE_FORMAT
     name: str = "Trial"
@@ -140,6 +117,7 @@ class Design(Settings):
     model: Model = Field(default_factory=Model)
     targets: Targets = Field(default_factory=Targets)
     allocation: Allocation = Field(default_factory=Allocation)
+    looks: Looks = Field(default_factory=Looks)
     success: Success = Field(default_factory=Success)
     stopping: Stopping = Field(default_factory=Stopping)
     secondary: tuple[Endpoint, ...] = ()
@@ -155,6 +133,19 @@ class Design(Settings):
         if ratios is not None and len(ratios) == len(self.doses):
             return ratios[0] / sum(ratios)
         return self.allocation.placebo or 1 / len(self.doses)
+
+    @property
+    def _look_points(self) -> tuple[int, ...]:
+        """After how many of `_look_unit` each adaptation comes."""
+        return self.looks.events or self.allocation.adapt_after
+
+    @property
+    def _look_unit(self) -> str:
+        return "events" if self.looks.events else "patients"
+
+    @property
+    def _look_key(self) -> str:
+        return "looks.events" if self.looks.events else "allocation.adapt_after"
 
     def column_of(self, covariate: str) -> str:
         """The data column that holds a covariate."""
@@ -200,13 +191,19 @@ class Design(Settings):
             yield "doses", f"are out of order; list them in increasing order: {listed(sorted(self.doses))}."
 
     def _check_last_adaptation(self) -> Conflicts:
-        last = max(self.allocation.adapt_after, default=0)
+        last = max(self._look_points, default=0)
         if self.patients is not None and last >= self.patients:
             yield (
-                "allocation.adapt_after",
+                self._look_key,
                 f"{last} is not before the last patient (patients = {self.patients}), so nobody would be "
                 "randomised after it; remove it or raise patients.",
             )
+
+    def _check_looks(self) -> Conflicts:
+        if self.looks.events and self.allocation.adapt_after:
+            yield "looks.events", "takes the place of allocation.adapt_after; keep one."
+        if self.looks.events and not self.outcome._ends_at_event:
+            yield "looks.events", "is for a time to an event; use allocation.adapt_after."
 
     def _check_ratios(self) -> Conflicts:
         ratios, arms = self.allocation.ratios, len(self.doses)
@@ -234,11 +231,12 @@ class Design(Settings):
 
     def _check_stopping(self) -> Conflicts:
         needed, last = self.stopping.min_outcomes or 1, max(self.allocation.adapt_after, default=0)
+        last = (self.patients or needed) if self.looks.events else last
         if self.stopping.is_on and needed > last:
             yield (
                 "stopping.min_outcomes",
                 f"the rules are checked at adaptations, and none can have {needed} outcomes; lower it or "
-                "add to allocation.adapt_after.",
+                f"add to {self._look_key}.",
             )
 
     def _check_columns(self) -> Conflicts:

@@ -1,6 +1,7 @@
 """A scenario: what nature does in a simulated trial."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from pydantic import Field, ValidationError, WrapValidator
 
 from adaptive.arrays import Floats
 from adaptive.design.curves import Curve
+from adaptive.design.outcome import Outcome
 from adaptive.design.settings import (
     FILE_FORMAT,
     Conflicts,
@@ -16,6 +18,7 @@ from adaptive.design.settings import (
     NonNegative,
     Number,
     Positive,
+    Rate,
     Settings,
 )
 from adaptive.errors import InputError
@@ -33,36 +36,73 @@ def _one_message(value: Any, validate: Any) -> Any:
 
 
 class Baseline(Settings):
-    """The lognormal distribution of candidates' true levels."""
+    """The lognormal distribution of candidates' true levels. A unit more adds `slope` to a log odds or log rate."""
 
     median: Positive
     log_sd: Annotated[NonNegative, Field(le=3)]
+    slope: Number = 0
+
+
+class HazardPieces(Settings):
+    """From each of `cut_points` on, in months, the hazard is that `ratios` times the first piece's."""
+
+    cut_points: tuple[Positive, ...]
+    ratios: tuple[Annotated[Number, Field(ge=1e-6, le=1e6)], ...]
+
+    def _check_pieces(self) -> Conflicts:
+        if len(self.ratios) != len(self.cut_points):
+            yield "ratios", "should have one value for each cut point."
+        if any(later <= earlier for earlier, later in pairwise(self.cut_points)):
+            yield "cut_points", "should be months in increasing order, with none repeated."
 
 
 class Scenario(Settings):
-    """A true curve, by value (`benefit`) or by shape (`curve`), with the noise and the accrual."""
+    """A true curve, by value (`benefit` or `rates`) or by shape (`curve`), with the noise and the accrual."""
 
     name: Name
     benefit: tuple[Number, ...] | None = None
     curve: Curve | None = None
-    sd: Positive
+    sd: Positive | None = None
     accrual_per_month: Positive
     accrual_ramp_months: NonNegative = 0
     baseline: Baseline | None = None
     dropout: Annotated[_Dropout | tuple[_Dropout, ...], WrapValidator(_one_message)] = 0
     drift_per_month: Number = 0
+    control: Rate | None = None
+    rates: tuple[Rate, ...] | None = None
+    overdispersion: Annotated[NonNegative, Field(le=100)] = 0
+    weibull_shape: Annotated[Number, Field(ge=0.1, le=10)] = 1
+    hazard_pieces: HazardPieces | None = None
+    delay_months: NonNegative = 0
+
+    def _check_noise(self) -> Conflicts:
+        if self.sd is None and self.control is None and self.rates is None:
+            yield "sd", "is missing; add it. For a binary, count or time outcome, give control or rates."
+        if self.rates and self.control not in (None, self.rates[0]):
+            yield "control", "is not the first of rates; keep one."
+        if self.hazard_pieces and self.weibull_shape != 1:
+            yield "hazard_pieces", "takes the place of weibull_shape; keep one."
 
     def _check_truth(self) -> Conflicts:
-        if (self.benefit is None) == (self.curve is None):
-            yield "benefit", "give the truth once: either benefit = [...] or curve = { shape = ... }."
+        if sum(truth is not None for truth in (self.benefit, self.curve, self.rates)) != 1:
+            rates = ", or rates = [...]" * (self.sd is None)
+            yield "benefit", f"give the truth once: either benefit = [...] or curve = {{ shape = ... }}{rates}."
         if self.benefit and self.benefit[0] != 0:
             yield "benefit", "should start with 0: benefits are measured against the first arm."
 
     def true_benefit(self, doses: Sequence[float]) -> Floats:
         """The true benefit of each of these doses."""
+        if self.rates is not None:
+            raise InputError("rates are for a binary, count or time outcome, and the design gives their benefit.")
         if self.curve is not None:
             return self.curve.benefits(doses)
         return _by_arm(self.benefit or (), doses, "benefit", ", or give the curve by shape")
+
+    def _benefit_under(self, doses: Sequence[float], outcome: Outcome) -> Floats:
+        if self.rates is None or not outcome._events:
+            return self.true_benefit(doses)
+        theta = outcome._events.link.of(_by_arm(self.rates, doses, "rates", ""))
+        return np.asarray(outcome.sign * (theta - theta[0]) + 0.0)
 
     def dropout_by_arm(self, doses: Sequence[float]) -> Floats:
         """The probability of withdrawal on each of these doses."""

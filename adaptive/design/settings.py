@@ -61,6 +61,7 @@ Probability = Annotated[float, Field(gt=0, lt=1), BeforeValidator(_from_fraction
 ProbabilityOrZero = Annotated[float, Field(ge=0, lt=1), BeforeValidator(_from_fraction)]
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_from_fraction)]
 Weight = Annotated[float, Field(ge=0, le=1e30), BeforeValidator(_from_fraction)]
+Rate = Annotated[float, Field(ge=1e-9, le=1e6), BeforeValidator(_from_fraction)]
 Name = Annotated[str, Field(min_length=1)]
 Label = Annotated[Name, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
 """A cell's text, which may be written as a number."""

@@ -28,7 +28,7 @@ class Scaled:
         columns = root[:, None] * np.column_stack([np.eye(self.arms)[observed.arm], self.covariates])
         centred = root * (observed.value - self.centre)
         fitted, _, rank, _ = np.linalg.lstsq(columns, centred)
-        squares = ((centred - columns @ fitted) ** 2).sum() + observed.within + weight * design.outcome.sd**2
+        squares = ((centred - columns @ fitted) ** 2).sum() + observed.within + weight * design.outcome.planning_sd**2
         self.unit = float(np.sqrt(squares / (observed.count.sum() - rank + weight)))
         self.value = (observed.value - self.centre) / self.unit
         self.nuisance = padded(np.column_stack([np.ones(len(root)), self.covariates]))
@@ -40,7 +40,7 @@ class Scaled:
         return {
             **self.curve.data,
             "prior_shape": weight / 2,
-            "prior_scale": weight * (self.design.outcome.sd / self.unit) ** 2 / 2,
+            "prior_scale": weight * (self.design.outcome.planning_sd / self.unit) ** 2 / 2,
             "padding": (~self.nuisance.any(axis=0)).astype(float),
             "patients": float(self.observed.count.sum()),
             "within": self.observed.within / self.unit**2,

@@ -20,6 +20,7 @@ class Observations:
     terms: tuple[str, ...]
     count: Floats
     within: float = 0.0
+    exposure: Floats | None = None  # with it, `value` is the row's events
 
     @cached_property
     def standardised(self) -> tuple[Floats, tuple[str, ...], Floats]:

@@ -4,14 +4,12 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import chdtri, ndtr
 
 from adaptive.arrays import Floats
 from adaptive.design.design import Design
 from adaptive.design.families import CURVES, relative
 from adaptive.models.mixture import Mixture, grand_mean
-from adaptive.models.sobol import sobol_normals
-from adaptive.models.summary import Summary
+from adaptive.models.summary import AnySummary, EventSummary
 
 _DRAWS = 8192
 _IN_A_GAP = 32
@@ -34,12 +32,9 @@ class CurveDraws:
         doses, names = design.doses, list(design.model._families)
         gaps = [np.linspace(low, high, _IN_A_GAP, endpoint=False) for low, high in pairwise(doses)]
         self.dose = np.concatenate([*gaps, doses[-1:]])
-        for_sigma, self._for_level, *normals = sobol_normals(mixture.factor.shape[2] + 2, _DRAWS)
-        places = (np.arange(_DRAWS) + 0.5) / _DRAWS * mixture.weight.sum()
-        node = np.searchsorted(np.cumsum(mixture.weight), places)
-        self._sigma = np.sqrt(mixture.scale_squared[node] * mixture.dof / chdtri(mixture.dof, ndtr(for_sigma)))
-        noise = np.einsum("dan,nd->da", mixture.factor[node], normals)
-        self._at_doses = mixture.location[node] + self._sigma[:, None] * noise
+        node, self._sigma, normals, self._for_level = mixture.fixed_draws(_DRAWS)
+        self._at_doses = mixture.values_at(node, self._sigma, normals)
+        self._control = mixture.control[node, 0] + (mixture.control[node, 1:] * normals.T).sum(axis=1)
         self.benefit = self._at_doses @ np.array([np.interp(self.dose, doses, row) for row in np.eye(len(doses))])
         for name in design.model._curves:
             own = mixture.family[node] == names.index(name)
@@ -68,8 +63,10 @@ class CurveDraws:
         found = np.quantile(doses, _QUANTILES, method="inverted_cdf").tolist()
         return DoseInterval(*(None if dose == np.inf else dose for dose in found))
 
-    def response(self, summary: Summary) -> Floats:
-        """Draws of the mean response at `dose`, turned so that higher is good."""
+    def response(self, summary: AnySummary) -> Floats:
+        """Draws of the mean response at `dose`, or for events of θ, turned so that higher is good."""
+        if isinstance(summary, EventSummary):
+            return np.asarray(self._control[:, None] + self.benefit)
         outcomes = summary.n.sum()
         level = grand_mean(summary) - self._at_doses @ summary.n / outcomes
         return np.asarray((level + self._sigma * self._for_level / np.sqrt(outcomes))[:, None] + self.benefit)

@@ -4,9 +4,12 @@ The entries do nothing when given None, and Numba then compiles nothing more of 
 """
 
 import math
+from typing import Any
+
+import numpy as np
 
 from adaptive.arrays import Flags, Floats, Integers
-from adaptive.compiled import inline_kernel, kernel, sqrt
+from adaptive.compiled import generic_kernel, inline_kernel, kernel, kernel_for, sqrt
 from adaptive.models.curve_grid import LEVELS, CurvePrior
 from adaptive.models.posterior import EFFECTS, MOST_SHAPES, CurveNodes, Overall
 from adaptive.models.student import student_cdfs
@@ -18,14 +21,14 @@ _FARTHEST = 1e100
 
 @kernel
 def fit_curves(
-    prior: CurvePrior | None, products: Floats, log_others: float, overall: Overall, nodes: CurveNodes | None
+    prior: CurvePrior | None, data: Any, log_others: float, overall: Overall, nodes: CurveNodes | None
 ) -> float:
     """Fill the nodes, and return the log marginal likelihood of the whole model, given the other nodes' part of it."""
     if prior is None or nodes is None:
         return log_others
     nodes.shapes, nodes.negative, log_scale = 0, math.nan, log_others
     for family in range(len(prior.start)):
-        nodes.log_scale[family] = _fit_family(prior, family, products, overall, nodes)
+        nodes.log_scale[family] = _fit_family(prior, family, data, overall, nodes)
         nodes.end[family], log_scale = nodes.shapes, max(log_scale, nodes.log_scale[family])
     total, start = math.exp(log_others - log_scale), 0
     for family in range(len(prior.start)):
@@ -40,14 +43,14 @@ def fit_curves(
 
 
 @inline_kernel
-def _fit_family(prior: CurvePrior, family: int, products: Floats, overall: Overall, nodes: CurveNodes) -> float:
+def _fit_family(prior: CurvePrior, family: int, data: Any, overall: Overall, nodes: CurveNodes) -> float:
     """Add a family's shapes, halving the cells that matter until they are fine enough; return the log scale."""
     start, offset, level = prior.start[family], nodes.shapes, 0
     first, count, spare = 0, start[1] - start[0], prior.extra_levels
     while True:
         if offset + count > MOST_SHAPES:
             raise ArithmeticError("the data fit very different curves of one family almost exactly")
-        log_scale = _fit_shapes(prior, start[level] + first, count, products, overall, nodes)
+        log_scale = _fit_shapes(prior, start[level] + first, count, data, overall, nodes)
         is_smooth = count == 1 or _roughness(prior, offset, count, nodes) < _ROUGHEST
         if is_smooth and (count == 1 or spare == 0 or level == LEVELS - 1):
             break
@@ -64,13 +67,34 @@ def _fit_family(prior: CurvePrior, family: int, products: Floats, overall: Overa
 
 
 @inline_kernel
-def _fit_shapes(
-    prior: CurvePrior, first: int, count: int, products: Floats, overall: Overall, nodes: CurveNodes
-) -> float:
-    """The conjugate fit at each node. weight = prior × marginal likelihood ÷ a common scale, whose log is returned."""
-    active, offset, least = overall.active, nodes.shapes, math.inf
+def _fit_shapes(prior: CurvePrior, first: int, count: int, data: Any, overall: Overall, nodes: CurveNodes) -> float:
+    """weight = prior × marginal likelihood ÷ a common scale, whose log is returned."""
+    offset = nodes.shapes
     for place in range(offset, offset + count):
         entry = nodes.entry[place] = first + place - offset
+        for row in range(overall.active):
+            nodes.curve[place, row + 1] = prior.shape[entry, row]
+    log_scale = fit_effects(data, prior, count, overall, nodes)
+    for place in range(offset, offset + count):
+        nodes.density[place] = 0.0
+        for effect in range(EFFECTS):
+            density = nodes.weight[EFFECTS * place + effect] * prior.effect[1, effect]
+            nodes.density[place] += density
+            nodes.weight[EFFECTS * place + effect] = density * prior.share[nodes.entry[place]]
+    return log_scale
+
+
+@generic_kernel
+def fit_effects(data: Any, prior: CurvePrior, count: int, overall: Overall, nodes: CurveNodes) -> float:
+    """Fit E at the nodes of the next `count` shapes. weight = c × marginal likelihood ÷ a scale; return its log."""
+    raise NotImplementedError
+
+
+@kernel_for(fit_effects, np.ndarray)
+def _fit_conjugate(products: Floats, prior: CurvePrior, count: int, overall: Overall, nodes: CurveNodes) -> float:
+    active, offset, least = overall.active, nodes.shapes, math.inf
+    for place in range(offset, offset + count):
+        entry = nodes.entry[place]
         information = score = 0.0
         for row in range(active):
             coordinate, across = prior.coordinates[entry, row], 0.5 * products[row, row] * prior.coordinates[entry, row]
@@ -78,7 +102,6 @@ def _fit_shapes(
                 across += products[row, column] * prior.coordinates[entry, column]
             information += 2 * coordinate * across
             score += coordinate * products[active, row]
-            nodes.curve[place, row + 1] = prior.shape[entry, row]
         for effect in range(EFFECTS):
             node = EFFECTS * place + effect
             nodes.location[node], nodes.scale[node] = score, prior.effect[0, effect] + max(information, 0.0)
@@ -94,12 +117,6 @@ def _fit_shapes(
         least = min(least, scale_squared[node])
     for node in range(len(weight)):
         weight[node] *= math.exp(-0.5 * overall.dof * math.log(scale_squared[node] / least))
-    for place in range(offset, offset + count):
-        nodes.density[place] = 0.0
-        for effect in range(EFFECTS):
-            density = nodes.weight[EFFECTS * place + effect] * prior.effect[1, effect]
-            nodes.density[place] += density
-            nodes.weight[EFFECTS * place + effect] = density * prior.share[nodes.entry[place]]
     return -0.5 * overall.dof * math.log(least)
 
 

@@ -6,37 +6,58 @@ import numpy as np
 
 from adaptive.arrays import Flags, Floats
 from adaptive.design.design import Design
-from adaptive.models.mixture import fitted
-from adaptive.models.summary import Summary
+from adaptive.models.events.adjustment import INFORMATION, LEVEL
+from adaptive.models.events.structures import Adjustment
+from adaptive.models.mixture import Mixture, fitted
+from adaptive.models.summary import AnySummary, EventSummary, Summary
 
 
 @dataclass(frozen=True)
 class PosteriorDraws:
-    """One row a draw, with the outcome turned so that higher is good. `kept` marks the covariates that were used."""
+    """One row a draw, with the outcome turned so that higher is good. `kept` marks the covariates that were used.
+
+    For events all is on the scale of θ, there is no `residual_sd`, and `pieces` has what each piece of the baseline
+    hazard adds.
+    """
 
     mean: Floats
     benefit: Floats
     coefficient: Floats
-    residual_sd: Floats
+    residual_sd: Floats | None
     kept: Flags
+    pieces: Floats | None = None
 
 
-def draw_posterior(design: Design, summary: Summary, count: int, generator: np.random.Generator) -> PosteriorDraws:
+def draw_posterior(design: Design, summary: AnySummary, count: int, generator: np.random.Generator) -> PosteriorDraws:
     """A node, then σ, then the benefits, then the level and the coefficients given those."""
     mixture = fitted(design, summary)
-    node, dropped = (
-        generator.choice(len(mixture.weight), count, p=mixture.weight / mixture.weight.sum()),
-        mixture.dropped,
-    )
+    node = generator.choice(len(mixture.weight), count, p=mixture.weight / mixture.weight.sum())
     sigma = np.sqrt(mixture.scale_squared[node] * mixture.dof / generator.chisquare(mixture.dof, count))
-    normals = generator.standard_normal((mixture.factor.shape[2], count))
-    noise = sum(mixture.factor[node, :, column] * normal[:, None] for column, normal in enumerate(normals))
-    benefit = mixture.location[node] + sigma[:, None] * noise
+    normals, dropped = generator.standard_normal((mixture.factor.shape[2], count)), mixture.dropped
+    if isinstance(summary, EventSummary):
+        return _of_events(design, mixture, mixture.with_control().values_at(node, sigma, normals), generator)
+    benefit = mixture.values_at(node, sigma, normals)
     shares = summary.n / summary.n.sum()
     level = shares @ summary.mean[:, 0] - benefit @ shares
     level += sigma * generator.standard_normal(count) / np.sqrt(summary.n.sum())
     coefficient = _coefficients(summary, ~dropped, benefit, sigma, generator)
     return PosteriorDraws(level[:, None] + benefit, benefit, coefficient, sigma, ~dropped)
+
+
+def _of_events(design: Design, mixture: Mixture, theta: Floats, generator: np.random.Generator) -> PosteriorDraws:
+    """The coefficients given θ are normal, as in Laplace's method."""
+    work, sign, cuts = mixture.regression, design.outcome.sign, len(design.outcome.cut_points)
+    assert isinstance(work, Adjustment)
+    effects = np.zeros((len(theta), len(work.factor)))
+    if work.propagation.first:
+        weighted = work.by_arm[INFORMATION, :, None] * work.arm_mean
+        root = np.linalg.cholesky(np.eye(len(work.factor)) + work.arm_mean.T @ weighted)
+        score = weighted.T @ (work.by_arm[LEVEL] - sign * theta).T
+        whitened = np.linalg.solve(root.T, np.linalg.solve(root, score) + generator.standard_normal(score.shape))
+        effects = sign * work.factor * (work.coefficient + np.linalg.solve(np.tril(work.precision).T, whitened).T)
+    pieces = np.pad(effects[:, :cuts], ((0, 0), (1, 0))) - (effects[:, :cuts] @ work.centre[:cuts])[:, None]
+    kept = ~mixture.dropped
+    return PosteriorDraws(theta, theta - theta[:, :1], effects[:, cuts:][:, kept], None, kept, pieces)
 
 
 def _coefficients(

@@ -1,26 +1,22 @@
 """Everything that is reported from a fit."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri, ndtr
 
 from adaptive.arrays import Flags, Floats
 from adaptive.design.design import Design
 from adaptive.models.between_doses import CurveDraws, DoseInterval
-from adaptive.models.mixture import Marginals, Mixture, fitted, grand_mean
+from adaptive.models.mixture import Marginals, Mixture, fitted
 from adaptive.models.ranking import Ranking, fixed_draws, rank_doses
-from adaptive.models.summary import Summary
+from adaptive.models.responses import responses_of
+from adaptive.models.summary import AnySummary
 from adaptive.models.targets import estimated_effective_dose, first_to_reach
 
 ANALYSIS_DRAWS = 65_536
 EXTRA_LEVELS = 3
 """A shape has one ED95 and nearly one benefit at a low dose, so rankings and intervals come from a finer grid."""
-
-_PHASE3_CRITICAL = 1.96
-_POINTS_OF_SIGMA = 96
 
 
 @dataclass(frozen=True)
@@ -30,6 +26,7 @@ class Estimates:
     mean: Floats
     mean_lower: Floats
     mean_upper: Floats
+    measures: dict[str, Floats]  # as in Responses
     benefit: Floats
     benefit_sd: Floats
     lower: Floats
@@ -44,7 +41,7 @@ class Estimates:
     med: int  # zero if there is none
     continuous_ed95: DoseInterval | None
     continuous_med: DoseInterval | None
-    residual_sd: float
+    residual_sd: float | None
     mixture: Mixture
 
     @property
@@ -53,40 +50,38 @@ class Estimates:
         return self.mixture.dropped
 
 
-def estimate(design: Design, summary: Summary, closed: Sequence[bool]) -> Estimates:
+def estimate(design: Design, summary: AnySummary, closed: Sequence[bool]) -> Estimates:
     """Fit one or more outcomes and work out what is reported."""
     mixture, is_closed, med = fitted(design, summary), np.array(closed, np.bool_), design.targets.med
     fine = fitted(design, summary, EXTRA_LEVELS) if design.model._curves else mixture
     shows_a_shape = np.count_nonzero(summary.n) > 2  # with two arms it would be the prior's
     curves = CurveDraws(design, fine) if design.model._curves and shows_a_shape else None
-    arms, fraction, sign = np.eye(len(design.doses)), design.model.ed_percent / 100, design.outcome.sign
-    overall, shares, level = mixture.posterior.overall, summary.n / summary.n.sum(), grand_mean(summary)
+    arms, fraction, overall = np.eye(len(design.doses)), design.model.ed_percent / 100, mixture.posterior.overall
     benefit, benefits = overall.benefit[: len(arms)], Marginals(mixture, arms[1:])
-    responses = Marginals(mixture, arms - shares, 1 / overall.outcomes)
-    lower, upper = np.pad(Marginals(fine, arms[1:]).interval(), ((0, 0), (1, 0)))
-    mean_lower, mean_upper = np.sort(sign * (level + responses.interval()), axis=0)
+    limits = np.pad(Marginals(fine, arms[1:]).interval(), ((0, 0), (1, 0)))
+    responses = responses_of(design, summary, mixture, limits)
     p_no_benefit = [1.0, *benefits.cdf(np.array(design.success.margin))]
     p_ed95, p_best, *p_med = _rankings(fine, is_closed, [(fraction, 0.0), (1.0, 0.0), *([(1.0, med)] if med else [])])
-    phase3 = design.targets.phase3_patients
     return Estimates(
-        mean=sign * (level + benefit - shares @ benefit),
-        mean_lower=mean_lower,
-        mean_upper=mean_upper,
+        mean=responses.mean[0],
+        mean_lower=responses.mean[1],
+        mean_upper=responses.mean[2],
+        measures=responses.measures,
         benefit=benefit,
         benefit_sd=np.pad(benefits.sd(), (1, 0)),
-        lower=lower,
-        upper=upper,
+        lower=limits[0],
+        upper=limits[1],
         p_benefit=1 - np.array(p_no_benefit),
         p_ed95=p_ed95,
         p_best=p_best,
         p_med=p_med[0] if med else None,
-        p_phase3=np.pad(_phase3_success(mixture, benefits, phase3), (1, 0)) if phase3 else None,
+        p_phase3=responses.p_phase3,
         ed95=estimated_effective_dose(overall, is_closed, fraction),
         optimal=_optimal_arm(p_no_benefit, benefit, closed, lowest_of_equals=not design.model._curves),
         med=first_to_reach(benefit, is_closed, med) if med else 0,
         continuous_ed95=curves.effective_dose(fraction) if curves else None,
         continuous_med=curves.minimum_effective_dose(med) if curves and med else None,
-        residual_sd=math.sqrt(overall.residual_variance),
+        residual_sd=responses.residual_sd,
         mixture=mixture,
     )
 
@@ -97,15 +92,6 @@ def _rankings(mixture: Mixture, closed: Flags, targets: Sequence[tuple[float, fl
         rank_doses(mixture.posterior, closed, fraction, float(med), draws, ranking)
         found.append(ranking.probability[: len(closed)].clip(max=1))
     return found
-
-
-def _phase3_success(mixture: Mixture, benefits: Marginals, patients: int) -> Floats:
-    """E Φ(benefit/σ · √(n/2) − 1.96): in closed form given σ, and then by Gauss–Legendre over σ's quantiles."""
-    points, weights = np.polynomial.legendre.leggauss(_POINTS_OF_SIGMA)
-    inverse_sigma = np.sqrt(chdtri(mixture.dof, (points + 1) / 2) / mixture.dof / mixture.scale_squared[:, None])
-    centre = benefits.location[..., None] * inverse_sigma * math.sqrt(patients / 2) - _PHASE3_CRITICAL
-    power = ndtr(centre / np.sqrt(1 + benefits.variance * patients / 2)[..., None])
-    return np.asarray(np.minimum(power @ (weights / 2) @ mixture.weight, 1.0))
 
 
 def _optimal_arm(p_no_benefit: Sequence[float], benefit: Floats, closed: Sequence[bool], lowest_of_equals: bool) -> int:

@@ -1,18 +1,21 @@
 """A fit as Python sees it: one list of nodes, whatever the model."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import chdtri, ndtr, stdtr, stdtrit
 
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.design.design import Design
 from adaptive.errors import InputError
-from adaptive.models.fitting import INTERVAL_TAIL, fit
-from adaptive.models.posterior import EFFECTS, CurveNodes, NdlmNodes, Posterior, empty_posterior, empty_regression
-from adaptive.models.prior import prior_of
-from adaptive.models.summary import Summary
+from adaptive.models.events.joint import controls_of_curves, joint_of_dense
+from adaptive.models.events.structures import KNOWN_SCALE_DOF, AnyPosterior, AnyRegression, DenseNodes, EventPosterior
+from adaptive.models.fitting import INTERVAL_TAIL, fit, prior_of, room_for_fit
+from adaptive.models.posterior import EFFECTS, CurveNodes, NdlmNodes, Posterior
+from adaptive.models.prior import Prior
+from adaptive.models.sobol import sobol_normals
+from adaptive.models.summary import AnySummary, Summary, covariates_in
 
 _BISECTIONS = 80
 _NEAR_ENOUGH = 1e-12  # in probability
@@ -30,9 +33,32 @@ class Mixture:
     factor: Floats  # nodes × arms × normals
     family: Integers  # its place among the model's
     quantile: Floats  # of a curve's parameter in its prior
+    control: Floats  # for events, its θ's location and then its factor: nodes × (1 + normals)
     dof: float
-    posterior: Posterior
-    dropped: Flags  # by covariate
+    posterior: AnyPosterior
+    regression: AnyRegression
+
+    @property
+    def dropped(self) -> Flags:
+        """By covariate."""
+        return self.regression.dropped
+
+    def with_control(self) -> "Mixture":
+        """For events: of θ, in place of the benefits."""
+        location, factor = self.location + self.control[:, :1], self.factor + self.control[:, None, 1:]
+        return replace(self, location=location, factor=factor)
+
+    def values_at(self, node: Integers, sigma: Floats, normals: Floats) -> Floats:
+        """Draws × arms, from normals × draws."""
+        noise = sum(self.factor[node, :, column] * normal[:, None] for column, normal in enumerate(normals))
+        return np.asarray(self.location[node] + sigma[:, None] * noise)
+
+    def fixed_draws(self, count: int) -> tuple[Integers, Floats, Floats, Floats]:
+        """Quasi-random nodes, σ's and normals for `values_at`, and one more normal."""
+        points = sobol_normals(self.factor.shape[2] + 2, count)
+        node = np.searchsorted(np.cumsum(self.weight), (np.arange(count) + 0.5) / count * self.weight.sum())
+        spread = self.dof / chdtri(self.dof, ndtr(points[0])) if self.dof < KNOWN_SCALE_DOF else 1.0
+        return node, np.sqrt(self.scale_squared[node] * spread), points[2:], points[1]
 
     def family_probabilities(self, design: Design) -> dict[str, float]:
         """The posterior probability of each of the model's families."""
@@ -40,29 +66,39 @@ class Mixture:
         return dict(zip(names, np.bincount(self.family, self.weight, len(names)).clip(max=1).tolist(), strict=True))
 
 
-def fitted(design: Design, summary: Summary, extra_levels: int = 0) -> Mixture:
+def fitted(design: Design, summary: AnySummary, extra_levels: int = 0) -> Mixture:
     """The posterior, adjusted for every covariate of the summary. `extra_levels` is as in `prior_of`."""
-    covariates, arms, prior = summary.mean.shape[1] - 1, len(design.doses), prior_of(design, extra_levels)
-    posterior, regression = empty_posterior(prior), empty_regression(arms, covariates)
-    _check_signal(summary, prior.basis.sum_of_squares + summary.scatter[0, 0])
+    covariates, arms, prior = covariates_in(summary), len(design.doses), prior_of(design, extra_levels)
+    regression, posterior = room_for_fit(prior, arms, covariates)
+    if isinstance(summary, Summary):
+        _check_signal(summary, design.model.sd_weight * design.outcome.planning_sd**2 + summary.scatter[0, 0])
     try:
         fit(prior, summary, covariates, regression, posterior)
     except ArithmeticError as error:
         raise InputError(f"The model can't be fitted: {error}.") from None
     if posterior.overall.dof < 1:
         raise InputError("There are too few outcomes for a model.sd_weight under 1; raise it to 1.")
-    parts, normals = [], arms + bool(prior.ndlm.has_first_step)
+    parts, normals = [], arms + bool(isinstance(prior, Prior) and prior.ndlm.has_first_step)
     if prior.curves is not None and posterior.curves is not None:
         parts.append(_of_curves(posterior.curves, prior.curves.quantile, len(prior.curves.start), arms, normals))
-    if prior.ndlm.probability:
+    if prior.ndlm.probability and isinstance(posterior, EventPosterior):
+        parts.append(_of_dense(posterior.ndlm, len(design.model._curves), arms))
+    elif prior.ndlm.probability and isinstance(posterior, Posterior):
         parts.append(_of_ndlm(posterior.ndlm, len(design.model._curves), arms, normals))
-    weight, scale_squared, location, factor, family, quantile = map(np.concatenate, zip(*parts, strict=True))
+    weight, scale_squared, location, factor, family, quantile, control = map(np.concatenate, zip(*parts, strict=True))
     dof = float(posterior.overall.dof)
-    _check_signal(summary, scale_squared.min() * dof)
-    return Mixture(weight, scale_squared, location, factor, family, quantile, dof, posterior, regression.dropped)
+    if isinstance(summary, Summary):
+        _check_signal(summary, scale_squared.min() * dof)
+    return Mixture(weight, scale_squared, location, factor, family, quantile, control, dof, posterior, regression)
 
 
-_Nodes = tuple[Floats, Floats, Floats, Floats, Integers, Floats]
+_Nodes = tuple[Floats, Floats, Floats, Floats, Integers, Floats, Floats]
+
+
+def _of_dense(nodes: DenseNodes, family: int, arms: int) -> _Nodes:
+    count, (location, factor, control) = int(nodes.nodes), joint_of_dense(nodes, arms)
+    weight = nodes.probability * nodes.weight[:count]
+    return weight, np.ones(count), location, factor, np.full(count, family), np.zeros(count), control
 
 
 def _of_ndlm(nodes: NdlmNodes, family: int, arms: int, normals: int) -> _Nodes:
@@ -71,8 +107,8 @@ def _of_ndlm(nodes: NdlmNodes, family: int, arms: int, normals: int) -> _Nodes:
         part[: arms - 1, :count].T for part in (nodes.location, nodes.own, nodes.common, nodes.step)
     )
     factor = np.dstack([loading * np.sqrt(own)[:, None], common @ loading.T, step @ loading.T])[..., :normals]
-    weight = nodes.probability * nodes.weight[:count]
-    return weight, nodes.scale_squared[:count], location @ loading.T, factor, np.full(count, family), np.zeros(count)
+    weight, labels = nodes.probability * nodes.weight[:count], (np.full(count, family), np.zeros(count))
+    return weight, nodes.scale_squared[:count], location @ loading.T, factor, *labels, np.zeros((count, 1 + normals))
 
 
 def _of_curves(nodes: CurveNodes, quantile: Floats, families: int, arms: int, normals: int) -> _Nodes:
@@ -80,8 +116,16 @@ def _of_curves(nodes: CurveNodes, quantile: Floats, families: int, arms: int, no
     shape, factor = nodes.curve[place, :arms], np.zeros((len(place), arms, normals))
     factor[..., 0] = shape * (nodes.scale[used] / np.sqrt(nodes.scale_squared[used]))[:, None]
     family = np.searchsorted(nodes.end[:families], place, side="right")
-    location = shape * nodes.location[used, None]
-    return nodes.weight[used], nodes.scale_squared[used], location, factor, family, quantile[nodes.entry[place]]
+    location, control = shape * nodes.location[used, None], controls_of_curves(nodes, normals)
+    return (
+        nodes.weight[used],
+        nodes.scale_squared[used],
+        location,
+        factor,
+        family,
+        quantile[nodes.entry[place]],
+        control,
+    )
 
 
 def _check_signal(summary: Summary, residual: float) -> None:

@@ -1,9 +1,10 @@
 """The NDLM's part of a fit. One eigendecomposition makes each value of τ cost a few operations a dose."""
 
 import math
+from typing import Any
 
 from adaptive.arrays import Floats, Integers
-from adaptive.compiled import inline_kernel, kernel, spliced_kernel, sqrt
+from adaptive.compiled import generic_kernel, inline_kernel, kernel, kernel_for, spliced_kernel, sqrt
 from adaptive.lanes import dot, in_whole_lanes
 from adaptive.models.eigen import diagonalise
 from adaptive.models.posterior import NdlmNodes, Overall
@@ -118,9 +119,14 @@ def _mix_covariances(nodes: NdlmNodes, overall: Overall) -> None:
             nodes.covariance[column, row] = nodes.covariance[row, column]
 
 
-@kernel
-def benefit_cdf(nodes: NdlmNodes, overall: Overall, arm: int, value: float) -> float:
+@generic_kernel
+def benefit_cdf(nodes: Any, overall: Overall, arm: int, value: float) -> float:
     """Pr(benefit of an active arm ≤ value), given this family."""
+    raise NotImplementedError
+
+
+@kernel_for(benefit_cdf, NdlmNodes)
+def _benefit_cdf(nodes: NdlmNodes, overall: Overall, arm: int, value: float) -> float:
     count, work = nodes.nodes, nodes.node_work
     for node in range(count):
         work[0, node], work[1, node], work[2, node], work[3, node] = value, 0.0, 0.0, 0.0

@@ -38,6 +38,8 @@ class Overall(Record):
     residual_variance: float  # E σ²
     benefit: Floats = sized(ROOM)  # posterior mean, by arm
     response_covariance: Floats = sized(ROOM, ROOM)  # of θ
+    patient_variance: Floats = sized(ROOM)  # by arm: that of θ from one more patient alone
+    control: float  # its posterior mean θ, for events
 
 
 class NdlmNodes(Record):
@@ -86,6 +88,7 @@ class CurveNodes(Record):
     location: Floats = sized(EFFECTS * MOST_SHAPES)
     scale: Floats = sized(EFFECTS * MOST_SHAPES)
     below: Floats = sized(EFFECTS * MOST_SHAPES)  # working space
+    control: Floats = sized(3, EFFECTS * MOST_SHAPES)  # for events: its θ's mean, variance and covariance with E
     negative: float  # Pr(E < 0), or NaN until it is needed
 
     arm_work: Floats = sized(3, ROOM)

@@ -45,8 +45,8 @@ class Prior(NamedTuple):
     curves: CurvePrior | None
 
 
-def prior_of(design: Design, extra_levels: int = 0) -> Prior:
-    """`extra_levels` halves the cells of the curves' grid so many times more than the benefits' means need."""
+def nodes_of(design: Design, extra_levels: int) -> Prior:
+    """In units of σ. `extra_levels` is as in `fitting.prior_of`."""
     model, active = design.model, len(design.doses) - 1
     probability = sum(weight for name, weight in model._families.items() if name not in model._curves)
     if model._borrows and probability:
@@ -56,7 +56,7 @@ def prior_of(design: Design, extra_levels: int = 0) -> Prior:
         root, ndlm = np.eye(active), NdlmPrior.new(probability=probability, log_tau_mean=log_tau, is_flat=is_flat)
     curves = curve_prior(design, root, extra_levels) if model._curves else None
     root = np.vstack([np.zeros(active), root])
-    squares = model.sd_weight * design.outcome.sd**2
+    squares = model.sd_weight * design.outcome.planning_sd**2
     basis = Basis.new(root=root, variance=(root**2).sum(axis=1), dof=model.sd_weight, sum_of_squares=squares)
     return Prior(basis, ndlm, curves)
 

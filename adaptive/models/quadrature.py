@@ -5,6 +5,7 @@ Loops run over the nodes innermost, where vector instructions take several at on
 
 import math
 
+from adaptive.arrays import Floats
 from adaptive.compiled import kernel, sqrt
 from adaptive.models.posterior import MOST_NODES, NdlmNodes, Overall
 from adaptive.models.prior import NdlmPrior
@@ -38,7 +39,7 @@ def integrate_tau(prior: NdlmPrior, overall: Overall, posterior: NdlmNodes) -> f
         if below or above:
             more = _whole_blocks(nodes // 4)
             start, nodes = start - below * more * step, nodes + below * more + above * more
-        elif _is_too_coarse(posterior, heaviest):
+        elif is_too_coarse(posterior.weight, nodes, heaviest):
             step, nodes = step / 2, 2 * nodes
         else:
             break
@@ -193,10 +194,10 @@ def _bound_above(prior: NdlmPrior, overall: Overall, posterior: NdlmNodes, log_t
 
 
 @kernel
-def _is_too_coarse(posterior: NdlmNodes, heaviest: float) -> bool:
+def is_too_coarse(weight: Floats, nodes: int, heaviest: float) -> bool:
     """Whether some mode that matters is too sharp for the step."""
-    for node in range(1, posterior.nodes - 1):
-        before, here, after = posterior.weight[node - 1], posterior.weight[node], posterior.weight[node + 1]
+    for node in range(1, nodes - 1):
+        before, here, after = weight[node - 1], weight[node], weight[node + 1]
         if here >= max(before, after, _TAIL * heaviest) and (before / here) * (after / here) < _SHARPEST_PEAK:
             return True
     return False

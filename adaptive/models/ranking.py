@@ -1,15 +1,16 @@
 """Pr(ED95), Pr(best) and Pr(MED). The NDLM's part comes from fixed quasi-random draws; the curves' needs none."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from adaptive.arrays import Flags, Floats, Integers
-from adaptive.compiled import entry_kernel, inline_kernel, kernel, sqrt
+from adaptive.compiled import entry_kernel, generic_kernel, inline_kernel, kernel, kernel_for, sqrt
 from adaptive.lanes import dot, in_whole_lanes
 from adaptive.models.curves import add_effective, add_first_to_reach
-from adaptive.models.posterior import NdlmNodes, Overall, Posterior
+from adaptive.models.events.structures import AnyPosterior, DenseNodes
+from adaptive.models.posterior import NdlmNodes, Overall
 from adaptive.models.prior import ROOM
 from adaptive.models.sobol import sobol_normals
 from adaptive.records import Record, aligned_zeros, sized
@@ -54,7 +55,7 @@ def fixed_draws(arms: int, draws: int) -> Draws:
 
 @entry_kernel
 def rank_doses(
-    posterior: Posterior, closed: Flags, fraction: float, med: float, draws: Draws, ranking: Ranking
+    posterior: AnyPosterior, closed: Flags, fraction: float, med: float, draws: Draws, ranking: Ranking
 ) -> None:
     """Each open dose's probability of being the first with a benefit of `med` or, if that is zero, with this fraction
     of the largest benefit. A fraction of 0.95 gives Pr(ED95), and 1 gives Pr(best).
@@ -71,7 +72,13 @@ def rank_doses(
 
 @inline_kernel
 def _rank_by_draws(
-    nodes: NdlmNodes, overall: Overall, closed: Flags, fraction: float, med: float, draws: Draws, ranking: Ranking
+    nodes: NdlmNodes | DenseNodes,
+    overall: Overall,
+    closed: Flags,
+    fraction: float,
+    med: float,
+    draws: Draws,
+    ranking: Ranking,
 ) -> None:
     """Each node of τ gets its share of the draws. The control's count is of those in which no dose has enough."""
     slot, size = _draw_spread(overall.dof, draws), draws.normal.shape[1] - _SKEW
@@ -84,7 +91,7 @@ def _rank_by_draws(
                     node += 1
                     cumulative += nodes.weight[node]
                     stop = size if node == nodes.nodes - 1 else int(cumulative * size + 0.5)
-                _factor_node(nodes, overall.active, node, ranking)
+                factor_node(nodes, overall.active, node, ranking)
             first = start // _VECTOR * _VECTOR
             count = (min(stop, end) - first + _VECTOR - 1) // _VECTOR * _VECTOR
             spread, columns = draws.spread[slot][first : first + count], overall.active + 1 + nodes.has_first_step
@@ -112,7 +119,12 @@ def _draw_spread(dof: float, draws: Draws) -> int:
     return slot
 
 
-@kernel
+@generic_kernel
+def factor_node(nodes: Any, active: int, node: int, ranking: Ranking) -> None:
+    """Set the ranking's location and factor to those of a node."""
+
+
+@kernel_for(factor_node, NdlmNodes)
 def _factor_node(posterior: NdlmNodes, active: int, node: int, ranking: Ranking) -> None:
     """The eigenvectors' signs and order are arbitrary; turning the normals with them cancels that out."""
     scale, turned = sqrt(posterior.scale_squared[node]), ranking.turned

@@ -1,11 +1,11 @@
 """Sufficient statistics, updated one patient at a time."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from adaptive.arrays import Floats, Integers
-from adaptive.compiled import entry_kernel, inline_kernel
+from adaptive.compiled import entry_kernel, generic_kernel, inline_kernel, kernel_for
 
 
 class Summary(NamedTuple):
@@ -14,6 +14,77 @@ class Summary(NamedTuple):
     n: Integers  # by arm
     mean: Floats  # arms × variables
     scatter: Floats  # variables × variables, lower triangle: products of deviations from the arm means
+
+
+class EventSummary(NamedTuple):
+    """Events over exposure, which is patients for a binary outcome and otherwise months.
+
+    Only covariates and a piecewise hazard need the `rows`, so a table of arms has none.
+    """
+
+    n: Integers  # by arm
+    events: Floats
+    exposure: Floats
+    rows: Floats  # a patient's arm, events and exposure; then her covariates, time terms last
+    used: Integers  # one value: how many rows
+
+
+AnySummary = Summary | EventSummary
+ARM, EVENTS, EXPOSURE, FIRST_COVARIATE = range(4)
+
+
+def empty_event_summary(arms: int, covariates: int, capacity: int) -> EventSummary:
+    """The summary of no patients, with room for `capacity`."""
+    rows = np.zeros((capacity, FIRST_COVARIATE + covariates))
+    return EventSummary(np.zeros(arms, np.int64), np.zeros(arms), np.zeros(arms), rows, np.zeros(1, np.int64))
+
+
+def covariates_in(summary: AnySummary) -> int:
+    """Time terms included."""
+    if isinstance(summary, EventSummary):
+        return int(summary.rows.shape[1] - FIRST_COVARIATE)
+    return int(summary.mean.shape[1] - 1)
+
+
+@generic_kernel
+def add_outcome(summary: Any, arm: int, values: Floats, exposure: float) -> None:
+    """`values` are a patient's outcome and then her covariates. A measurement's exposure plays no part."""
+
+
+@generic_kernel
+def forget_outcomes(summary: Any) -> None:
+    """Back to no patients."""
+
+
+@kernel_for(add_outcome, Summary)
+def _add_measurement(summary: Summary, arm: int, values: Floats, exposure: float) -> None:
+    add_patient(summary, arm, values)
+
+
+@kernel_for(add_outcome, EventSummary)
+def _add_events(summary: EventSummary, arm: int, values: Floats, exposure: float) -> None:
+    summary.n[arm] += 1
+    summary.events[arm] += values[0]
+    summary.exposure[arm] += exposure
+    row = summary.rows[summary.used[0]]
+    row[ARM], row[EVENTS], row[EXPOSURE] = arm, values[0], exposure
+    for covariate in range(len(values) - 1):
+        row[FIRST_COVARIATE + covariate] = values[1 + covariate]
+    summary.used[0] += 1
+
+
+@kernel_for(forget_outcomes, Summary)
+def _forget_measurements(summary: Summary) -> None:
+    summary.scatter[:] = 0.0
+    summary.mean[:] = 0.0
+    summary.n[:] = 0
+
+
+@kernel_for(forget_outcomes, EventSummary)
+def _forget_events(summary: EventSummary) -> None:
+    summary.used[0] = 0
+    for arm in range(len(summary.n)):
+        summary.n[arm], summary.events[arm], summary.exposure[arm] = 0, 0.0, 0.0
 
 
 def empty_summary(arms: int, covariates: int) -> Summary:

@@ -21,7 +21,7 @@ _CODE = "This looks like a code for no value. Please confirm that it is a readin
 
 def query_values(found: QueryList, design: Design, outcomes: Outcomes, baseline: Floats | None, planned: bool) -> None:
     """`planned` says that the design's SD is a real one. All arms are pooled, so that no query hints at one."""
-    sd, limit = design.outcome.sd if planned else 0.0, design.checks.outlier_sds
+    sd, limit = design.outcome.planning_sd if planned else 0.0, design.checks.outlier_sds
     baseline_column = None if outcomes.readings else found.table.find(design.columns.baseline)
     queried = np.zeros(len(outcomes.value), np.bool_)
     if readings := outcomes.readings or _readings_beside_outcome(found.table, design):

@@ -30,10 +30,10 @@ def analysis_table(analysis: Analysis, allocation: bool = True) -> TextTable:
         [
             f"{arm.dose:g}{' closed' if arm.closed else ''}",
             str(arm.n),
-            on_scale(arm.raw_mean, outcome.sd),
-            span(arm.raw_lower, arm.raw_upper, outcome.sd),
-            on_scale(arm.mean, outcome.sd),
-            on_scale(arm.benefit, outcome.sd),
+            on_scale(arm.raw_mean, outcome.planning_sd),
+            span(arm.raw_lower, arm.raw_upper, outcome.planning_sd),
+            on_scale(arm.mean, outcome.planning_sd),
+            on_scale(arm.benefit, outcome.planning_sd),
             _interval(analysis, arm),
             *(probability(getattr(arm, name)) if not arm.closed else NO_VALUE for name in chances),
             *[allocation_share(arm.next_probability)] * allocation,
@@ -41,7 +41,8 @@ def analysis_table(analysis: Analysis, allocation: bool = True) -> TextTable:
         for arm in analysis.arms
     ]
     adjusted = f", adjusted for {_listed(analysis.adjusted_for)}" if analysis.adjusted_for else ""
-    residual = on_scale(analysis.residual_sd, outcome.sd) if math.isfinite(analysis.residual_sd) else NO_VALUE
+    sd = analysis.residual_sd
+    residual = on_scale(sd, outcome.planning_sd) if sd is not None and math.isfinite(sd) else NO_VALUE
     aim = f", aimed at the {target_name(design)}" * (
         design.allocation.target != "ed95" and design.allocation.rule != "fixed"
     )
@@ -83,7 +84,7 @@ def _verdict(analysis: Analysis) -> str:
         f"With {counted(sum(arm.n for arm in analysis.arms), 'outcome')}, the dose "
         f"{chosen} (the optimal dose) is {dose_name(design, optimal.dose)}: probability "
         f"{_beside_threshold(optimal.p_benefit or 0, design.success.threshold)}, benefit "
-        f"{with_unit(on_scale(optimal.benefit, design.outcome.sd), unit)} "
+        f"{with_unit(on_scale(optimal.benefit, design.outcome.planning_sd), unit)} "
         f"(95% interval {_interval(analysis, optimal)})."
     )
     estimate = (
@@ -119,7 +120,7 @@ def _beside_threshold(value: float, threshold: float) -> str:
 
 
 def _interval(analysis: Analysis, arm: Arm) -> str:
-    return span(arm.lower, arm.upper, analysis.design.outcome.sd)
+    return span(arm.lower, arm.upper, analysis.design.outcome.planning_sd)
 
 
 def _listed(terms: tuple[str, ...]) -> str:

@@ -52,7 +52,9 @@ def validation_table(validation: Validation) -> TextTable:
             return ""
         value = getattr(each, side)
         is_probability = each.quantity.startswith("p_") or "probability" in each.quantity
-        return "!" * (not each.agrees) + (probability(value) if is_probability else on_scale(value, design.outcome.sd))
+        return "!" * (not each.agrees) + (
+            probability(value) if is_probability else on_scale(value, design.outcome.planning_sd)
+        )
 
     for quantity, name in _quantity_names(design).items():
         own = {
@@ -96,7 +98,7 @@ def variant_name(variant: Variant) -> str:
 def sensitivity_table(found: Sensitivity) -> TextTable:
     """Every model at the primary analysis's optimal dose."""
     design = found.analysis.design
-    arm, sd = design.doses.index(found.analysis.optimal_dose), design.outcome.sd
+    arm, sd = design.doses.index(found.analysis.optimal_dose), design.outcome.planning_sd
     rows = [
         [
             *(variant_name(each), on_scale(each.benefit[arm], sd)),
@@ -137,7 +139,11 @@ def families_table(found: Sensitivity) -> TextTable:
     """Each family's curve, and how well it fits."""
     design, by_name = found.analysis.design, {each.name: each for each in found.variants}
     rows = [
-        [name_of(kind), probability(weight), *(on_scale(value, design.outcome.sd) for value in variant.benefit[1:])]
+        [
+            name_of(kind),
+            probability(weight),
+            *(on_scale(value, design.outcome.planning_sd) for value in variant.benefit[1:]),
+        ]
         for kind, weight in found.model_probabilities.items()
         if (variant := by_name.get(PRIMARY if kind == design.model.kind else name_of(kind)))
     ]
@@ -145,7 +151,7 @@ def families_table(found: Sensitivity) -> TextTable:
     return TextTable(
         title=f"The families side by side: benefit at each {axis_title('dose', design.dose_unit)}",
         header=["Family", "Probability", *(f"{dose:g}" for dose in design.doses[1:])],
-        rows=[*rows, ["Raw difference", NO_VALUE, *(on_scale(value, design.outcome.sd) for value in raw)]],
+        rows=[*rows, ["Raw difference", NO_VALUE, *(on_scale(value, design.outcome.planning_sd) for value in raw)]],
         note="Probability: the family's posterior probability, had all of these been equally likely beforehand.",
     )
 

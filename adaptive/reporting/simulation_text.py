@@ -58,7 +58,7 @@ def success_table(results: xr.Dataset, errors: bool = False) -> TextTable:
             NO_VALUE if row["is_null"] else _share(row, "correct_ed95", errors),
             *([_share(row, "correct_med", errors)] if med else []),
             *(
-                [NO_VALUE if row["is_null"] else _amount(row, "benefit_lost", design.outcome.sd, errors)]
+                [NO_VALUE if row["is_null"] else _amount(row, "benefit_lost", design.outcome.planning_sd, errors)]
                 if lost
                 else []
             ),
@@ -124,7 +124,7 @@ def dose_tables(results: xr.Dataset, errors: bool = False) -> list[TextTable]:
                     f"{design.doses[arm]:g}",
                     *[_amount(row.isel(dose=arm), "mean_patients", 10, errors)] * errors,
                     *(
-                        _amount(row.isel(dose=arm), key, design.outcome.sd, errors and key != "mean_benefit")
+                        _amount(row.isel(dose=arm), key, design.outcome.planning_sd, errors and key != "mean_benefit")
                         for key in amounts
                     ),
                     *(_share(row.isel(dose=arm), key, errors) for key in shares),

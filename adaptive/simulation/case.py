@@ -16,11 +16,12 @@ from adaptive.arrays import Floats, Records
 from adaptive.design.design import Design
 from adaptive.design.scenario import Scenario
 from adaptive.errors import InputError, fault_list
-from adaptive.models.prior import Prior, prior_of
-from adaptive.models.summary import empty_summary
+from adaptive.models.events.structures import AnyPrior
+from adaptive.models.fitting import prior_of, room_for_data
 from adaptive.models.targets import effective_dose
 from adaptive.seeds import checked_seed
 from adaptive.simulation import loop
+from adaptive.simulation.follow_up import LINEAR_TREND, NO_TREND, PHASE_TREND, Schedule, Trial
 from adaptive.simulation.history import TrialResults, empty_adaptations, empty_enrolment, empty_results
 from adaptive.simulation.nature import Nature, nature_of
 
@@ -30,7 +31,7 @@ SIMULATOR_VERSION = 1
 _CACHE_LINE = 128
 _NOT_SIMULATED = ("secondary", "planned_per_month", "data", "keep_safety_data")
 _FRESH_TRIALS = 2**40
-_TRENDS = {"none": loop.NO_TREND, "linear": loop.LINEAR_TREND, "phase": loop.PHASE_TREND}
+_TRENDS = {"none": NO_TREND, "linear": LINEAR_TREND, "phase": PHASE_TREND}
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +41,11 @@ class Case:
     design: Design
     scenario: Scenario
     seed: int
-    prior: Prior
+    prior: AnyPrior
     policy: Policy
-    schedule: loop.Schedule
+    schedule: Schedule
     nature: Nature
+    truth: Any  # for the generator of the outcome's kind; None if it is continuous
     first: int = 0  # added to every trial's index
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -74,7 +76,7 @@ class Case:
     def __call__(self, start: int, stop: int) -> dict[str, Records]:
         return self.run(start, stop)[0]._asdict()
 
-    def run(self, start: int, stop: int) -> tuple[TrialResults, loop.Trial]:
+    def run(self, start: int, stop: int) -> tuple[TrialResults, Trial]:
         """The trials' results, and the whole course of the last one."""
         trial, results = self._empty_trial(), empty_results(stop - start, len(self.design.doses))
         space = empty_workspace(self.prior, self.policy, len(trial.values) - 1)
@@ -85,6 +87,7 @@ class Case:
                 self.policy,
                 self.schedule,
                 self.nature,
+                self.truth,
                 self.seed,
                 self.first + start,
                 trial,
@@ -112,18 +115,18 @@ class Case:
         tie = 1e-12 * np.abs(benefit).max()
         return effective_dose(benefit, np.zeros(len(benefit), np.bool_), self.policy.ed_fraction, tie)
 
-    def _empty_trial(self) -> loop.Trial:
+    def _empty_trial(self) -> Trial:
         arms, schedule = len(self.design.doses), self.schedule
-        time_terms = {loop.NO_TREND: 0, loop.LINEAR_TREND: 1, loop.PHASE_TREND: len(schedule.adapt_after)}
+        time_terms = {NO_TREND: 0, LINEAR_TREND: 1, PHASE_TREND: len(schedule.adapt_after)}
         terms = schedule.covariates + time_terms[schedule.time_trend]
         worst = float(self.nature.dropout.max())
         # The number enrolled is negative binomial at worst; it passes this bound less than once in 1e20.
-        capacity = (schedule.patients + 12 * math.sqrt(schedule.patients * worst) + 60) / (1 - worst)
-        state = TrialState(
-            empty_summary(arms, terms), np.zeros(arms, np.int64), np.zeros(arms, np.bool_), np.zeros(arms)
-        )
+        capacity = int((schedule.patients + 12 * math.sqrt(schedule.patients * worst) + 60) / (1 - worst))
+        summary = room_for_data(self.prior, arms, terms, capacity)
+        state = TrialState(summary, np.zeros(arms, np.int64), np.zeros(arms, np.bool_), np.zeros(arms))
         adaptations = empty_adaptations(len(schedule.adapt_after), starting_probabilities(self.policy))
-        return loop.Trial(state, empty_enrolment(int(capacity)), adaptations, np.zeros(1 + terms))
+        events = np.zeros(capacity * schedule.by_events), np.zeros(1, np.int64)
+        return Trial(state, empty_enrolment(capacity), adaptations, np.zeros(1 + terms), *events)
 
 
 def _apart(arrays: Any) -> Any:
@@ -147,16 +150,19 @@ def case_of(design: Design, scenario: Scenario, seed: int, first: int = 0) -> Ca
         nature = nature_of(design, scenario)
     except InputError as error:
         raise InputError(f"Scenario '{scenario.name}': {error}") from None
-    schedule = loop.Schedule(
+    schedule = Schedule(
         patients=design.patients,
-        adapt_after=np.array(design.allocation.adapt_after, np.int64),
+        adapt_after=np.array(design._look_points, np.int64),
+        by_events=bool(design.looks.events),
         lag_months=float(design.outcome.lag_months),
+        ends_at_event=design.outcome._ends_at_event,
         review_months=float(design.allocation.review_months),
         pauses=design.allocation.pause_for_review and design.allocation.review_months > 0,
         covariates=int(nature.screened and any(map(design.is_baseline, design.outcome.covariates))),
         time_trend=_TRENDS[design.model.time_trend],
     )
-    return Case(design, scenario, seed, prior_of(design), policy_of(design), schedule, nature, first)
+    truth = design.outcome._events and design.outcome._events.truth(scenario, design.outcome)
+    return Case(design, scenario, seed, prior_of(design), policy_of(design), schedule, nature, truth, first)
 
 
 def cases_of(design: Design, scenarios: Iterable[Scenario], seed: int) -> list[Case]:
@@ -175,7 +181,10 @@ def cases_of(design: Design, scenarios: Iterable[Scenario], seed: int) -> list[C
 def by_key(cases: Iterable[Case]) -> dict[str, Case]:
     """The distinct cases, ready to run."""
     distinct = {case.key: case for case in cases}
-    for case in {(case.prior.curves is None, case.policy.draws > 0): case for case in distinct.values()}.values():
+    variants = {
+        (type(each.truth), each.prior.curves is None, each.policy.draws > 0): each for each in distinct.values()
+    }
+    for case in variants.values():
         case(0, 0)  # compile in this thread, where Ctrl-C can interrupt it
     return distinct
 
@@ -188,7 +197,9 @@ def caveats(cases: Iterable[Case]) -> list[str]:
 def _caveats(case: Case) -> Iterator[str]:
     design = case.design
     for name in design.outcome.covariates:
-        if not design.is_baseline(name):
+        if not design.is_baseline(name) and design.outcome._events:
+            yield f"Covariate '{name}' is not simulated: the patients are alike in it."
+        elif not design.is_baseline(name):
             yield f"Covariate '{name}' is not simulated: take a scenario's sd as the SD after adjusting for it."
         elif not case.nature.screened:
             yield f"Scenario '{case.scenario.name}' has no baseline, so it runs with no screening and no covariate."

@@ -35,7 +35,7 @@ _DESCRIPTIONS = (
     | CHOICES
     | {
         "ending": "probability of each way of ending",
-        "stopped": "probability of stopping for this reason at the adaptation after this many patients",
+        "stopped": "probability of stopping for this reason at the adaptation after this many patients, or events",
     }
 )
 
@@ -131,7 +131,7 @@ def characteristics_dataset(tallies: Sequence[Tally], dimension: str) -> xr.Data
     """One entry along `dimension` for each tally. A dose that a case's design lacks is NaN there."""
     cases = [tally.case for tally in tallies]
     doses = sorted({dose for case in cases for dose in case.design.doses})
-    points = sorted({point for case in cases for point in case.design.allocation.adapt_after})
+    points = sorted({point for case in cases for point in case.design._look_points})
     coords: dict[str, Sized] = {
         "dose": np.array(doses, float),
         "way": list(ENDINGS),

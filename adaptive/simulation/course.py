@@ -20,9 +20,9 @@ from adaptive.arrays import Flags, Floats, Integers
 from adaptive.compiled import entry_kernel, kernel
 from adaptive.design.design import Design
 from adaptive.errors import InputError
-from adaptive.models.fitting import fit, largest_p_benefit
-from adaptive.models.prior import Prior, prior_of
-from adaptive.models.summary import add_patient, empty_summary, has_comparison
+from adaptive.models.events.structures import AnyPrior
+from adaptive.models.fitting import fit, largest_p_benefit, prior_of, room_for_data
+from adaptive.models.summary import add_outcome, forget_outcomes, has_comparison
 
 ADAPT, CLOSE, REOPEN = range(3)
 UNALLOCATED = -1
@@ -32,14 +32,16 @@ UNALLOCATED = -1
 class Step:
     """A decision that takes effect once `at` patients are randomised.
 
-    An adaptation was made after `made` patients and saw `values`: a row each, with her outcome turned so that higher is
-    good and then her covariates, or NaN. A dose change names its `arm`, and the doses then `closed`.
+    An adaptation was made after `made` patients and saw `values`: a row each, with her outcome as a summary takes it
+    and then her covariates, or NaN. Events come with their `exposure`, which for a simulated patient is the most that
+    could be seen by then. A dose change names its `arm`, and the doses then `closed`.
     """
 
     kind: int
     at: int
     made: int = 0
     values: Floats | None = None
+    exposure: Floats | None = None
     arm: int = 0
     closed: Sequence[bool] = ()
 
@@ -49,8 +51,9 @@ class Course(NamedTuple):
 
     arm: Integers  # or UNALLOCATED
     counted: Flags  # among the randomised of an adaptation
-    simulated: Flags  # her arm's effect and noise are added to her outcome
+    simulated: Flags  # her outcome is the run's own
     values: Floats
+    exposure: Floats
     covariates: int
     steps: Integers  # kind, at, made, arm
     closed: Flags  # the last row is the start's
@@ -64,6 +67,7 @@ def course_of(
     covariates: int,
     start: tuple[Sequence[float], Sequence[bool]],
     *,
+    exposure: Floats | None = None,
     arm: Integers | None = None,
     counted: Flags | None = None,
     simulated: Flags | None = None,
@@ -80,11 +84,16 @@ def course_of(
             values[place, : len(step.values), : step.values.shape[1]] = step.values
     values[-1, :, : 1 + covariates], values[-1, :, 1 + room :] = np.split(final, [1 + covariates], axis=1)
     values[np.isnan(values).any(axis=2), 0] = np.nan
+    exposures = np.full(values.shape[:2], np.inf)
+    for row, given in zip(exposures, [*(step.exposure for step in steps), exposure], strict=True):
+        if given is not None:
+            row[: len(given)] = given
     return Course(
         arm=np.full(patients, UNALLOCATED) if arm is None else arm,
         counted=np.ones(patients, np.bool_) if counted is None else counted,
         simulated=np.zeros(patients, np.bool_) if simulated is None else simulated,
         values=values,
+        exposure=exposures,
         covariates=room,
         steps=np.array([(step.kind, step.at, step.made, step.arm) for step in steps], np.int64).reshape(-1, 4),
         closed=np.array([*(step.closed or start[1] for step in steps), start[1]], np.bool_),
@@ -94,11 +103,11 @@ def course_of(
 
 
 class Runs(NamedTuple):
-    """By run, and then by patient or by arm."""
+    """By run, and then by patient. What would become of a simulated patient is by arm too."""
 
     uniform: Floats
-    noise: Floats
-    effect: Floats
+    outcome: Floats
+    exposure: Floats
     arm: Integers
     evidence: (
         Floats  # the largest Pr(benefit) of an open dose; zero after an obeyed stop for futility, or with no control
@@ -106,19 +115,21 @@ class Runs(NamedTuple):
 
 
 def run_course(
-    design: Design, course: Course, uniform: Floats, noise: Floats | None = None, effect: Floats | None = None
+    design: Design, course: Course, uniform: Floats, outcome: Floats | None = None, exposure: Floats | None = None
 ) -> Runs:
     """One run for each row of uniform numbers."""
     arms, terms, policy = len(design.doses), course.values.shape[2] - 1, policy_of(design)
+    outcome = np.zeros((0, 0, 0)) if outcome is None else np.ascontiguousarray(outcome)
     runs = Runs(
         uniform,
-        np.zeros(uniform.shape) if noise is None else np.ascontiguousarray(noise),
-        np.zeros((len(uniform), arms)) if effect is None else np.ascontiguousarray(effect),
+        outcome,
+        np.ones(outcome.shape) if exposure is None else np.ascontiguousarray(exposure),
         np.zeros(uniform.shape, np.int64),
         np.zeros(len(uniform)),
     )
-    state = TrialState(empty_summary(arms, terms), np.zeros(arms, np.int64), np.zeros(arms, np.bool_), np.zeros(arms))
     prior = prior_of(design)
+    summary = room_for_data(prior, arms, terms, len(course.arm))
+    state = TrialState(summary, np.zeros(arms, np.int64), np.zeros(arms, np.bool_), np.zeros(arms))
     try:
         _run(prior, policy, course, runs, state, empty_workspace(prior, policy, terms), np.zeros(1 + terms))
     except ArithmeticError as error:
@@ -128,7 +139,7 @@ def run_course(
 
 @entry_kernel
 def _run(
-    prior: Prior, policy: Policy, course: Course, runs: Runs, state: TrialState, space: Workspace, row: Floats
+    prior: AnyPrior, policy: Policy, course: Course, runs: Runs, state: TrialState, space: Workspace, row: Floats
 ) -> None:
     final, patients = len(course.steps), len(course.arm)
     for run in range(len(runs.evidence)):
@@ -161,20 +172,20 @@ def _run(
 @kernel
 def _summarise(course: Course, step: int, patients: int, runs: Runs, run: int, state: TrialState, row: Floats) -> None:
     """Afresh, since a value may have been corrected since the step before."""
-    summary = state.summary
-    summary.scatter[:] = 0.0
-    summary.mean[:] = 0.0
+    forget_outcomes(state.summary)
     for arm in range(len(state.closed)):
-        summary.n[arm] = state.randomised[arm] = 0
+        state.randomised[arm] = 0
     for patient in range(patients):
         arm = runs.arm[run, patient]
         state.randomised[arm] += course.counted[patient]
         if not np.isnan(course.values[step, patient, 0]):
             for column in range(len(row)):
                 row[column] = course.values[step, patient, column]
+            exposure = course.exposure[step, patient]
             if course.simulated[patient]:
-                row[0] += runs.effect[run, arm] + runs.noise[run, patient]
-            add_patient(summary, arm, row)
+                row[0] = runs.outcome[run, patient, arm] * (runs.exposure[run, patient, arm] <= exposure)
+                exposure = min(exposure, runs.exposure[run, patient, arm])
+            add_outcome(state.summary, arm, row, exposure)
 
 
 @kernel

@@ -12,7 +12,8 @@ class Enrolment(NamedTuple):
 
     month: Floats
     baseline: Floats
-    outcome: Floats  # turned so that higher is good
+    outcome: Floats  # a measurement turned so that higher is good, or events
+    exposure: Floats
     uniform: Floats
     arm: Integers
     phase: Integers  # the adaptation in force, or 0
@@ -23,6 +24,8 @@ class Adaptations(NamedTuple):
     """By adaptation. Row 0 is the start of the trial, so row p holds what is in force in phase p."""
 
     month: Floats
+    randomised: Integers
+    in_force: Integers  # the phase when it was made
     followed_up: Integers  # the first so many patients had their outcome, unless they withdrew
     probabilities: Floats
     closed: Flags
@@ -48,6 +51,7 @@ def empty_enrolment(capacity: int) -> Enrolment:
         month=np.empty(capacity),
         baseline=np.empty(capacity),
         outcome=np.empty(capacity),
+        exposure=np.empty(capacity),
         uniform=np.empty(capacity),
         arm=np.empty(capacity, np.int64),
         phase=np.empty(capacity, np.int64),
@@ -59,6 +63,8 @@ def empty_adaptations(count: int, starting: Floats) -> Adaptations:
     """Room for this many adaptations after the start."""
     return Adaptations(
         month=np.zeros(count + 1),
+        randomised=np.zeros(count + 1, np.int64),
+        in_force=np.zeros(count + 1, np.int64),
         followed_up=np.zeros(count + 1, np.int64),
         probabilities=np.tile(starting, (count + 1, 1)),
         closed=np.zeros((count + 1, len(starting)), np.bool_),

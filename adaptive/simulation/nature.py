@@ -1,20 +1,27 @@
 """What a scenario does: who arrives when, and how she would respond."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from adaptive.arrays import Floats
 from adaptive.compiled import inline_kernel
 from adaptive.design.design import Design
+from adaptive.design.outcome import Outcome
 from adaptive.design.scenario import Scenario
 from adaptive.errors import InputError
 from adaptive.models.prior import ROOM
+from adaptive.outcomes.generating import draw_events
+from adaptive.outcomes.kinds import EVENT_KINDS
 from adaptive.records import Record, sized
 from adaptive.simulation.randomness import Key, normal, uniform
 
 _RAREST_ENTRY = 0.001
 _LARGEST_EFFECT = 10_000  # in SDs; far beyond this the fit would lose digits
+_LARGEST_LOG_RATIO = 10
+_KEYS_OF_EVENTS = ("control", "rates")
+_KEYS_BY_KIND = {"sd", *_KEYS_OF_EVENTS, *(key for kind in EVENT_KINDS.values() for key in kind.scenario_keys)}
 
 
 class Nature(Record):
@@ -31,16 +38,20 @@ class Nature(Record):
     accrual: float
     ramp_months: float
     drift: float
+    control: float  # for events: its θ at the start, at the median baseline
+    slope: float
 
 
 def nature_of(design: Design, scenario: Scenario) -> Nature:
     """Translate a scenario, or raise InputError if the design can't run against it."""
     outcome, baseline = design.outcome, scenario.baseline
+    _check_kind(outcome, scenario)
+    kind, control = outcome._events, scenario.rates[0] if scenario.rates else scenario.control
     nature = Nature.new(
-        benefit=scenario.true_benefit(design.doses),
+        benefit=scenario._benefit_under(design.doses, outcome),
         dropout=scenario.dropout_by_arm(design.doses),
         sign=outcome.sign,
-        noise_sd=scenario.sd / math.sqrt(outcome.readings if baseline else 1),
+        noise_sd=(scenario.sd or 0) / math.sqrt(outcome.readings if baseline else 1),
         screened=baseline is not None,
         median=baseline.median if baseline else 0.0,
         log_sd=baseline.log_sd if baseline else 0.0,
@@ -48,21 +59,42 @@ def nature_of(design: Design, scenario: Scenario) -> Nature:
         accrual=scenario.accrual_per_month,
         ramp_months=scenario.accrual_ramp_months,
         drift=outcome.sign * scenario.drift_per_month,
+        control=kind.link.of(control) if kind else 0.0,
+        slope=baseline.slope if baseline else 0.0,
     )
     if baseline and _entry_probability(nature) < _RAREST_ENTRY:
         raise InputError(
             f"fewer than 1 in {1 / _RAREST_ENTRY:.0f} candidates reach outcome.entry_minimum = "
             f"{outcome.entry_minimum:g}; lower it, or raise baseline.median."
         )
-    if np.abs(nature.benefit).max() > _LARGEST_EFFECT * max(nature.noise_sd, outcome.sd):
+    if kind and np.abs(nature.benefit).max() > _LARGEST_LOG_RATIO:
+        raise InputError(f"a benefit is over {_LARGEST_LOG_RATIO}, but it is a log {kind.ratio.title.lower()}.")
+    if np.abs(nature.benefit).max() > _LARGEST_EFFECT * max(nature.noise_sd, outcome.planning_sd):
         raise InputError(f"a benefit is over {_LARGEST_EFFECT:,} SDs; give benefit and sd in the same unit.")
     return nature
 
 
+def _check_kind(outcome: Outcome, scenario: Scenario) -> None:
+    kind = outcome._events
+    own = (*_KEYS_OF_EVENTS, *kind.scenario_keys) if kind else ("sd",)
+    if not kind and scenario.sd is None:
+        raise InputError("sd is missing; add it, or set the design's outcome.kind.")
+    if kind and not (scenario.control or scenario.rates):
+        raise InputError(f"control is missing; in place of sd, give the control arm's true {kind.control_words}.")
+    given = [key for key in sorted(_KEYS_BY_KIND) if getattr(scenario, key) != Scenario.model_fields[key].default]
+    given += ["baseline.slope"] * bool(not kind and scenario.baseline and scenario.baseline.slope)
+    if foreign := [key for key in given if key not in own]:
+        raise InputError(f'{foreign[0]} is not for an outcome of kind "{outcome.kind}"; remove it.')
+    if kind and max(scenario.rates or [scenario.control or 0]) >= kind.link.highest:
+        raise InputError("control and rates should be probabilities under 1, such as 0.3 for 30%.")
+    if kind and kind.has_exposure and not outcome.lag_months:
+        raise InputError("the design needs outcome.lag_months, which is each patient's follow-up.")
+
+
 def _entry_probability(nature: Nature) -> float:
     deviates = np.linspace(-6, 6, 241)
-    shortfall = (nature.entry_minimum - nature.median * np.exp(nature.log_sd * deviates)) / nature.noise_sd
-    passes = [0.5 * math.erfc(gap / math.sqrt(2)) for gap in shortfall]
+    shortfall = (nature.entry_minimum - nature.median * np.exp(nature.log_sd * deviates)) / (nature.noise_sd or 1e-12)
+    passes = [0.5 * math.erfc(gap / math.sqrt(2)) if gap or nature.noise_sd else 1.0 for gap in shortfall]
     return float(np.average(passes, weights=np.exp(-0.5 * deviates**2)))
 
 
@@ -87,6 +119,25 @@ def arrivals_by(nature: Nature, month: float) -> float:
     if month < nature.ramp_months:
         return 0.5 * nature.accrual * month**2 / nature.ramp_months
     return nature.accrual * (month - 0.5 * nature.ramp_months)
+
+
+@inline_kernel
+def draw_outcome(nature: Nature, truth: Any, key: Key, arm: int, month: float) -> tuple[float, float, float]:
+    """A patient's baseline, outcome and exposure on an arm. `truth` is her kind's, or None for a measurement."""
+    baseline, untreated = draw_patient(nature, key)
+    if truth is None:
+        return baseline, untreated + nature.benefit[arm] + nature.drift * month, 1.0
+    untreated = nature.control + nature.slope * (baseline - nature.median) + nature.sign * nature.drift * month
+    events, exposure = draw_events(truth, untreated, nature.sign * nature.benefit[arm], uniform(key, 1))
+    return baseline, events, exposure
+
+
+@inline_kernel
+def withdrawal(nature: Nature, key: Key, patient: int, arm: int) -> float:
+    """How far through her follow-up she would withdraw, as a share of it; infinite if she stays."""
+    number = uniform(key, patient) if nature.dropout[arm] > 0 else 1.0
+    share: float = number / nature.dropout[arm] if number < nature.dropout[arm] else math.inf
+    return share
 
 
 @inline_kernel

@@ -6,8 +6,8 @@ import numpy as np
 
 from adaptive.simulation import loop
 from adaptive.simulation.case import Case
-from adaptive.simulation.nature import arrival_gap, arrival_month, arrivals_by, draw_patient
-from adaptive.simulation.randomness import Key, branch, uniform
+from adaptive.simulation.nature import arrival_gap, arrival_month, arrivals_by
+from adaptive.simulation.randomness import branch, uniform
 
 _wrapping = np.errstate(over="ignore")  # the generator's integers are meant to wrap round
 
@@ -18,7 +18,8 @@ class SimulatedPatient:
 
     baseline: float
     outcome: tuple[float, ...]
-    withdraws: tuple[bool, ...]
+    exposure: tuple[float, ...]
+    withdraws: tuple[bool, ...]  # if the outcome is a time, when her exposure ends
 
 
 @_wrapping
@@ -33,25 +34,30 @@ class SimulatedPatients:
 
     def __init__(self, case: Case) -> None:
         self._case, self._months, self._expected = case, list[float](), 0.0
-
-    def _key(self, purpose: int) -> Key:
-        return branch(loop.trial_key(self._case.seed, 0), purpose)
+        if case.schedule.by_events and case.schedule.pauses:  # then arrivals depend on the course of the trial
+            results, trial = case.run(0, 1)
+            self._months = trial.enrolment.month[: results.patients.sum()].tolist()
+            self._expected = arrivals_by(case.nature, self._months[-1])
 
     @_wrapping
     def month(self, place: int) -> float:
         """When she arrives."""
         nature, schedule = self._case.nature, self._case.schedule
+        arrivals = branch(loop.trial_key(self._case.seed, 0), loop.ARRIVALS)
         while len(self._months) <= place:
-            if schedule.pauses and len(self._months) in schedule.adapt_after:
+            if schedule.pauses and not schedule.by_events and len(self._months) in schedule.adapt_after:
                 self._expected = arrivals_by(nature, self._months[-1] + schedule.review_months)
-            self._expected += arrival_gap(self._key(loop.ARRIVALS), len(self._months))
+            self._expected += arrival_gap(arrivals, len(self._months))
             self._months.append(float(arrival_month(nature, self._expected)))
         return self._months[place]
 
     @_wrapping
     def __getitem__(self, place: int) -> SimulatedPatient:
-        nature, arms = self._case.nature, len(self._case.design.doses)
-        baseline, untreated = draw_patient(nature, branch(self._key(loop.PATIENTS), place))
-        outcome = nature.sign * (untreated + nature.benefit[:arms] + nature.drift * self.month(place))
-        withdraws = uniform(self._key(loop.WITHDRAWALS), place) < nature.dropout[:arms]
-        return SimulatedPatient(float(baseline), tuple(outcome.tolist()), tuple(withdraws.tolist()))
+        case, key = self._case, loop.trial_key(self._case.seed, 0)
+        by_arm = [
+            loop.follow_patient(case.schedule, case.nature, case.truth, key, place, arm, self.month(place))
+            for arm in range(len(case.design.doses))
+        ]
+        baseline, outcome, exposure, withdraws = zip(*by_arm, strict=True)
+        outcome = tuple(float(case.design.outcome._summary_sign * each) for each in outcome)
+        return SimulatedPatient(float(baseline[0]), outcome, tuple(map(float, exposure)), tuple(map(bool, withdraws)))

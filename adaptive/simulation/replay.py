@@ -9,13 +9,14 @@ import pandas as pd
 from adaptive.analysis.core import analyse_data
 from adaptive.analysis.data import Term, TrialData, from_patients, phase_terms
 from adaptive.analysis.result import Analysis
+from adaptive.arrays import Floats
 from adaptive.design.design import Design
 from adaptive.design.scenario import Scenario
 from adaptive.errors import InputError
 from adaptive.simulation.case import Case
 from adaptive.simulation.characteristics import ENDINGS, ending_codes
+from adaptive.simulation.follow_up import Trial, seen_by
 from adaptive.simulation.history import Enrolment
-from adaptive.simulation.loop import Trial
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +72,7 @@ def replay_case(case: Case, number: int) -> Replay:
     results, trial = case.run(number - 1, number)
     enrolled, adapted = int(results.patients.sum()), int(results.adaptations[0])
     enrolment = Enrolment(*(values[:enrolled] for values in trial.enrolment))  # type: ignore[arg-type]
-    final = _data(case, enrolment, enrolled, enrolled, with_trend=True)
+    final = _data(case, enrolment, outcomes_seen(case, enrolment, enrolled, enrolled, np.inf), with_trend=True)
     return Replay(
         design=case.design,
         scenario=case.scenario,
@@ -88,9 +89,10 @@ def replay_case(case: Case, number: int) -> Replay:
 
 
 def _adaptation(case: Case, trial: Trial, enrolment: Enrolment, step: int) -> Adaptation:
-    log, randomised = trial.adaptations, case.design.allocation.adapt_after[step - 1]
-    data = _data(case, enrolment, randomised, log.followed_up[step], with_trend=False)
-    outcomes, in_force = int(data.summary.n.sum()), enrolment.phase[randomised - 1]
+    log, randomised = trial.adaptations, int(trial.adaptations.randomised[step])
+    seen = outcomes_seen(case, enrolment, randomised, log.followed_up[step], log.month[step])
+    data = _data(case, enrolment, seen, with_trend=False)
+    outcomes, in_force = int(data.summary.n.sum()), log.in_force[step]
     before = log.probabilities[in_force].tolist()
     return Adaptation(
         randomised=randomised,
@@ -106,21 +108,35 @@ def _closed(case: Case, trial: Trial, step: int) -> tuple[float, ...]:
     return tuple(case.design.doses[arm] for arm in np.flatnonzero(trial.adaptations.closed[step]))
 
 
-def _data(case: Case, enrolment: Enrolment, randomised: int, followed_up: int, with_trend: bool) -> TrialData:
-    design, order = case.design, np.arange(randomised)
-    known = (order < followed_up) & ~enrolment.withdrawn[:randomised]
-    outcomes = np.where(known, design.outcome.sign * enrolment.outcome[:randomised], np.nan)
+def outcomes_seen(
+    case: Case, enrolment: Enrolment, randomised: int, followed_up: int, month: float
+) -> tuple[Floats, Floats]:
+    """Each patient's outcome, as it is in `enrolment`, and her exposure by that month; NaN if she has none."""
+    seen = np.array([enrolment.outcome[:randomised], enrolment.exposure[:randomised]])
+    known = (np.arange(randomised) < followed_up) & ~enrolment.withdrawn[:randomised]
+    if case.schedule.ends_at_event:
+        seen = np.array([seen_by(month, *each) for each in zip(enrolment.month, *seen, strict=False)]).T
+        known = seen.sum(axis=0) > 0
+    return np.where(known, seen[0], np.nan), np.where(known, seen[1], np.nan)
+
+
+def _data(case: Case, enrolment: Enrolment, seen: tuple[Floats, Floats], with_trend: bool) -> TrialData:
+    design, randomised = case.design, len(seen[0])
+    order, outcomes = np.arange(randomised), design.outcome._summary_sign * seen[0]
     covariates = [Term("baseline", enrolment.baseline[:randomised])][: case.schedule.covariates]
     trend = []
     if with_trend and design.model.time_trend == "linear":
         trend = [Term("order", (order + 1).astype(np.float64))]
     elif with_trend and design.model.time_trend == "phase":
         trend = phase_terms(enrolment.phase + 1)
-    return from_patients(design, enrolment.arm[:randomised], outcomes, covariates, trend)
+    exposure = seen[1] if design.outcome._events else None
+    return from_patients(design, enrolment.arm[:randomised], outcomes, covariates, trend, exposure=exposure)
 
 
 def _patient_table(case: Case, enrolment: Enrolment) -> pd.DataFrame:
     design, names, order = case.design, case.design.columns, np.arange(1, len(enrolment.arm) + 1)
+    outcome, exposure = outcomes_seen(case, enrolment, len(order), len(order), np.inf)
+    kind, outcome = design.outcome._events, design.outcome._summary_sign * outcome
     columns = {
         names.patient: [f"SIM{number:04}" for number in order],
         names.order: order,
@@ -129,7 +145,7 @@ def _patient_table(case: Case, enrolment: Enrolment) -> pd.DataFrame:
         "uniform": enrolment.uniform,
         names.dose: np.array(design.doses, float)[enrolment.arm],
         names.baseline: enrolment.baseline,
-        names.outcome: np.where(enrolment.withdrawn, np.nan, design.outcome.sign * enrolment.outcome),
+        **(kind.reader.cells(design, outcome, exposure) if kind else {names.outcome: outcome}),
         "withdrawn": enrolment.withdrawn,
     }
     if not case.nature.screened:

@@ -6,9 +6,11 @@ import numpy as np
 
 from adaptive.allocation.interim import starting_probabilities
 from adaptive.allocation.policy import policy_of
+from adaptive.arrays import Floats
 from adaptive.design.design import Design
 from adaptive.simulation.case import Case
 from adaptive.simulation.course import ADAPT, Course, Step, course_of, run_course
+from adaptive.simulation.replay import outcomes_seen
 
 _NUMBERS_AT_ONCE = 2**20
 _TIE = 1e-6  # the compiled t distribution is good to about 1e-7, and a tie must count as at least as large
@@ -44,13 +46,20 @@ def rerandomise_simulated(case: Case, index: int, reruns: int) -> Rerandomisatio
     assert case.design.model.time_trend == "none"
     results, trial = case.run(index, index + 1)
     patients, log, enrolment = int(results.patients.sum()), trial.adaptations, trial.enrolment
-    values = np.column_stack([enrolment.outcome, enrolment.baseline])[:patients, : 1 + case.schedule.covariates]
-    values[enrolment.withdrawn[:patients]] = np.nan
+
+    def seen(randomised: int, followed_up: int, month: float) -> tuple[Floats, Floats]:
+        outcome, exposure = outcomes_seen(case, enrolment, randomised, followed_up, month)
+        return np.column_stack([outcome, enrolment.baseline[:randomised]])[:, : 1 + case.schedule.covariates], exposure
+
     phases, firsts = np.unique(enrolment.phase[:patients], return_index=True)
     steps = [
-        Step(ADAPT, first, case.schedule.adapt_after[phase - 1], values[: log.followed_up[phase]])
-        for phase, first in zip(phases[1:], firsts[1:], strict=True)
+        Step(
+            ADAPT, first, log.randomised[phase], *seen(log.randomised[phase], log.followed_up[phase], log.month[phase])
+        )
+        for phase, first in zip(phases, firsts, strict=True)
+        if phase
     ]
     start = starting_probabilities(policy_of(case.design)).tolist(), [False] * len(case.design.doses)
-    course = course_of(steps, values, case.schedule.covariates, start)
+    values, exposure = seen(patients, patients, np.inf)
+    course = course_of(steps, values, case.schedule.covariates, start, exposure=exposure)
     return rerandomise(case.design, course, float(results.evidence[0]), reruns, index)

@@ -153,19 +153,23 @@ def _basis(state: State, analysis: Analysis) -> Iterator[Block]:
 
 
 def _variability(analysis: Analysis | None, seed: int) -> Paragraph:
-    if not analysis or not np.isfinite(analysis.residual_sd):
+    if not analysis or analysis.residual_sd is None or not np.isfinite(analysis.residual_sd):
         return Paragraph("There are too few outcomes to estimate the residual SD.")
     outcome = analysis.design.outcome
     lower, upper = np.quantile(
         exact_fit(analysis.design, analysis._fitted_data, seed).posterior["residual_sd"], [0.025, 0.975]
     )
     verdict = "consistent with the plan"
-    if not lower <= outcome.sd <= upper:
-        verdict = "above the plan, so the trial has less power than planned" if lower > outcome.sd else "below the plan"
+    if not lower <= outcome.planning_sd <= upper:
+        verdict = (
+            "above the plan, so the trial has less power than planned"
+            if lower > outcome.planning_sd
+            else "below the plan"
+        )
     return Paragraph(
-        f"The residual SD is {with_unit(on_scale(analysis.residual_sd, outcome.sd), outcome.unit)} (95% interval "
-        f"{on_scale(lower, outcome.sd)} to {on_scale(upper, outcome.sd)}), against a planning SD of "
-        f"{with_unit(f'{outcome.sd:g}', outcome.unit)}. That is {verdict}."
+        f"The residual SD is {with_unit(on_scale(analysis.residual_sd, outcome.planning_sd), outcome.unit)} "
+        f"(95% interval {on_scale(lower, outcome.planning_sd)} to {on_scale(upper, outcome.planning_sd)}), against a "
+        f"planning SD of {with_unit(f'{outcome.planning_sd:g}', outcome.unit)}. That is {verdict}."
     )
 
 
@@ -186,8 +190,8 @@ def _drift_blocks(state: State, drifts: list[tuple[str, Drift]]) -> Iterator[Blo
         [
             name,
             str(len(drift.order)),
-            on_scale(change.value, outcome.sd),
-            f"{on_scale(change.lower, outcome.sd)} to {on_scale(change.upper, outcome.sd)}",
+            on_scale(change.value, outcome.planning_sd),
+            f"{on_scale(change.lower, outcome.planning_sd)} to {on_scale(change.upper, outcome.planning_sd)}",
         ]
         for name, drift in drifts
         if (change := drift.change)

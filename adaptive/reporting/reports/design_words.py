@@ -52,7 +52,8 @@ def design_in_words(design: Design) -> Iterator[str]:
     )
     yield (
         f"The primary outcome is “{outcome.name}”, and {outcome.better} is better. It is known "
-        f"{outcome.lag_months:g} months after randomisation. The planning SD is {_amount(design, outcome.sd)}.{entry}"
+        f"{outcome.lag_months:g} months after randomisation. "
+        f"The planning SD is {_amount(design, outcome.planning_sd)}.{entry}"
     )
     yield _model_words(design)
     if design.targets.med:

@@ -1,0 +1,57 @@
+"""A response, or none."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from adaptive.arrays import Floats
+from adaptive.outcomes.binary.reading import BinaryReader
+from adaptive.outcomes.kind import EventKind, Measure, main_ratio
+from adaptive.outcomes.links import LOGIT
+
+if TYPE_CHECKING:
+    from adaptive.design.outcome import Outcome
+    from adaptive.design.scenario import Scenario
+
+_DIFFERENCE = Measure(
+    "difference",
+    "Difference",
+    "percentage points",
+    lambda theta, control: LOGIT.inverse(theta) - LOGIT.inverse(control),
+)
+_RISK_RATIO = Measure(
+    "risk_ratio", "Ratio", "ratio", lambda theta, control: np.exp(np.logaddexp(0, -control) - np.logaddexp(0, -theta))
+)
+
+
+class Binary(EventKind):
+    """Binomial, with a logit link."""
+
+    name = "binary"
+    link = LOGIT
+    reader = BinaryReader()
+    has_exposure = False
+    design_keys = ("control", "levels")
+
+    ratio = main_ratio("odds_ratio")
+    control_words = "probability of a response"
+    rate_title, rate_unit, rate_factor = "Response rate", "%", 100
+
+    def measures(self, outcome: "Outcome") -> tuple[Measure, ...]:
+        return _DIFFERENCE, _RISK_RATIO, self.ratio
+
+    def information(self, theta: Floats, follow_up: float) -> Floats:
+        return np.asarray(LOGIT.inverse(theta) * LOGIT.inverse(-theta))
+
+    def likelihood_words(self, outcome: "Outcome") -> str:
+        return "Responses are binomial, and the model is of their log odds."
+
+    def truth(self, scenario: "Scenario", outcome: "Outcome") -> Any:
+        from adaptive.outcomes.binary.generator import Bernoulli
+
+        return Bernoulli(1.0)
+
+    def predict(
+        self, outcome: "Outcome", theta: Floats, pieces: Floats, so_far: Floats, generator: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        return 1.0 * (generator.random(theta.shape) < LOGIT.inverse(theta)), np.ones(theta.shape)

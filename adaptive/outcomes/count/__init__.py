@@ -1,0 +1,49 @@
+"""The number of events in a patient's follow-up."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from adaptive.arrays import Floats
+from adaptive.outcomes.count.reading import CountReader
+from adaptive.outcomes.kind import EventKind, main_ratio
+from adaptive.outcomes.links import LOG
+
+if TYPE_CHECKING:
+    from adaptive.design.outcome import Outcome
+    from adaptive.design.scenario import Scenario
+
+_LARGEST_MEAN = 1e9
+
+
+class Count(EventKind):
+    """Poisson, with a log link. A dispersion divides the log likelihood."""
+
+    name = "count"
+    link = LOG
+    reader = CountReader()
+    design_keys = ("control", "dispersion", "time_unit")
+    scenario_keys = ("overdispersion",)
+
+    ratio = main_ratio("rate_ratio")
+    control_words = "number of events a month"
+    rate_title, rate_unit, rate_factor = "Rate", "a year", 12
+
+    def likelihood_words(self, outcome: "Outcome") -> str:
+        spread = f"have {outcome.dispersion:g} times Poisson's variance" if outcome.dispersion != 1 else "are Poisson"
+        return f"Counts {spread}, in proportion to each patient's exposure, and the model is of their log rate."
+
+    def scenario_words(self, scenario: "Scenario") -> list[str]:
+        return [f"negative binomial, overdispersion {scenario.overdispersion:g}"] * (scenario.overdispersion > 0)
+
+    def truth(self, scenario: "Scenario", outcome: "Outcome") -> Any:
+        from adaptive.outcomes.count.generator import NegativeBinomial
+
+        return NegativeBinomial(float(outcome.lag_months), float(scenario.overdispersion))
+
+    def predict(
+        self, outcome: "Outcome", theta: Floats, pieces: Floats, so_far: Floats, generator: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        mean, excess = np.minimum(outcome.lag_months * LOG.inverse(theta), _LARGEST_MEAN), outcome.dispersion - 1
+        mean = generator.gamma(mean / excess, excess) if excess > 0 else mean
+        return generator.poisson(mean).astype(float), np.full(theta.shape, float(outcome.lag_months))

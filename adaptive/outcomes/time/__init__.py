@@ -1,0 +1,70 @@
+"""The time to an event, which may be censored."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from adaptive.arrays import Floats
+from adaptive.outcomes.kind import EventKind, Measure, main_ratio
+from adaptive.outcomes.links import LOG
+from adaptive.outcomes.time.reading import TimeReader
+
+if TYPE_CHECKING:
+    from adaptive.design.outcome import Outcome
+    from adaptive.design.scenario import Scenario
+
+_MEDIAN = Measure("median", "Median", "months", lambda theta, _: math.log(2) * LOG.inverse(-theta), is_comparison=False)
+
+
+class Time(EventKind):
+    """Exponential, or piecewise exponential with proportional hazards. Either has Poisson's likelihood."""
+
+    name = "time"
+    link = LOG
+    reader = TimeReader()
+    ends_at_event = True
+    design_keys = ("control", "cut_points", "time_unit", "levels")
+    scenario_keys = ("weibull_shape", "hazard_pieces", "delay_months")
+
+    ratio = main_ratio("hazard_ratio")
+    control_words = "hazard, in events a month (0.693 ÷ the median in months)"
+    rate_title, rate_unit, rate_factor = "Hazard", "a year", 12
+
+    def measures(self, outcome: "Outcome") -> tuple[Measure, ...]:
+        return (self.ratio,) if outcome.cut_points else (_MEDIAN, self.ratio)
+
+    def information(self, theta: Floats, follow_up: float) -> Floats:
+        return np.asarray(-np.expm1(-super().information(theta, follow_up)))
+
+    def likelihood_words(self, outcome: "Outcome") -> str:
+        cuts = ", ".join(f"{month:g}" for month in outcome.cut_points)
+        hazard = f"changes at {cuts} months, by the same ratio in every arm" if cuts else "is constant over time"
+        return f"The hazard {hazard}, censoring says nothing of it, and the model is of its logarithm."
+
+    def scenario_words(self, scenario: "Scenario") -> list[str]:
+        words = [f"Weibull, shape {scenario.weibull_shape:g}"] * (scenario.weibull_shape != 1)
+        if pieces := scenario.hazard_pieces:
+            steps = zip(pieces.cut_points, pieces.ratios, strict=True)
+            words += [f"hazard × {ratio:g} from month {month:g}" for month, ratio in steps]
+        return words + [f"no effect until month {scenario.delay_months:g}"] * (scenario.delay_months > 0)
+
+    def truth(self, scenario: "Scenario", outcome: "Outcome") -> Any:
+        from adaptive.outcomes.time.generator import Hazard
+
+        pieces = scenario.hazard_pieces
+        edges = np.array([0.0, *(pieces.cut_points if pieces else ()), np.inf])
+        ratios = np.array([1.0, *(pieces.ratios if pieces else ())])
+        shape, delay = float(scenario.weibull_shape), float(scenario.delay_months)
+        return Hazard(float(outcome.lag_months), shape, delay, edges, ratios)
+
+    def predict(
+        self, outcome: "Outcome", theta: Floats, pieces: Floats, so_far: Floats, generator: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        month = np.full(theta.shape, np.inf)
+        starts = (0, *outcome.cut_points)
+        for piece, (start, end) in enumerate(zip(starts, (*starts[1:], np.inf), strict=True)):
+            wait = generator.exponential(size=theta.shape) * LOG.inverse(-theta - pieces[:, piece, None, None])
+            drawn = np.maximum(so_far, start)[:, None] + wait
+            month = np.minimum(month, np.where(drawn < end, drawn, np.inf))
+        return (month <= outcome.lag_months).astype(float), np.minimum(month, outcome.lag_months)

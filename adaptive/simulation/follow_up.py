@@ -1,0 +1,110 @@
+"""When a simulated trial looks at its data, and what it then knows."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from adaptive.allocation.interim import TrialState
+from adaptive.arrays import Floats, Integers
+from adaptive.compiled import inline_kernel
+from adaptive.models.summary import add_outcome, forget_outcomes
+from adaptive.simulation.history import Adaptations, Enrolment
+
+NO_TREND, LINEAR_TREND, PHASE_TREND = range(3)
+
+
+class Schedule(NamedTuple):
+    """The parts of a design that the interim step doesn't know."""
+
+    patients: int
+    adapt_after: Integers  # so many patients, or events
+    by_events: bool
+    lag_months: float
+    ends_at_event: bool  # a look uses everyone's follow-up so far
+    review_months: float
+    pauses: bool  # nobody is enrolled during a review
+    covariates: int  # 1 if the model adjusts for baseline, else 0
+    time_trend: int
+
+
+class Trial(NamedTuple):
+    """The arrays of the trial that is running."""
+
+    state: TrialState
+    enrolment: Enrolment
+    adaptations: Adaptations
+    values: Floats  # one patient's outcome, covariate and time terms
+    event_months: Floats  # of those enrolled, past and to come, in order
+    events: Integers  # one value: how many
+
+
+@inline_kernel
+def look_month(schedule: Schedule, truth: Any, trial: Trial, enrolled: int, adapted: int) -> float:
+    """When the next adaptation falls due if nobody else is enrolled, which may be never."""
+    if adapted == len(schedule.adapt_after):
+        return np.inf
+    needed = schedule.adapt_after[adapted]
+    if truth is None or not schedule.by_events:
+        return float(trial.enrolment.month[needed - 1]) if enrolled == needed else np.inf
+    return float(trial.event_months[needed - 1]) if trial.events[0] >= needed else np.inf
+
+
+@inline_kernel
+def note_event(trial: Trial, month: float) -> None:
+    """Put it in its place among the others."""
+    place = trial.events[0]
+    while place and trial.event_months[place - 1] > month:
+        trial.event_months[place] = trial.event_months[place - 1]
+        place -= 1
+    trial.event_months[place] = month
+    trial.events[0] += 1
+
+
+@inline_kernel
+def follow_up(schedule: Schedule, truth: Any, trial: Trial, enrolled: int, adaptation: int, now: float) -> None:
+    """Bring the summary up to the month of an adaptation."""
+    months, adaptations = trial.enrolment.month, trial.adaptations
+    due = adaptations.followed_up[adaptation - 1]
+    while due < enrolled and (months[due] + schedule.lag_months <= now or schedule.ends_at_event):
+        due += 1
+    _add_outcomes(schedule, truth, trial, adaptations.followed_up[adaptation - 1], due, now)
+    adaptations.month[adaptation], adaptations.randomised[adaptation] = now, enrolled
+    adaptations.followed_up[adaptation] = due
+
+
+@inline_kernel
+def follow_to_end(schedule: Schedule, truth: Any, trial: Trial, enrolled: int, adapted: int) -> float:
+    """Add every outcome, and return the month of the last."""
+    _add_outcomes(schedule, truth, trial, trial.adaptations.followed_up[adapted], enrolled, np.inf)
+    last: float = 0.0 if schedule.ends_at_event else trial.enrolment.month[enrolled - 1] + schedule.lag_months
+    for patient in range(enrolled * schedule.ends_at_event):
+        last = max(last, trial.enrolment.month[patient] + trial.enrolment.exposure[patient])
+    return last
+
+
+@inline_kernel
+def seen_by(now: float, month: float, events: float, exposure: float) -> tuple[float, float]:
+    """Of a time to an event, for a patient who was randomised in `month`."""
+    return (events, exposure) if month + exposure <= now else (0.0, now - month)
+
+
+@inline_kernel
+def _add_outcomes(schedule: Schedule, truth: Any, trial: Trial, start: int, stop: int, now: float) -> None:
+    enrolment, values, first_time_term = trial.enrolment, trial.values, 1 + schedule.covariates
+    afresh = truth is not None and schedule.ends_at_event
+    if afresh:
+        forget_outcomes(trial.state.summary)
+    for patient in range(0 if afresh else start, stop):
+        values[0], exposure = enrolment.outcome[patient], enrolment.exposure[patient]
+        if afresh:
+            values[0], exposure = seen_by(now, enrolment.month[patient], values[0], exposure)
+        if exposure + values[0] == 0 if afresh else enrolment.withdrawn[patient]:
+            continue
+        if schedule.covariates:
+            values[1] = enrolment.baseline[patient]
+        if schedule.time_trend == LINEAR_TREND:
+            values[first_time_term] = patient + 1
+        elif schedule.time_trend == PHASE_TREND:
+            for term in range(first_time_term, len(values)):
+                values[term] = enrolment.phase[patient] == term - first_time_term + 1
+        add_outcome(trial.state.summary, enrolment.arm[patient], values, exposure)
