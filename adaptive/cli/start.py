@@ -60,10 +60,11 @@ def demo(
 
 def init(
     folder: shared.NewFolder,
+    kind: Annotated[str, typer.Option(help="Of the outcome: continuous, binary, count or time.")] = "continuous",
     json: shared.Json = False,
 ) -> None:
     """Write a commented design and scenario file to start from."""
     from adaptive.design.starter import init_project
 
-    files = init_project(folder)
+    files = init_project(folder, kind=kind)
     show_starter(files, json, "Edit them, then run:", "simulate", *files[:2])

@@ -5,14 +5,21 @@ from pathlib import Path
 
 from adaptive.design.files import shipped_file
 from adaptive.errors import InputError
+from adaptive.outcomes.kinds import CONTINUOUS, EVENT_KINDS
 from adaptive.output import write_text
 
-_FILES = ("starter/design.toml", "starter/scenarios.toml")
 
+def init_project(folder: str | Path, *, kind: str = CONTINUOUS) -> tuple[Path, ...]:
+    """Write a design and a scenario file into `folder`, and return their paths. Nothing is overwritten.
 
-def init_project(folder: str | Path) -> tuple[Path, ...]:
-    """Write the starter files into `folder` and return their paths. Nothing is overwritten."""
-    return start_folder(folder, _FILES)
+    `kind` is the outcome's: "continuous", "binary", "count" or "time". For example:
+
+        init_project("my-trial", kind="time")
+    """
+    if kind not in (CONTINUOUS, *EVENT_KINDS):
+        raise InputError(f"kind should be one of {', '.join((CONTINUOUS, *EVENT_KINDS))} (found {kind!r}).")
+    own = "starter" if kind == CONTINUOUS else f"starter/{kind}"
+    return start_folder(folder, (f"{own}/design.toml", f"{own}/scenarios.toml"))
 
 
 def start_folder(folder: str | Path, shipped: Sequence[str], others: Sequence[str] = ()) -> tuple[Path, ...]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.allocation.interim import TrialState, empty_workspace, starting_probabilities
+from adaptive.allocation.interim import CONTINUE, TrialState, empty_workspace, starting_probabilities
 from adaptive.allocation.policy import Policy, policy_of
 from adaptive.arrays import Floats, Records
 from adaptive.design.design import Design
@@ -31,6 +31,7 @@ SIMULATOR_VERSION = 1
 _CACHE_LINE = 128
 _NOT_SIMULATED = ("secondary", "planned_per_month", "data", "keep_safety_data")
 _FRESH_TRIALS = 2**40
+_PILOT_TRIALS = 100
 _TRENDS = {"none": NO_TREND, "linear": LINEAR_TREND, "phase": PHASE_TREND}
 
 
@@ -194,8 +195,21 @@ def caveats(cases: Iterable[Case]) -> list[str]:
     return list(dict.fromkeys(note for case in cases for note in _caveats(case)))
 
 
+def _unreached_looks(case: Case) -> Iterator[str]:
+    results = case.run(0, _PILOT_TRIALS)[0]
+    for place, events in enumerate(case.design.looks.events):
+        if np.mean((results.adaptations <= place) & (results.stop == CONTINUE)) > 0.5:
+            yield (
+                f"In scenario '{case.scenario.name}', most trials randomise their last patient before {events} events, "
+                "so that look does not take place."
+            )
+            return
+
+
 def _caveats(case: Case) -> Iterator[str]:
     design = case.design
+    if design.looks.events:
+        yield from _unreached_looks(case)
     for name in design.outcome.covariates:
         if not design.is_baseline(name) and design.outcome._events:
             yield f"Covariate '{name}' is not simulated: the patients are alike in it."

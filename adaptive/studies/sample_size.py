@@ -53,6 +53,7 @@ class SampleSize:
         return {
             "patients": self.design.patients,
             "adapt_after": self.design.allocation.adapt_after,
+            **({"events": self.design.looks.events} if self.design.looks.events else {}),
             "min_outcomes": self.design.stopping.min_outcomes,
             "target": self.target,
             "criterion": self.criterion,
@@ -125,10 +126,11 @@ def find_sample_size(
 def resized(design: Design, patients: int) -> Design:
     """The design at another size, adapting and stopping at the same fractions of it."""
     ratio = patients / (design.patients or patients)
-    points = sorted({min(max(round(point * ratio), 1), patients - 1) for point in design.allocation.adapt_after})
-    changes: dict[str, Any] = {"patients": patients, "allocation.adapt_after": points}
+    points = sorted({min(max(round(point * ratio), 1), patients - 1) for point in design._look_points})
+    changes: dict[str, Any] = {"patients": patients, design._look_key: points}
     if design.stopping.is_on:
-        changes["stopping.min_outcomes"] = min(max(round((design.stopping.min_outcomes or 0) * ratio), 1), points[-1])
+        most = patients if design.looks.events else points[-1]
+        changes["stopping.min_outcomes"] = min(max(round((design.stopping.min_outcomes or 0) * ratio), 1), most)
     return design.changed(changes)
 
 
