@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
+from adaptive.analysis.result import Analysis
 from adaptive.arrays import Floats
 
 _UPPER_POINT = 0.975
@@ -37,4 +38,16 @@ def raw_benefits(arms: Sequence[RawArm], sign: float) -> Floats:
     total, parts = variance[1:] + variance[0], variance**2 / dof
     welch_dof = total**2 / np.where(total > 0, parts[1:] + parts[0], np.nan)
     benefit, margin = sign * (mean[1:] - mean[0]), stdtrit(welch_dof, _UPPER_POINT) * np.sqrt(total)
+    return np.array([benefit, benefit - margin, benefit + margin])
+
+
+def raw_effects(analysis: Analysis) -> Floats:
+    """`raw_benefits` for any outcome. A log ratio has Wald's limits, and is NaN where it would be infinite."""
+    outcome, kind = analysis.design.outcome, analysis.design.outcome._events
+    if not kind:
+        return raw_benefits(analysis.arms, outcome.sign)
+    events, rate = np.array([[arm.events, arm.raw_mean] for arm in analysis.arms], float).T
+    rate[(rate <= 0) | (rate >= kind.link.highest)] = np.nan
+    theta, variance = kind.link.of(rate), outcome.dispersion / (events * (1 - rate / kind.link.highest))
+    benefit, margin = outcome.sign * (theta[1:] - theta[0]), ndtri(_UPPER_POINT) * np.sqrt(variance[1:] + variance[0])
     return np.array([benefit, benefit - margin, benefit + margin])

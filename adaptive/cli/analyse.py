@@ -150,7 +150,7 @@ def _show_endpoints(results: "Sequence[EndpointAnalysis]", plot: Path | None, dr
 
 def show_analysis(analysis: "Analysis") -> None:
     """The table, then what it shows."""
-    from adaptive.reporting.analysis_text import analysis_summary, analysis_table
+    from adaptive.reporting.analysis_text import analysis_summary, analysis_tables
 
-    show_tables(analysis_table(analysis))
+    show_tables(*analysis_tables(analysis))
     say(analysis_summary(analysis))

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -20,7 +21,8 @@ COEFFICIENT_SD = 2.5
 """Of the prior of a covariate's effect over two of its SDs, or between its two values (Gelman and others, 2008)."""
 
 
-class Measure(NamedTuple):
+@dataclass(frozen=True)
+class Measure:
     """What people read in place of θ. `of` takes the arms' θ and then the control's."""
 
     key: str
@@ -48,13 +50,24 @@ class EventKind(ABC):
 
     ratio: Measure
     control_words: str
-    rate_title: str
     rate_unit: str  # of a rate as it is shown,
     rate_factor: float  # which is so many times the model's
 
     def measures(self, outcome: "Outcome") -> tuple[Measure, ...]:
         """In the order of a table."""
         return (self.ratio,)
+
+    def events_name(self, outcome: "Outcome") -> str:
+        """What is counted, in a sentence."""
+        return "events"
+
+    def rate_name(self, outcome: "Outcome") -> str:
+        """In a sentence."""
+        return "rate"
+
+    def rate_period(self, outcome: "Outcome") -> str:
+        """When the model's rate holds, if not throughout."""
+        return ""
 
     def information(self, theta: Floats, follow_up: float) -> Floats:
         """About θ, from one patient."""

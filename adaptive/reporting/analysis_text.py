@@ -1,15 +1,28 @@
 """An analysis in a table and in plain words."""
 
 import math
+from collections.abc import Sequence
 
 from adaptive.analysis.result import Analysis, Arm
+from adaptive.design.design import Design
 from adaptive.errors import counted
+from adaptive.outcomes.kind import Measure
+from adaptive.reporting.event_text import (
+    good_side,
+    measure_cell,
+    measure_heading,
+    measures_table,
+    rates_sentence,
+    rates_table,
+)
 from adaptive.reporting.formats import (
     NO_VALUE,
     TextTable,
     allocation_share,
     axis_title,
     control_name,
+    dose_heading,
+    dose_label,
     dose_name,
     ed_name,
     on_scale,
@@ -18,53 +31,89 @@ from adaptive.reporting.formats import (
     with_unit,
 )
 from adaptive.reporting.model_text import model_notes, target_name, target_sentences
+from adaptive.reporting.scales import effect_scale
 
 
-def analysis_table(analysis: Analysis, allocation: bool = True) -> TextTable:
-    """One row an arm, with or without the next probabilities."""
+def analysis_tables(analysis: Analysis, allocation: bool = True) -> list[TextTable]:
+    """One row an arm, with or without the next probabilities. Events need more columns than one table holds."""
     design, outcome = analysis.design, analysis.design.outcome
-    targets = {"p_med": "Pr\nMED"} if design.targets.med else {}
-    targets |= {"p_phase3": "Pr\nphase 3"} if design.targets.phase3_patients else {}
-    chances = ("p_benefit", "p_ed95", "p_best", *targets)
+    title = f"{design.name}: {axis_title(outcome.name, outcome.unit)}, {outcome.better} is better"
+    adjusted = f", adjusted for {_listed(analysis.adjusted_for)}" if analysis.adjusted_for else ""
+    if not outcome._events:
+        return [_means_table(analysis, title, adjusted, allocation)]
+    tables, measures = [rates_table(analysis, title, adjusted)], outcome._events.measures(outcome)
+    if len(measures) > 1:
+        return [*tables, measures_table(analysis), _chances_table(analysis, (), allocation)]
+    return [*tables, _chances_table(analysis, measures, allocation)]
+
+
+def _means_table(analysis: Analysis, title: str, adjusted: str, allocation: bool) -> TextTable:
+    design, outcome, scale = analysis.design, analysis.design.outcome, effect_scale(analysis.design)
     rows = [
         [
-            f"{arm.dose:g}{' closed' if arm.closed else ''}",
+            dose_label(arm.dose, arm.closed),
             str(arm.n),
             on_scale(arm.raw_mean, outcome.planning_sd),
             span(arm.raw_lower, arm.raw_upper, outcome.planning_sd),
             on_scale(arm.mean, outcome.planning_sd),
-            on_scale(arm.benefit, outcome.planning_sd),
-            _interval(analysis, arm),
-            *(probability(getattr(arm, name)) if not arm.closed else NO_VALUE for name in chances),
-            *[allocation_share(arm.next_probability)] * allocation,
+            scale.number(arm.benefit),
+            scale.interval(arm.lower, arm.upper),
+            *_chances(design, arm, allocation).values(),
         ]
         for arm in analysis.arms
     ]
-    adjusted = f", adjusted for {_listed(analysis.adjusted_for)}" if analysis.adjusted_for else ""
     sd = analysis.residual_sd
     residual = on_scale(sd, outcome.planning_sd) if sd is not None and math.isfinite(sd) else NO_VALUE
-    aim = f", aimed at the {target_name(design)}" * (
-        design.allocation.target != "ed95" and design.allocation.rule != "fixed"
-    )
-    next_share = (
-        f"Next share is the chance that the next patient gets the dose, by the {design.allocation.rule} rule{aim}. "
-    )
     return TextTable(
-        title=f"{design.name}: {axis_title(outcome.name, outcome.unit)}, {outcome.better} is better",
+        title=title,
         header=[
-            f"Dose\n{design.dose_unit}".strip(),
+            dose_heading(design),
             *("n", "Raw\nmean", "Raw\n95% interval", "Mean", "Benefit", "95% interval"),
-            *("Pr\nbenefit", f"Pr\n{ed_name(design)}", "Pr\nbest", *targets.values()),
-            *["Next\nshare"] * allocation,
+            *_chances(design, analysis.arms[0], allocation),
         ],
         rows=rows,
         note=(
             f"A raw mean and its interval are from that arm alone; the rest is the model's{adjusted}. Benefit is "
-            f"against {control_name(design)}; positive is good. "
-            f"{next_share * allocation}"
+            f"against {control_name(design)}; {scale.good_side}. "
+            f"{_next_share(design) * allocation}"
             f"Residual SD {with_unit(residual, outcome.unit)}." + "".join(f" {note}" for note in model_notes(analysis))
         ),
     )
+
+
+def _chances_table(analysis: Analysis, measures: Sequence[Measure], allocation: bool) -> TextTable:
+    design = analysis.design
+    rows = [
+        [
+            dose_label(arm.dose, arm.closed),
+            *(measure_cell(analysis, arm, each) for each in measures),
+            *_chances(design, arm, allocation).values(),
+        ]
+        for arm in analysis.arms[not allocation :]
+    ]
+    return TextTable(
+        f"Each dose against {control_name(design)}, by the model" if measures else "Each dose's probabilities",
+        [dose_heading(design), *map(measure_heading, measures), *_chances(design, analysis.arms[0], allocation)],
+        rows,
+        f"{good_side(design)} " * bool(measures)
+        + f"Pr benefit is Pr({effect_scale(design).beyond(design.success.margin)}). "
+        + f"{_next_share(design) * allocation}{' '.join(model_notes(analysis))}".strip(),
+    )
+
+
+def _chances(design: Design, arm: Arm, allocation: bool) -> dict[str, str]:
+    """Cells by their headings."""
+    chances = {"Pr\nbenefit": arm.p_benefit, f"Pr\n{ed_name(design)}": arm.p_ed95, "Pr\nbest": arm.p_best}
+    chances |= {"Pr\nMED": arm.p_med} if design.targets.med else {}
+    chances |= {"Pr\nphase 3": arm.p_phase3} if design.targets.phase3_patients else {}
+    cells = {heading: NO_VALUE if arm.closed else probability(value) for heading, value in chances.items()}
+    return cells | ({"Next\nshare": allocation_share(arm.next_probability)} if allocation else {})
+
+
+def _next_share(design: Design) -> str:
+    rules = design.allocation
+    aim = f", aimed at the {target_name(design)}" * (rules.target != "ed95" and rules.rule != "fixed")
+    return f"Next share is the chance that the next patient gets the dose, by the {rules.rule} rule{aim}. "
 
 
 def analysis_summary(analysis: Analysis) -> str:
@@ -73,20 +122,21 @@ def analysis_summary(analysis: Analysis) -> str:
 
 
 def _verdict(analysis: Analysis) -> str:
-    design, unit = analysis.design, analysis.design.outcome.unit
+    design, scale = analysis.design, effect_scale(analysis.design)
     by_dose = {arm.dose: arm for arm in analysis.arms}
     optimal, effective = by_dose[analysis.optimal_dose], by_dose[analysis.ed95]
-    margin = f" by more than {with_unit(f'{design.success.margin:g}', unit)}" if design.success.margin else ""
+    margin = f" {scale.by_more_than(design.success.margin)}" if design.success.margin else ""
     chosen = f"most likely to beat {control_name(design)}{margin}"
     if design.model._is_parametric and not margin:
         chosen = f"with the largest benefit over {control_name(design)}"
     evidence = (
-        f"With {counted(sum(arm.n for arm in analysis.arms), 'outcome')}, the dose "
+        f"With {amount_of_data(analysis)}, the dose "
         f"{chosen} (the optimal dose) is {dose_name(design, optimal.dose)}: probability "
-        f"{_beside_threshold(optimal.p_benefit or 0, design.success.threshold)}, benefit "
-        f"{with_unit(on_scale(optimal.benefit, design.outcome.planning_sd), unit)} "
-        f"(95% interval {_interval(analysis, optimal)})."
+        f"{_beside_threshold(optimal.p_benefit or 0, design.success.threshold)}, {scale.estimate(optimal.benefit)} "
+        f"(95% interval {scale.interval(optimal.lower, optimal.upper)})."
     )
+    rates = f" {rates_sentence(analysis, optimal)}" if design.outcome._events else ""
+    above = f"{rates} {'The probability' if rates else 'That'} is above"
     estimate = (
         f"{ed_name(design)}, the smallest dose with {design.model.ed_percent:g}% of the largest benefit, is "
         f"estimated at {dose_name(design, effective.dose)} (probability {probability(effective.p_ed95)})"
@@ -102,13 +152,13 @@ def _verdict(analysis: Analysis) -> str:
     if analysis.success:
         reaches = (optimal.lower or 0) < design.success.margin
         threshold += ", which asks less than a two-sided 95% interval does" * reaches
-        return f"{evidence} That is above {threshold}. The {estimate}."
+        return f"{evidence}{above} {threshold}. The {estimate}."
     if not analysis._is_compared:
         return f"{evidence} With no comparison to rest on, that is no evidence of success. The {estimate}."
     if (optimal.p_benefit or 0) > design.success.threshold:
-        return f"{evidence} That is above {threshold}, but the way the trial ended rules out success. The {estimate}."
+        return f"{evidence}{above} {threshold}, but the way the trial ended rules out success. The {estimate}."
     weak = ". Without" if "mean curve" in estimate else ", but without"
-    return f"{evidence} No dose is above {threshold}. The {estimate}{weak} a proven effect it means little."
+    return f"{evidence}{rates} No dose is above {threshold}. The {estimate}{weak} a proven effect it means little."
 
 
 def _beside_threshold(value: float, threshold: float) -> str:
@@ -119,8 +169,12 @@ def _beside_threshold(value: float, threshold: float) -> str:
     return probability(value, digits)
 
 
-def _interval(analysis: Analysis, arm: Arm) -> str:
-    return span(arm.lower, arm.upper, analysis.design.outcome.planning_sd)
+def amount_of_data(analysis: Analysis) -> str:
+    """'60 outcomes', or where patients differ in exposure '31 events in 60 patients'."""
+    kind, patients = analysis.design.outcome._events, sum(arm.n for arm in analysis.arms)
+    if not (kind and kind.has_exposure):
+        return counted(patients, "outcome")
+    return f"{counted(sum(arm.events or 0 for arm in analysis.arms), 'event')} in {counted(patients, 'patient')}"
 
 
 def _listed(terms: tuple[str, ...]) -> str:

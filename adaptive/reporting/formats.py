@@ -81,6 +81,16 @@ def dose_name(design: Design, dose: float) -> str:
     return f"{dose:g} {design.dose_unit}" if design.dose_unit else f"dose {dose:g}"
 
 
+def dose_heading(design: Design) -> str:
+    """Over a narrow column of doses."""
+    return f"Dose\n{design.dose_unit}".strip()
+
+
+def dose_label(dose: float, closed: bool) -> str:
+    """In that column."""
+    return f"{dose:g}{' closed' * closed}"
+
+
 def control_name(design: Design) -> str:
     """The first arm in a sentence."""
     return "placebo" if design.doses[0] == 0 else "the control"

@@ -8,6 +8,7 @@ from adaptive.design.design import Design
 from adaptive.design.families import INDEPENDENT, NDLM, title_of
 from adaptive.models.between_doses import DoseInterval
 from adaptive.reporting.formats import dose_name, ed_name, percent, probability, with_unit
+from adaptive.reporting.scales import effect_scale
 
 
 def target_name(design: Design) -> str:
@@ -32,10 +33,12 @@ def model_notes(analysis: Analysis) -> Iterator[str]:
         yield f"Model: {title_of(model.kind)}."
     if model._is_parametric and not analysis.design.success.margin:
         yield "One effect scales the whole curve, so every dose has the same Pr benefit."
-    if model.kind == INDEPENDENT:
+    if model.kind == INDEPENDENT and not analysis.design.outcome._events:
         yield 'It makes small trials look surer than a t test does; kind = "unpooled" agrees with the t test.'
+    if analysis.design.outcome._events and len(analysis.arms) > 2:
+        yield f"The {ed_name(analysis.design)} is on the scale of the log {effect_scale(analysis.design).name}."
     if targets.med:
-        yield f"Pr MED is the probability of being the smallest dose with a benefit of {_med(analysis.design)}."
+        yield f"Pr MED is the probability of being the smallest dose with {_med(analysis.design)}."
     if targets.phase3_patients:
         yield (
             f"Pr phase 3 is the chance that a trial with {targets.phase3_patients:,} patients an arm would confirm the "
@@ -50,11 +53,10 @@ def target_sentences(analysis: Analysis) -> Iterator[str]:
         chosen = next((arm for arm in analysis.arms if arm.dose == analysis.med), None)
         some = probability(min(sum(arm.p_med or 0 for arm in analysis.arms), 1))
         yield (
-            f"The minimum effective dose (MED), the smallest with a benefit of {_med(design)}, is estimated at "
+            f"The minimum effective dose (MED), the smallest with {_med(design)}, is estimated at "
             f"{dose_name(design, chosen.dose)} (probability {probability(chosen.p_med)})."
             if chosen
-            else f"On the mean curve no {dose} has a benefit of {_med(design)}, so no minimum effective "
-            "dose (MED) is named."
+            else f"On the mean curve no {dose} has {_med(design)}, so no minimum effective dose (MED) is named."
         )
         yield f"The probability that some {dose} has that benefit is {some}."
     found = {f"{ed_name(design)}, given some benefit, is": analysis.continuous_ed95, "MED is": analysis.continuous_med}
@@ -66,7 +68,8 @@ def target_sentences(analysis: Analysis) -> Iterator[str]:
 
 
 def _med(design: Design) -> str:
-    return with_unit(f"{design.targets.med:g}", design.outcome.unit)
+    scale = effect_scale(design)
+    return scale.amount(design.targets.med or 0) + " or better" * scale.is_ratio
 
 
 def _continuous(design: Design, found: DoseInterval) -> str:

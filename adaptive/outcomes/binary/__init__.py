@@ -20,7 +20,10 @@ _DIFFERENCE = Measure(
     lambda theta, control: LOGIT.inverse(theta) - LOGIT.inverse(control),
 )
 _RISK_RATIO = Measure(
-    "risk_ratio", "Ratio", "ratio", lambda theta, control: np.exp(np.logaddexp(0, -control) - np.logaddexp(0, -theta))
+    "risk_ratio",
+    "Risk ratio",
+    "ratio",
+    lambda theta, control: np.exp(np.logaddexp(0, -control) - np.logaddexp(0, -theta)),
 )
 
 
@@ -35,10 +38,16 @@ class Binary(EventKind):
 
     ratio = main_ratio("odds_ratio")
     control_words = "probability of a response"
-    rate_title, rate_unit, rate_factor = "Response rate", "%", 100
+    rate_unit, rate_factor = "%", 100
 
     def measures(self, outcome: "Outcome") -> tuple[Measure, ...]:
         return _DIFFERENCE, _RISK_RATIO, self.ratio
+
+    def events_name(self, outcome: "Outcome") -> str:
+        return "responders" if outcome.better == "higher" else "events"
+
+    def rate_name(self, outcome: "Outcome") -> str:
+        return "response rate" if outcome.better == "higher" else "risk"
 
     def information(self, theta: Floats, follow_up: float) -> Floats:
         return np.asarray(LOGIT.inverse(theta) * LOGIT.inverse(-theta))

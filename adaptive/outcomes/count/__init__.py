@@ -27,7 +27,7 @@ class Count(EventKind):
 
     ratio = main_ratio("rate_ratio")
     control_words = "number of events a month"
-    rate_title, rate_unit, rate_factor = "Rate", "a year", 12
+    rate_unit, rate_factor = "a year", 12
 
     def likelihood_words(self, outcome: "Outcome") -> str:
         spread = f"have {outcome.dispersion:g} times Poisson's variance" if outcome.dispersion != 1 else "are Poisson"

@@ -29,10 +29,16 @@ class Time(EventKind):
 
     ratio = main_ratio("hazard_ratio")
     control_words = "hazard, in events a month (0.693 ÷ the median in months)"
-    rate_title, rate_unit, rate_factor = "Hazard", "a year", 12
+    rate_unit, rate_factor = "a year", 12
 
     def measures(self, outcome: "Outcome") -> tuple[Measure, ...]:
         return (self.ratio,) if outcome.cut_points else (_MEDIAN, self.ratio)
+
+    def rate_name(self, outcome: "Outcome") -> str:
+        return "hazard"
+
+    def rate_period(self, outcome: "Outcome") -> str:
+        return f"up to month {outcome.cut_points[0]:g}" if outcome.cut_points else ""
 
     def information(self, theta: Floats, follow_up: float) -> Floats:
         return np.asarray(-np.expm1(-super().information(theta, follow_up)))

@@ -13,9 +13,11 @@ from adaptive.design.families import title_of
 from adaptive.models.between_doses import CurveDraws
 from adaptive.models.estimates import EXTRA_LEVELS
 from adaptive.models.mixture import fitted
-from adaptive.reporting.figures.raw_means import draw_raw_benefits, draw_raw_means
+from adaptive.reporting.figures.raw_means import draw_raw_effects, draw_raw_means
+from adaptive.reporting.figures.scales import effect_axis, effect_label
 from adaptive.reporting.figures.style import BLUE, GREY, INK, bar_width, dose_axis, drawing, heading
-from adaptive.reporting.formats import allocation_share, axis_title, control_name, ed_name, percent
+from adaptive.reporting.formats import allocation_share, axis_title, control_name, ed_name, percent, with_unit
+from adaptive.reporting.scales import effect_scale, rate_title
 
 _STRIP = 1.3  # inches
 
@@ -41,16 +43,27 @@ def _column(analysis: Analysis, name: str) -> Floats:
 
 
 def _draw_response(axes: Axes, analysis: Analysis, places: Floats) -> None:
-    outcome = analysis.design.outcome
+    outcome, kind = analysis.design.outcome, analysis.design.outcome._events
     lower, upper = _column(analysis, "mean_lower"), _column(analysis, "mean_upper")
     along, mean = places, _column(analysis, "mean")
     if analysis.design.model._curves and analysis._data:
         along, mean, lower, upper = _between_doses(analysis, places)
+    factor = kind.rate_factor if kind else 1
+    mean, lower, upper = factor * mean, factor * lower, factor * upper
     axes.fill_between(along, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label="95% credible interval")
     axes.plot(along, mean, color=BLUE, marker="o", markevery=(len(along) - 1) // (len(places) - 1), label="Model")
-    draw_raw_means(axes, places, analysis.arms)
-    axes.set_title(f"Mean response ({outcome.better} is better)", pad=22)
-    axes.set_ylabel(axis_title("Mean", outcome.unit))
+    if kind:
+        period = kind.rate_period(outcome)
+        title = with_unit(kind.rate_name(outcome).capitalize(), period)
+        draw_raw_means(
+            axes, places, analysis.arms, factor, kind.rate_name(outcome) + " over all follow-up" * bool(period)
+        )
+        axes.set(ylabel=rate_title(outcome), ylim=(0, min(axes.get_ylim()[1], 1.02 * factor * kind.link.highest)))
+    else:
+        title = "Mean response"
+        draw_raw_means(axes, places, analysis.arms)
+        axes.set_ylabel(axis_title("Mean", outcome.unit))
+    axes.set_title(f"{title} ({outcome.better} is better)", pad=22)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 0.98), ncols=4, columnspacing=1.2, handlelength=1.4)
 
 
@@ -60,7 +73,8 @@ def _between_doses(analysis: Analysis, places: Floats) -> tuple[Floats, Floats, 
     curves = CurveDraws(design, fitted(design, summary, EXTRA_LEVELS))
     response = design.outcome.sign * curves.response(summary)
     lower, upper = np.quantile(response, [0.025, 0.975], axis=0)
-    return np.interp(curves.dose, design.doses, places), response.mean(axis=0), lower, upper
+    shown = design.outcome._events.link.inverse if design.outcome._events else np.asarray
+    return np.interp(curves.dose, design.doses, places), shown(response.mean(axis=0)), shown(lower), shown(upper)
 
 
 def _with_weights(figure: Figure, analysis: Analysis) -> Figure | SubFigure:
@@ -79,27 +93,27 @@ def _with_weights(figure: Figure, analysis: Analysis) -> Figure | SubFigure:
 
 
 def _draw_benefit(axes: Axes, analysis: Analysis, places: Floats) -> None:
-    design = analysis.design
-    axes.axhline(design.success.margin, color=GREY, linewidth=1)
-    axes.vlines(places, _column(analysis, "lower"), _column(analysis, "upper"), color=BLUE, linewidth=2)
-    axes.plot(places, _column(analysis, "benefit"), "o", color=BLUE)
-    draw_raw_benefits(axes, places, analysis.arms, design.outcome.sign)
+    design, scale = analysis.design, effect_scale(analysis.design)
+    benefit, lower, upper = (scale.shown(_column(analysis, name)) for name in ("benefit", "lower", "upper"))
+    effect_axis(axes, scale)
+    axes.axhline(float(scale.shown(design.success.margin)), color=GREY, linewidth=1)
+    if design.targets.med:
+        axes.axhline(float(scale.shown(design.targets.med)), color=GREY, linewidth=1, linestyle="--")
+    axes.vlines(places, lower, upper, color=BLUE, linewidth=2)
+    axes.plot(places, benefit, "o", color=BLUE)
+    draw_raw_effects(axes, places, analysis)
     arm = design.doses.index(analysis.ed95)
-    effective = places[arm], _column(analysis, "benefit")[arm]
+    effective = places[arm], benefit[arm]
     axes.plot(*effective, "o", markersize=13, markerfacecolor="none", markeredgecolor=INK)
     axes.annotate(ed_name(design), effective, (-10, 0), textcoords="offset points", ha="right", va="center")
-    if design.targets.med:
-        axes.axhline(design.targets.med, color=GREY, linewidth=1, linestyle="--")
     if analysis.med is not None:
         arm = design.doses.index(analysis.med)
-        least = places[arm], _column(analysis, "benefit")[arm]
+        least = places[arm], benefit[arm]
         axes.plot(*least, "s", markersize=13, markerfacecolor="none", markeredgecolor=INK)
         axes.annotate("MED", least, (-10, 12), textcoords="offset points", ha="right", va="center")
     verdict = "" if analysis.success else ". No dose meets the success criterion"
-    axes.set(
-        title=f"Benefit over {control_name(design)}, 95% interval{verdict}",
-        ylabel=axis_title("Benefit", design.outcome.unit),
-    )
+    name = f"{scale.title} to" if scale.is_ratio else "Benefit over"
+    axes.set(title=f"{name} {control_name(design)}, 95% interval{verdict}", ylabel=effect_label(scale))
 
 
 def _draw_shares(axes: Axes, analysis: Analysis, places: Floats) -> None:
@@ -119,16 +133,22 @@ def _draw_shares(axes: Axes, analysis: Analysis, places: Floats) -> None:
 
 
 def plot_response(analysis: Analysis) -> Figure:
-    """For a report: the dose–response over each patient's outcome, above each dose's benefit."""
+    """For a report: the dose–response, over each patient's outcome if that is continuous, above each dose's benefit."""
     design, observed = analysis.design, analysis._fitted_data.observed
     with drawing(7.5, 5.4 + _STRIP * bool(analysis.model_probabilities), None) as figure:
         response, benefit = _with_weights(figure, analysis).subplots(2, sharex=True, height_ratios=[3, 2])
         places = dose_axis(benefit, design.doses)
-        scatter = np.random.default_rng(0).uniform(-0.25, 0.25, len(observed.arm)) * bar_width(places)
-        response.plot(places[observed.arm] + scatter, observed.value, ".", color=GREY, markersize=4, label="Patient")
+        if not design.outcome._events:
+            along = places[observed.arm] + np.random.default_rng(0).uniform(-0.25, 0.25, len(observed.arm)) * bar_width(
+                places
+            )
+            response.plot(along, observed.value, ".", color=GREY, markersize=4, label="Patient")
         _draw_response(response, analysis, places)
         _draw_benefit(benefit, analysis, places)
-        response.set(title="", ylabel=axis_title("Outcome", design.outcome.unit))
+        response.set(
+            title="",
+            ylabel=response.get_ylabel() if design.outcome._events else axis_title("Outcome", design.outcome.unit),
+        )
         benefit.set_xlabel(axis_title("Dose", design.dose_unit))
         figure.align_ylabels()
     return figure

@@ -11,7 +11,7 @@ from adaptive.conduct.patient import SECONDARY
 from adaptive.conduct.state import State
 from adaptive.conduct.verification import Verification
 from adaptive.errors import InputError, counted
-from adaptive.reporting.analysis_text import analysis_summary, analysis_table
+from adaptive.reporting.analysis_text import analysis_summary, analysis_tables
 from adaptive.reporting.checking_text import validation_summary, validation_table
 from adaptive.reporting.documents.model import Block, Bullets, Paragraph, Picture
 from adaptive.reporting.endpoint_text import endpoint_table
@@ -24,13 +24,14 @@ WITHOUT_MCMC = "was not run, since this report was made with --no-mcmc"
 
 def dose_response(analysis: Analysis) -> Iterator[Block]:
     """The curve over the raw data, and each dose against the control."""
-    design, table = analysis.design, analysis_table(analysis, allocation=False)
+    design, (*tables, table) = analysis.design, analysis_tables(analysis, allocation=False)
     caption = (
         f"Above: {design.outcome.name} for each patient, with the model's curve; {design.outcome.better} is better. "
         f"Below: each dose's benefit over {control_name(design)}"
         f"{', and then the weight of each family of curves' * bool(analysis.model_probabilities)}."
     )
     yield Picture.of(plot_response(analysis), caption, f"The dose–response curve. {analysis_summary(analysis)}")
+    yield from tables
     meaning = (
         f" Pr {ed_name(design)} is the probability of being the smallest dose with {design.model.ed_percent:g}% of the "
         "largest benefit, and Pr best that of having the largest."

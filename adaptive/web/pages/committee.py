@@ -12,7 +12,7 @@ from wtforms.validators import DataRequired, Regexp
 from adaptive.conduct import consequences
 from adaptive.conduct.adaptation import Proposal
 from adaptive.conduct.state import DOSES_LOOK
-from adaptive.reporting.analysis_text import analysis_summary, analysis_table
+from adaptive.reporting.analysis_text import analysis_summary, analysis_tables
 from adaptive.reporting.documents.model import Picture
 from adaptive.reporting.figures.analysis import plot_analysis
 from adaptive.reporting.formats import dose_name
@@ -69,7 +69,7 @@ def _proposal_page(form: Review) -> ResponseReturnValue:
         unblinded=True,
         summary=proposal_summary(latest),
         finding=analysis and analysis_summary(analysis),
-        tables=[proposal_table(latest), *([analysis_table(analysis, latest.fate == "pending")] if analysis else [])],
+        tables=[proposal_table(latest), *(analysis_tables(analysis, latest.fate == "pending") if analysis else [])],
         notes=[note for note in latest.notes if note not in latest.since],
         since=latest.since,
         figure=_figure(latest),

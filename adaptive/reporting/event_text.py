@@ -1,0 +1,143 @@
+"""The tables of a binary, count or time outcome: its events and rates, and how the doses compare with the control."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+from adaptive.analysis.result import Analysis, Arm
+from adaptive.design.design import Design
+from adaptive.outcomes.kind import Measure
+from adaptive.reporting.formats import NO_VALUE, TextTable, control_name, dose_heading, dose_label, ratio, with_unit
+from adaptive.reporting.scales import effect_scale, rate_number, rate_title, rate_words
+
+_LIMITS = "(95% interval)"
+
+
+def rates_table(analysis: Analysis, title: str, adjusted: str) -> TextTable:
+    """Each arm's data, its raw rate and the model's."""
+    design, outcome, kind = analysis.design, analysis.design.outcome, analysis.design.outcome._event_kind
+
+    def rate(*three: float | None) -> str:
+        known = [rate_number(outcome, each) for each in three if each is not None]
+        return "{} ({} to {})".format(*known) if known else NO_VALUE
+
+    rows = [
+        [
+            dose_label(arm.dose, arm.closed),
+            *event_cells(design, arm.n, arm.events or 0, arm.exposure or 0),
+            rate(arm.raw_mean, arm.raw_lower, arm.raw_upper),
+            rate(arm.mean, arm.mean_lower, arm.mean_upper),
+        ]
+        for arm in analysis.arms
+    ]
+    name, period = rate_title(outcome), kind.rate_period(outcome)
+    return TextTable(
+        title,
+        [dose_heading(design), *event_headings(design), f"{name}\nraw {_LIMITS}", f"{name}\nmodel {_LIMITS}"],
+        rows,
+        f"A raw {kind.rate_name(outcome)} and its exact interval are from that arm alone"
+        + f", allowing for a dispersion of {outcome.dispersion:g}" * (outcome.dispersion != 1)
+        + f"; the rest is the model's{adjusted}{', at their means' * bool(adjusted)}."
+        + f" The model's {kind.rate_name(outcome)} is that {period}; the raw one is over all follow-up." * bool(period),
+    )
+
+
+def event_headings(design: Design) -> list[str]:
+    """Over `event_cells`."""
+    kind = design.outcome._event_kind
+    events = kind.events_name(design.outcome).capitalize()
+    return ["n", events, "Patient-\nyears"] if kind.has_exposure else [f"{events}/n"]
+
+
+def event_cells(design: Design, patients: int, events: float, exposure: float) -> list[str]:
+    """'12/40', or else the patients, their events and their years."""
+    kind = design.outcome._event_kind
+    if not kind.has_exposure:
+        return [f"{events:.0f}/{patients}"]
+    years = exposure / kind.rate_factor
+    return [str(patients), f"{events:.0f}", f"{years:.1f}" if years >= 1 else ratio(years)]
+
+
+def measures_table(analysis: Analysis) -> TextTable:
+    """Such as each dose's difference from the control, its ratio and its odds ratio."""
+    design, outcome = analysis.design, analysis.design.outcome
+    measures = outcome._event_kind.measures(outcome)
+    rows = [
+        [dose_label(arm.dose, arm.closed), *(measure_cell(analysis, arm, each) for each in measures)]
+        for arm in analysis.arms
+        if arm.measures
+    ]
+    return TextTable(
+        f"Each dose against {control_name(design)}, by the model",
+        [dose_heading(design), *map(measure_heading, measures)],
+        rows,
+        " ".join([good_side(design), *_extrapolation(analysis, measures)]),
+    )
+
+
+def good_side(design: Design) -> str:
+    """A sentence."""
+    return f"A ratio {effect_scale(design).good_side}."
+
+
+def measure_heading(measure: Measure) -> str:
+    """Over `measure_cell`."""
+    unit = {"ratio": "", "percentage points": ", % points", "months": ", months"}[measure.style]
+    return f"{measure.title}{unit}\n{_LIMITS}"
+
+
+def measure_cell(analysis: Analysis, arm: Arm, measure: Measure) -> str:
+    """'1.24 (1.02 to 1.51)'."""
+    if measure.key not in arm.measures:
+        return NO_VALUE
+    estimate, lower, upper = map(partial(_number, analysis, measure), arm.measures[measure.key])
+    return estimate if lower.startswith(">") else f"{estimate} ({lower} to {upper})"
+
+
+def _number(analysis: Analysis, measure: Measure, value: float) -> str:
+    if measure.style == "percentage points":
+        return f"{100 * value:+z.1f}"
+    if measure.style == "months" and value > (longest := _longest_follow_up(analysis)):
+        return f">{_months(longest)}"
+    return ratio(value) if measure.style == "ratio" or not 1 <= value < 10 else f"{value:.1f}"
+
+
+def _longest_follow_up(analysis: Analysis) -> float:
+    """In months. An arm file or a stored proposal leaves only the design's, and it may have none."""
+    data = analysis._data
+    if data and data.by_patient and data.observed.exposure is not None:
+        return float(data.observed.exposure.max())
+    return analysis.design.outcome.lag_months or math.inf
+
+
+def _months(months: float) -> str:
+    return f"{float(f'{months:.3g}'):g}"
+
+
+def _extrapolation(analysis: Analysis, measures: Sequence[Measure]) -> list[str]:
+    times = [arm.measures[each.key][2] for each in measures if each.style == "months" for arm in analysis.arms]
+    if not times:
+        return []
+    if math.isinf(longest := _longest_follow_up(analysis)):
+        return ["Medians take the hazard to be constant, even beyond the follow-up, whose length was not given."]
+    beyond = f">{_months(longest)} is beyond the longest follow-up, where the data say nothing."
+    return ["Medians take the hazard to be constant.", *[beyond] * (max(times) > longest)]
+
+
+def rates_sentence(analysis: Analysis, arm: Arm) -> str:
+    """A dose's rate beside the control's, with their difference or their medians."""
+    design, outcome, kind = analysis.design, analysis.design.outcome, analysis.design.outcome._event_kind
+    control = analysis.arms[0]
+    words = (
+        f"Its estimated {with_unit(kind.rate_name(outcome), kind.rate_period(outcome))} is "
+        f"{rate_words(outcome, arm.mean)}, against {rate_words(outcome, control.mean)} on {control_name(design)}"
+    )
+    for measure in kind.measures(outcome):
+        own, lower, upper = (_number(analysis, measure, each) for each in arm.measures[measure.key])
+        if measure.style == "percentage points":
+            words += f", a {measure.title.lower()} of {own} {measure.style} ({lower} to {upper})"
+        elif measure.style == "months":
+            other = _number(analysis, measure, control.measures[measure.key][0])
+            is_known = not (own.startswith(">") and other.startswith(">"))
+            words += f"; the {measure.title.lower()}s are {own} and {other} months".replace(">", "over ") * is_known
+    return f"{words}."
