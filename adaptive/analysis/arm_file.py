@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from adaptive.analysis.data import TrialData, from_arms
 from adaptive.analysis.patient_file import DOSE_REMEDY, read_arms, reject_no_dose
-from adaptive.arrays import Floats
+from adaptive.arrays import Floats, Integers
 from adaptive.design.data_settings import Columns
 from adaptive.design.design import Design
 from adaptive.errors import InputError
@@ -41,9 +41,10 @@ from adaptive.intake.summary_headings import (
 from adaptive.intake.table import Column, Table
 from adaptive.intake.units import Scale
 
-HEADERS = ("n", "mean", "sd", "se")
+HEADERS = ("n", "mean", "sd", "se", "events")
 
-_MOST_SUMMARY_ROWS = 5000
+N_FROM_LABELS = "Each arm's n is from its label. If fewer were analysed, give those in a row or column 'n'."
+MOST_SUMMARY_ROWS = 5000
 _USUAL_LEVEL = 0.95
 _OFF_CENTRE = 0.15  # of an interval's width, which rounding may account for
 _NAMES = {SD: "SD", SE: "standard error", LOWER: "confidence limits"}
@@ -55,7 +56,7 @@ def holds_arms(table: Table, design: Design) -> bool:
     headers = {header_key(column.header) for column in table.columns}
     if {N, MEAN} <= headers and (header_key(outcome) == MEAN or not table.find(outcome)):
         return True
-    if not dose or patient_column(table, design.columns.patient) or len(table.rows) > _MOST_SUMMARY_ROWS:
+    if not dose or patient_column(table, design.columns.patient) or len(table.rows) > MOST_SUMMARY_ROWS:
         return False
     found = headings_of(table, outcome)
     has_n = any(each.statistic == N for each in found) or bool(sizes_in_labels(dose))
@@ -85,17 +86,13 @@ def refuse_if_means(table: Table, design: Design) -> None:
 
 def read_arm_summaries(table: Table, design: Design, is_named: bool = False) -> TrialData:
     """Check the summaries and reduce them. With `is_named`, a mean that doesn't name the outcome will not do."""
-    if design.model.time_trend != "none":
-        raise InputError(f"{table.source} holds arm summaries, but model.time_trend needs one row a patient.")
-    (dose,) = table.require((design.columns.dose, DOSE_REMEDY))
+    dose = dose_of_arms(table, design)
     found = [each for each in headings_of(table, design.columns.outcome) if each.column is not dose]
     of_mean = _mean_of(table, found, design.columns.outcome, is_named)
     of_spread, of_count = _spread_of(table, found, of_mean), count_column(table, found, dose, of_mean.subject)
     if of_count is None:
         raise InputError(f"{table.source} has one row an arm, so it needs a column 'n' of their numbers of patients.")
-    arms = read_arms(table, dose, design)
-    reject_no_dose(table, dose, arms < 0)
-    reject_repeats(table, dose, arms, "Keep one row an arm, or pick rows with --where.")
+    arms = read_each_arm_once(table, dose, design)
     count, scale = read_numbers(table, of_count), Scale(design.outcome.unit)
     reject_uncountable(table, of_count, count, "is not a number of patients.")
     mean = read_numbers(table, of_mean.column, scale)
@@ -113,6 +110,21 @@ def read_arm_summaries(table: Table, design: Design, is_named: bool = False) -> 
     by_arm = np.zeros((3, len(design.doses)))
     by_arm[:, arms] = count, factor * mean, factor * sd
     return from_arms(design, by_arm[0].astype(np.int64), by_arm[1], by_arm[2], table.findings.notes)
+
+
+def dose_of_arms(table: Table, design: Design) -> Column:
+    """The dose's column, if the design can do without patients."""
+    if design.model.time_trend != "none":
+        raise InputError(f"{table.source} holds arm summaries, but model.time_trend needs one row a patient.")
+    return table.require((design.columns.dose, DOSE_REMEDY))[0]
+
+
+def read_each_arm_once(table: Table, dose: Column, design: Design) -> Integers:
+    """Each row's arm."""
+    arms = read_arms(table, dose, design)
+    reject_no_dose(table, dose, arms < 0)
+    reject_repeats(table, dose, arms, "Keep one row an arm, or pick rows with --where.")
+    return arms
 
 
 def count_column(table: Table, found: Sequence[Heading], dose: Column, subject: str = "") -> Column | None:
@@ -225,7 +237,12 @@ def _note_reading(
             f"from {_titles(spread)}{by_t}."
         )
     if not any(each.statistic == N for each in found):
-        table.note("Each arm's n is from its label. If fewer were analysed, give those in a row or column 'n'.")
+        table.note(N_FROM_LABELS)
+    note_unadjusted(table, design)
+
+
+def note_unadjusted(table: Table, design: Design) -> None:
+    """If the design has covariates."""
     if design.outcome.covariates:
         table.note(f"Arm summaries can't be adjusted for {', '.join(design.outcome.covariates)}, so this is not.")
 

@@ -103,7 +103,7 @@ def _coded_level(column: Column, levels: Sequence[str], data: TrialData) -> Iter
 def _of_patients(table: Table, design: Design, endpoint: Endpoint, column: Column, values: Floats) -> TrialData:
     """A file of cycles still gives the baseline, and says which rows are one patient's."""
     rows, lacking = np.arange(len(values)), f"with no '{column.header}'"
-    if has_outcomes(table, design) and not table.find(design.columns.outcome):
+    if not design.outcome._events and has_outcomes(table, design) and not table.find(design.columns.outcome):
         cycles = read_outcomes(table, design)
         values = one_for_each(table, column, values[:, None], cycles.row_owner)[:, 0]
         outcomes = replace(cycles, value=values, lacking={lacking: np.isnan(values)}, notes=[])

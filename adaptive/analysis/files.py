@@ -6,25 +6,31 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from adaptive.analysis import arm_file
+from adaptive.analysis import arm_event_file, arm_file
 from adaptive.analysis.core import analyse_data
 from adaptive.analysis.data import TrialData
+from adaptive.analysis.event_checks import rate_words
 from adaptive.analysis.least_squares import least_squares
 from adaptive.analysis.patient_file import DOSE_REMEDY, read_patients
 from adaptive.analysis.result import Analysis
 from adaptive.design.design import MOST_ARMS, Better, Design, listed
 from adaptive.design.families import kinds
 from adaptive.design.files import as_design
+from adaptive.design.outcome import TimeUnit
 from adaptive.errors import FAULTS_SHOWN, InputError
 from adaptive.intake.cells import header_key
 from adaptive.intake.doses import distinct_doses, note_unused_labels, read_doses, without_omitted_arms
 from adaptive.intake.labels import patient_column
+from adaptive.intake.numbers import readings
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.printed_tables import with_arms_in_rows
 from adaptive.intake.reader import Source, read_table
 from adaptive.intake.selection import without_totals
 from adaptive.intake.table import Table
-from adaptive.models.summary import Summary
+from adaptive.models.summary import EventSummary, Summary
+from adaptive.outcomes.durations import MONTHS_IN
+from adaptive.outcomes.kinds import CONTINUOUS, EVENT_KINDS
+from adaptive.outcomes.reader import UNPLANNED
 
 NO_DIRECTION = "Give --design FILE, or say which way is good with --better lower or --better higher."
 _UNKNOWN_SD = 1e30
@@ -42,6 +48,10 @@ def analyse(
     closed: Iterable[float] = (),
     options: ReadOptions | None = None,
     model: str | None = None,
+    kind: str | None = None,
+    event: str | None = None,
+    exposure: str | float | None = None,
+    time_unit: TimeUnit | None = None,
 ) -> Analysis:
     """Analyse a file or DataFrame of patients, of their cycles, or of arm summaries.
 
@@ -49,15 +59,28 @@ def analyse(
     With one, `outcome`, `dose` (both column names) and `covariates` replace the design's.
     `categorical` adds covariates whose numbers are labels, such as a site's code. `closed` lists doses that are closed.
     `model` is a kind of model, such as "average", in place of the design's or of the NDLM.
+
+    `kind` is "continuous", "binary", "count" or "time". Without it or a design, a table of arms' events is recognised,
+    and any other is continuous. For those kinds `better` is said of the probability, the rate or the hazard. `event`
+    and `exposure` name columns, but a number for `exposure` is every patient's follow-up. `time_unit` is that of times
+    for which the file gives none. For example, `analyse("survival.csv", kind="time", better="lower", event="died")`.
     """
     if design is None and better is None:
         raise InputError(NO_DIRECTION)
+
+    def as_asked(base: Design) -> Design:
+        named = with_columns(with_model(base, model), outcome, dose, covariates, categorical)
+        return with_follow_up(named, event, exposure, time_unit)
+
     if design is None:
-        chosen = with_columns(with_model(provisional_design(better), model), outcome, dose, covariates, categorical)
-        table = read_trial_table(data, chosen, options)
-        return analyse_data(*_design_from_data(table, chosen), closed)
+        plain = with_columns(provisional_design(better, kind), outcome, dose, covariates, categorical)
+        table = read_trial_table(data, plain, options)
+        kind = kind or arm_event_file.kind_of_arms(table, plain, exposure)
+        return analyse_data(*_design_from_data(table, as_asked(provisional_design(better, kind))), closed)
     planned = as_design(design)
-    chosen = with_columns(with_model(planned, model), outcome, dose, covariates, categorical)
+    if kind not in (None, planned.outcome.kind):
+        raise InputError(f"--kind {kind} contradicts the design, whose outcome is {planned.outcome.kind}.")
+    chosen = as_asked(planned)
     if better not in (None, chosen.outcome.better):
         raise InputError(f"--better {better} contradicts the design, where {chosen.outcome.better} is better.")
     found = _reduce(read_trial_table(data, chosen, options), chosen)
@@ -97,9 +120,31 @@ def with_columns(
     return design.changed({key: value for key, value in given.items() if value is not None})
 
 
-def provisional_design(better: Better | None) -> Design:
-    """Stands in for a design file: the default settings, with doses and an SD that mean nothing."""
-    template = Design.model_validate({"doses": (0, 1), "outcome": {"better": "lower", "sd": _UNKNOWN_SD}})
+def with_follow_up(
+    design: Design, event: str | None, exposure: str | float | None, time_unit: TimeUnit | None
+) -> Design:
+    """With those that are given in place of the design's own. A number for `exposure` is every patient's."""
+    kind, given = design.outcome._events, {"event": event, "exposure": exposure, "time-unit": time_unit}
+    for flag, value in given.items():
+        if value is not None and not (kind and (kind.ends_at_event if flag == "event" else kind.has_exposure)):
+            raise InputError(f"--{flag} is not for a {design.outcome.kind} outcome; leave it out, or give --kind.")
+    design = design.changed({"outcome.time_unit": time_unit} if time_unit else {})
+    changes: dict[str, Any] = {"columns.event": event, "columns.exposure": exposure}
+    if exposure is not None and (each := readings(str(exposure))[0]) is not None:
+        if not (each > 0 and design.outcome.time_unit) or design.outcome._ends_at_event:
+            raise InputError(f"--exposure {exposure}: name a column or, for counts, give a length and --time-unit.")
+        changes = {"outcome.lag_months": each * MONTHS_IN[design.outcome.time_unit]}
+    return design.changed({key: value for key, value in changes.items() if value is not None})
+
+
+def provisional_design(better: Better | None, kind: str | None = None) -> Design:
+    """Stands in for a design file: the default settings, with doses and a planning value that mean nothing."""
+    if kind not in (None, CONTINUOUS, *EVENT_KINDS):
+        raise InputError(
+            f"There is no kind of outcome '{kind}': the kinds are {', '.join([CONTINUOUS, *EVENT_KINDS])}."
+        )
+    planning = {"kind": kind, "control": UNPLANNED} if kind in EVENT_KINDS else {"sd": _UNKNOWN_SD}
+    template = Design.model_validate({"doses": (0, 1), "outcome": {"better": "lower", **planning}})
     return template.changed({"outcome.better": better})
 
 
@@ -115,6 +160,7 @@ def read_trial_table(
     names = design.columns
     expected = [names.patient, names.dose, names.outcome, *map(design.column_of, design.outcome.covariates)]
     expected += [names.stage, names.cycle, names.value, *names.screening, *names.treatment, *arm_file.HEADERS]
+    expected += kind.reader.headers(design) if (kind := design.outcome._events) else ()
     rearrange = partial(with_arms_in_rows, dose=names.dose)
     table = read_table(data, [*expected, *more_headers], design.data.added_to(options), rearrange=rearrange)
     table.findings.worded = worded
@@ -126,6 +172,9 @@ def read_trial_table(
 
 
 def _reduce(table: Table, design: Design) -> TrialData:
+    if design.outcome._events:
+        is_of_arms = arm_event_file.holds_arm_events(table, design)
+        return arm_event_file.read_arm_events(table, design) if is_of_arms else read_patients(table, design)
     if arm_file.holds_arms(table, design):
         return arm_file.read_arm_summaries(table, design)
     arm_file.refuse_if_means(table, design)
@@ -149,18 +198,37 @@ def doses_of_table(table: Table, provisional: Design) -> list[float]:
 
 
 def _design_from_data(table: Table, provisional: Design) -> tuple[Design, TrialData]:
-    """The doses that occur, and the SD pooled within arms, or within their categories if some are declared."""
+    """The doses that occur, and a planning value from all the arms."""
     doses = doses_of_table(table, provisional)
-    name = "Outcome" if arm_file.holds_arms(table, provisional) else provisional.columns.outcome
-    design = provisional.changed({"name": Path(table.source).name, "doses": doses, "outcome.name": name})
+    design = provisional.changed({"name": Path(table.source).name, "doses": doses})
     data = _reduce(table, design)
+    kind = design.outcome._events
+    name = kind.reader.name_in(table, design) if kind and data.by_patient else design.columns.outcome
+    design = design.changed({"outcome.name": name if data.by_patient else "Outcome"})
+    design, planning = _with_control(design, data) if kind else _with_sd(design, data, table.source)
+    note = (
+        f"With no design file, the doses ({listed(doses)}; the first is the control) and the planning {planning} come "
+        "from the data, and every other setting is the default."
+    )
+    return design, replace(data, notes=(note, *dict.fromkeys(data.notes)), is_planned=False)
+
+
+def _with_sd(design: Design, data: TrialData, source: str) -> tuple[Design, str]:
+    """Pooled within arms, or within their categories if some are declared."""
     count, mean, scatter = data.moments
     sd = least_squares(data.moments if design.outcome.categorical else Summary(count, mean[:, :1], scatter[:1, :1])).sd
     if count.any() and not sd > 0:
-        raise InputError(f"{table.source}: the outcome never varies within an arm, so give --design with outcome.sd.")
+        raise InputError(f"{source}: the outcome never varies within an arm, so give --design with outcome.sd.")
     design = design.changed({"outcome.sd": sd if count.any() else 1})
-    note = (
-        f"With no design file, the doses ({listed(doses)}; the first is the control) and the planning SD "
-        f"({design.outcome.planning_sd:.3g}) come from the data, and every other setting is the default."
+    return design, f"SD ({design.outcome.planning_sd:.3g})"
+
+
+def _with_control(design: Design, data: TrialData) -> tuple[Design, str]:
+    """The arms' pooled rate, kept half an event from its limits."""
+    assert isinstance(data.summary, EventSummary)
+    kind, exposure = design.outcome._event_kind, float(data.summary.exposure.sum()) or 1.0
+    control = min(max(float(data.summary.events.sum()), 0.5), exposure * kind.link.highest - 0.5) / exposure
+    words = (
+        f"{kind.rate_title.lower()} ({rate_words(kind, control)}, of all the arms; {design.outcome.better} is better)"
     )
-    return design, replace(data, notes=(note, *dict.fromkeys(data.notes)), is_planned=False)
+    return design.changed({"outcome.control": control}), words

@@ -25,7 +25,8 @@ _COVARIATE_REMEDY = "It is one of the covariates."
 def read_patients(table: Table, design: Design, outcomes: Outcomes | None = None) -> TrialData:
     """Check every cell that the design needs, and reduce the table. `outcomes` stand in for the primary ones."""
     needs = [(design.columns.dose, DOSE_REMEDY)]
-    needs += [] if outcomes or has_outcomes(table, design) else [(design.columns.outcome, OUTCOME_REMEDY)]
+    if not (outcomes or design.outcome._events or has_outcomes(table, design)):
+        needs.append((design.columns.outcome, OUTCOME_REMEDY))
     needs += [(name, _COVARIATE_REMEDY) for name in design.outcome.covariates if not design.is_baseline(name)]
     dose_column = table.require(*needs)[0]
     outcomes = outcomes or read_outcomes(table, design)

@@ -1,7 +1,7 @@
 """adaptive analyse"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, cast
 
 import typer
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
     from adaptive.analysis.endpoints import EndpointAnalysis
     from adaptive.analysis.result import Analysis
+    from adaptive.design.endpoints import Kind
 
 
 @reads_data
@@ -35,11 +36,15 @@ def analyse(
         str | None, typer.Option(metavar="COLUMN", help="The outcome's column, or a secondary endpoint.")
     ] = None,
     kind: Annotated[
-        Literal["continuous", "binary", "ordinal"] | None, typer.Option(help="Continuous, unless the design says.")
+        Literal["continuous", "binary", "ordinal", "count", "time"] | None,
+        typer.Option(help="Continuous, unless the design says. Binary is sampled by PyMC, unless --model is given."),
     ] = None,
     secondary: Annotated[bool, typer.Option("--secondary", help="Analyse all the secondary endpoints.")] = False,
     better: shared.Better = None,
     dose: shared.DoseColumn = None,
+    event: shared.EventColumn = None,
+    exposure: shared.Exposure = None,
+    time_unit: shared.TimeUnit = None,
     covariate: shared.Covariates = None,
     categorical: shared.Categorical = None,
     closed: shared.Closed = None,
@@ -53,8 +58,8 @@ def analyse(
 ) -> None:
     """Estimate the dose–response and the next probabilities.
 
-    DATA has one row a patient, one row a cycle, or one row an arm with n, a mean and its SD, SE or limits. For a
-    binary or ordinal endpoint it has patients or counts.
+    DATA has one row a patient, one row a cycle, or one row an arm with n, a mean and its SD, SE or limits. For any
+    other kind of outcome it has patients, or each arm's n and events.
     """
     from adaptive.analysis import files
     from adaptive.design.files import load_design
@@ -62,8 +67,10 @@ def analyse(
     shared.check_outputs(plot, draws)
     announce_compilation()
     chosen = load_design(design) if design else None
-    if model and (secondary or kind in ("binary", "ordinal") or (chosen and chosen.secondary_named(outcome))):
-        raise InputError("--model is for a continuous primary outcome; leave it out for any other endpoint.")
+    is_sampled = kind == "ordinal" or (kind == "binary" and not model) or (chosen and chosen.secondary_named(outcome))
+    for flag, value in (("model", model), ("event", event), ("exposure", exposure), ("time-unit", time_unit)):
+        if value and (secondary or is_sampled):
+            raise InputError(f"--{flag} is not for a secondary endpoint, or one that PyMC samples; leave it out.")
     if secondary:
         from adaptive.analysis.endpoint_choice import analyse_secondary
 
@@ -79,14 +86,14 @@ def analyse(
             options=reading,
         )
         _show_endpoints(found, plot, None, {"endpoints": [each.to_dict() for each in found]} if json else None)
-    elif kind in ("binary", "ordinal") or (chosen and chosen.secondary_named(outcome)):
+    elif is_sampled:
         from adaptive.analysis.endpoint_choice import analyse_endpoint
 
         announce_sampling()
         one = analyse_endpoint(
             data,
             chosen,
-            kind=kind,
+            kind=cast("Kind | None", kind),
             outcome=outcome,
             better=better,
             dose=dose,
@@ -107,6 +114,10 @@ def analyse(
             categorical=categorical or (),
             closed=closed or (),
             model=model,
+            kind=kind,
+            event=event,
+            exposure=exposure,
+            time_unit=time_unit,
             options=reading,
         )
         _show_primary(analysis, plot, draws, seed, json)

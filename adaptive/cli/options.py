@@ -29,6 +29,13 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save the results 
 DesignOption = Annotated[Path | None, typer.Option(metavar="FILE", help="The design file.")]
 OutcomeColumn = Annotated[str | None, typer.Option(metavar="COLUMN", help="The outcome's column.")]
 DoseColumn = Annotated[str | None, typer.Option(metavar="COLUMN", help="The dose's column.")]
+EventColumn = Annotated[str | None, typer.Option(metavar="COLUMN", help="Says whether a time ended in the event.")]
+Exposure = Annotated[
+    str | None, typer.Option(metavar="COLUMN", help="The follow-up's column, or its length if that is everyone's.")
+]
+TimeUnit = Annotated[
+    Literal["days", "weeks", "months", "years"] | None, typer.Option(help="Of times for which the file gives none.")
+]
 Better = Annotated[Literal["lower", "higher"] | None, typer.Option(help="Which way is good; needed without a design.")]
 Covariates = Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="Adjust for this. Repeatable.")]
 Categorical = Annotated[

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import date
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer
@@ -42,13 +43,25 @@ def _as_pairs(labels: Any) -> Any:
     return tuple(dict(labels).items())
 
 
+def _as_date(day: Any) -> Any:
+    """Pydantic would take a number for seconds since 1970."""
+    if isinstance(day, int | float):
+        raise ValueError("should be a date, such as 2025-03-31")
+    return day
+
+
+def _as_text(day: date | None) -> str | None:
+    return day.isoformat() if day else None
+
+
 class Data(Settings):
-    """What --missing and --dose-label would say of every data file."""
+    """What --missing and --dose-label would say of every data file, and the last day that one may tell of."""
 
     missing: tuple[Label, ...] = ()
     dose_labels: Annotated[
         tuple[tuple[Label, float | Literal["omit"]], ...], BeforeValidator(_as_pairs), PlainSerializer(dict)
     ] = ()
+    cut_off: Annotated[date | None, BeforeValidator(_as_date), PlainSerializer(_as_text)] = None
 
     def added_to(self, options: ReadOptions | None) -> ReadOptions:
         """A label among the options takes the place of the design's."""

@@ -1,6 +1,6 @@
 """Columns of ordered categories, and of yes and no."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -21,24 +21,32 @@ def read_categories(table: Table, column: Column, levels: Sequence[str]) -> Floa
 
     A value label counts before its code. A listed level is never taken for "no value".
     """
-    is_yes_no = tuple(map(folded, levels)) == NO_YES
-    places = YES_NO_WORDS if is_yes_no else {level_key(level): place for place, level in enumerate(levels)}
+    if tuple(map(folded, levels)) == NO_YES:
+        return read_words(table, column, YES_NO_WORDS)
+    return read_words(table, column, {level_key(level): place for place, level in enumerate(levels)}, levels)
+
+
+def read_words(table: Table, column: Column, places: Mapping[str, int], levels: Sequence[str] = ()) -> Floats:
+    """Each row's value in `places`, whose keys are those of `levels` or else words for yes and no."""
     missing, values, problems = missing_cells(column, table.options), np.full(len(column.cells), np.nan), {}
     for code, cell in enumerate(column.cells):
-        label = column.labels.get(cell, cell)
-        if cell in column.labels:  # Stata can put the code before the label, as in "1. Yes"
-            label = shown(label).removeprefix(f"{shown(cell)}. ")
+        label = label_of(column, cell)
         # Codes such as 1 = no and 2 = yes make a bare number unsafe once its label has failed.
-        place = places.get(level_key(label), None if is_yes_no else places.get(level_key(cell)))
+        place = places.get(level_key(label), places.get(level_key(cell)) if levels else None)
         if place is not None:
             values[code] = place
         elif not missing[code]:
-            expected = "yes or no (or 1 or 0)." if is_yes_no else f"a level. {suggestion(shown(label), levels)}"
+            expected = f"a level. {suggestion(shown(label), levels)}" if levels else "yes or no (or 1 or 0)."
             labelled = f"is labelled '{shown(label)}', which " * (cell in column.labels)
             problem = f"{labelled}is not {expected} If it means no value, name it with --missing."
             problems[code] = not_a_value(cell) or problem
     table.reject_cells(column, problems)
     return values[column.codes]
+
+
+def label_of(column: Column, cell: Cell) -> Cell:
+    """Its value label, or else itself. Stata can put the code before the label, as in "1. Yes"."""
+    return shown(column.labels[cell]).removeprefix(f"{shown(cell)}. ") if cell in column.labels else cell
 
 
 def holds_categories(table: Table, column: Column, name: str, declaring: str) -> bool:

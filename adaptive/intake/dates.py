@@ -15,6 +15,12 @@ Dates = NDArray[np.datetime64]
 Readings = dict[str, datetime]
 """What a cell means under each order that makes a date of it."""
 
+DAYS_A_MONTH = 365.25 / 12
+RANDOMISED_HEADERS = (
+    *(f"{word}{ending}" for word in ("randomised", "randomized") for ending in ("", " on", " date")),
+    *(f"{before}randomi{s}ation{after}" for s in "sz" for before, after in (("", " date"), ("date of ", ""))),
+    *("date randomised", "date randomized", "randdt"),
+)
 ORDERS = ("dmy", "mdy", "ymd")
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {name[:size]: number for number, name in enumerate(_MONTHS.split(), 1) for size in (3, 4, 9)}

@@ -7,6 +7,7 @@ import numpy as np
 
 from adaptive.intake.cells import Cell, header_key, shown
 from adaptive.intake.dose_labels import NO_NUMBER, parse_label, split_size
+from adaptive.intake.event_headings import is_printed_count, names_events
 from adaptive.intake.grid import HEADER_WITHIN
 from adaptive.intake.summary_headings import names_a_mean
 from adaptive.intake.table import Column, Table
@@ -18,13 +19,25 @@ def with_arms_in_rows(table: Table, dose: str) -> Table:
     if len(table.rows) >= HEADER_WITHIN:
         return table
     table = _turned(table, dose) or table
-    if not any(names_a_mean(column.title) or header_key(column.header) == "n" for column in table.columns):
+    is_summary = any(names_a_mean(column.title) or header_key(column.header) == "n" for column in table.columns)
+    if not (is_summary or _counts_events(table)):
         return table
     table = _without_footnotes(table)
     if table.find(dose) or not (arms := next((each for each in table.columns if _are_arms(each.cells)), None)):
         return table
     table.note(f"The doses were read from column '{arms.header}'." if arms.header else "The doses have no header.")
     return replace(table, columns=[replace(each, header=dose) if each is arms else each for each in table.columns])
+
+
+def _counts_events(table: Table) -> bool:
+    """In a table that starts with its arms, each once."""
+    arms = [cell for cell in map(table.columns[0].text, range(len(table.rows))) if cell]
+    has_events = any(_are_events(column.title, column.cells) for column in table.columns[1:])
+    return has_events and len(set(arms)) == len(arms) and _are_arms(arms)
+
+
+def _are_events(title: str, cells: Sequence[Cell]) -> bool:
+    return names_events(title) or any(map(is_printed_count, cells))
 
 
 def _are_arms(cells: Sequence[Cell]) -> bool:
@@ -51,8 +64,11 @@ def _turned(table: Table, dose: str) -> Table | None:
         while arms and not _may_be_arm(cells[arms[0]]):  # 'Visit' and 'Statistic' may both come first
             arms.pop(0)
         below = [[*row, *[""] * (len(cells) - len(row))] for _, row in table.top[place + 1 :]]
-        has_means = arms and any(names_a_mean(shown(row[arms[0] - 1]) or shown(row[0])) for row in below)
-        if has_means and ((is_named and len(arms) > 1) or _are_arms([cells[at] for at in arms])):
+        lines = [(shown(row[arms[0] - 1]) or shown(row[0]), row[arms[0] :]) for row in below if arms]
+        has_results = any(
+            names_a_mean(stub) or (not _may_be_arm(stub) and _are_events(stub, row)) for stub, row in lines
+        )
+        if has_results and ((is_named and len(arms) > 1) or _are_arms([cells[at] for at in arms])):
             break
     else:
         return None

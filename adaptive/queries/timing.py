@@ -10,17 +10,12 @@ from adaptive.analysis.outcomes import Outcomes
 from adaptive.arrays import Flags
 from adaptive.design.design import Design
 from adaptive.intake.cells import folded
-from adaptive.intake.dates import Dates, read_dates
+from adaptive.intake.dates import DAYS_A_MONTH as DAYS_A_MONTH
+from adaptive.intake.dates import RANDOMISED_HEADERS, Dates, read_dates
 from adaptive.intake.numbers import blanks
 from adaptive.intake.table import Column, Table
 from adaptive.queries.query import QueryList
 
-DAYS_A_MONTH = 365.25 / 12
-_RANDOMISED = (
-    *(f"{word}{ending}" for word in ("randomised", "randomized") for ending in ("", " on", " date")),
-    *(f"{before}randomi{s}ation{after}" for s in "sz" for before, after in (("", " date"), ("date of ", ""))),
-    *("date randomised", "date randomized", "randdt"),
-)
 _BEFORE = (("consented", "consent date"), ("screened", "screening date"))
 _AFTER = (("outcome date", "completed"),)
 _NOT_WITHDRAWN = frozenset({"no", "n", "false", "0"})
@@ -30,7 +25,9 @@ def query_dates(found: QueryList, design: Design, outcomes: Outcomes, as_of: dat
     """Add the queries, and yield a note for each check that the file doesn't allow."""
     table, names, today = found.table, design.columns, np.datetime64(as_of, "D")
     randomised = (
-        table.find(*_RANDOMISED) if names.randomised == "randomised" else table.require((names.randomised, ""))[0]
+        table.find(*RANDOMISED_HEADERS)
+        if names.randomised == "randomised"
+        else table.require((names.randomised, ""))[0]
     )
     of_cycles = table.find(names.date) if outcomes.readings and len(outcomes.readings.columns) == 1 else None
     steps = table.require(*((name, "It is listed under checks.dates.") for name in design.checks.dates))

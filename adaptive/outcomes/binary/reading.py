@@ -2,10 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from adaptive.intake.numbers import read_numbers
+from adaptive.arrays import Floats
 from adaptive.intake.table import Table
+from adaptive.outcomes.coding import event_cells, event_codes, read_events
 from adaptive.outcomes.reader import Entry, Events, Reader
 
 if TYPE_CHECKING:
@@ -16,16 +15,19 @@ class BinaryReader(Reader):
     """One column."""
 
     usual_header = "response"
+    other_headers = ("responder", "responded", "outcome", "event", "success")
 
     def read(self, table: Table, design: "Design") -> Events:
-        column = table.find(design.columns.outcome) or table.require((self.header(design), ""))[0]
-        events = read_numbers(table, column)
-        table.reject(column, ~np.isin(events, (0, 1)) & ~np.isnan(events), "should be 0 or 1.")
+        column = self.require(table, design)
+        events = read_events(table, column, design.outcome)
         return Events(events, 1 + 0 * events, column)
 
+    def read_arm_exposure(self, table: Table, design: "Design", patients: Floats, events: Floats) -> Floats:
+        return patients
+
     def cells(self, design: "Design", events: object, exposure: object) -> dict[str, object]:
-        return {self.header(design): events}
+        return {self.header(design): event_cells(design.outcome, events)}
 
     def entries(self, design: "Design") -> tuple[Entry, ...]:
-        no, yes = design.outcome.levels or ("No", "Yes")
-        return (Entry(self.header(design), design.outcome.name, (("1", yes), ("0", no))),)
+        choices = zip(event_codes(design.outcome), design.outcome.levels or ("No", "Yes"), strict=True)
+        return (Entry(self.header(design), design.outcome.name, tuple(choices)[::-1]),)

@@ -1,0 +1,111 @@
+"""A file with one row an arm: its patients, its events and, for a count or a time, its exposure."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from adaptive.analysis import arm_file
+from adaptive.analysis.data import TrialData, from_arm_events
+from adaptive.design.design import Design
+from adaptive.errors import InputError
+from adaptive.intake.cells import header_key
+from adaptive.intake.doses import sizes_in_labels
+from adaptive.intake.event_counts import read_event_counts
+from adaptive.intake.event_headings import EventColumns, event_columns, names_events
+from adaptive.intake.labels import patient_column
+from adaptive.intake.numbers import blanks
+from adaptive.intake.summary_headings import SPREADS, headings_of
+from adaptive.intake.table import Table
+from adaptive.outcomes.durations import exposure_column
+from adaptive.outcomes.kinds import EVENT_KINDS
+from adaptive.outcomes.reader import is_named
+
+
+def _columns(table: Table, design: Design, of_patients: bool) -> EventColumns:
+    dose, names = table.find(design.columns.dose), design.columns
+    # A time's own column, such as 'months', holds an arm's exposure.
+    outcome = table.find(names.outcome) if is_named(design, "outcome") else None
+    if design.outcome._ends_at_event and is_named(design, "event"):
+        outcome = table.find(names.event)
+    exposure = exposure_column(table, design)
+    taken = [column for column in (dose, exposure) if column]
+    found = event_columns(table, None if outcome is exposure else outcome, of_patients, taken)
+    if not (found.patients or found.others) and dose and (sizes := sizes_in_labels(dose)):
+        return replace(found, patients=sizes)
+    return found
+
+
+def _may_hold_arms(table: Table, design: Design) -> bool:
+    is_short = len(table.rows) <= arm_file.MOST_SUMMARY_ROWS
+    return is_short and bool(table.find(design.columns.dose)) and not patient_column(table, design.columns.patient)
+
+
+def _has_sizes(found: EventColumns) -> bool:
+    return bool(found.patients or (found.events and (found.others or found.percent)))
+
+
+def holds_arm_events(table: Table, design: Design) -> bool:
+    """For a design whose outcome is events. Where the doses repeat, only a column of arms' sizes says so."""
+    if not _may_hold_arms(table, design):
+        return False
+    if arm_file.has_one_row_a_dose(table, design):
+        return True
+    if not any(header_key(column.header) in ("n", "total") for column in table.columns):
+        return False
+    found = _columns(table, design, design.outcome._event_kind.reader.counts_patients)
+    return bool(found.patients and (found.events or found.percent))
+
+
+def kind_of_arms(table: Table, design: Design, exposure: str | float | None) -> str | None:
+    """With no design: the first kind that fits a table of arms' events, or None for any other table."""
+    if not _may_hold_arms(table, design):
+        return None
+    if not (arm_file.has_one_row_a_dose(table, design) or arm_file.holds_arms(table, design) or _has_counts(table)):
+        return None
+    spreads = [each.column for each in headings_of(table, design.columns.outcome) if each.statistic in SPREADS]
+    is_continuous = any(not blanks(table, column).all() for column in spreads)
+    if is_continuous and not (design.columns.outcome == "events" and _has_counts(table)):
+        return None
+    if is_named(design, "outcome") and not table.find(design.columns.outcome):
+        return None
+    found = _columns(table, design, of_patients=True)
+    is_told = found.percent or (found.events and (not is_named(design, "outcome") or names_events(found.events.title)))
+    if not (is_told or (found.events and found.patients and found.events.header == found.patients.header)):
+        return None
+    column = exposure_column(table, design)
+    kind = next(each for each in EVENT_KINDS.values() if each.has_exposure == bool(exposure or column))
+    table.note(f"The file has each arm's events, so it was read as a {kind.name} outcome; --kind says otherwise.")
+    return kind.name
+
+
+def _has_counts(table: Table) -> bool:
+    return {"n", "events"} <= {header_key(column.header) for column in table.columns}
+
+
+def read_arm_events(table: Table, design: Design) -> TrialData:
+    """Check the table and reduce it."""
+    dose, reader = arm_file.dose_of_arms(table, design), design.outcome._event_kind.reader
+    found = _columns(table, design, reader.counts_patients)
+    source = found.events or found.percent
+    if not (source and _has_sizes(found)):
+        needed = "'n' of their numbers of patients" if source else "'events', or one named with --outcome"
+        raise InputError(
+            f"{table.source} has one row for each dose. If the rows are arms, it needs a column {needed}; if they are "
+            f"patients, a column '{design.columns.patient}'."
+        )
+    arms = arm_file.read_each_arm_once(table, dose, design)
+    patients, events = read_event_counts(table, found)
+    is_too_many = (events > patients) & (reader.counts_patients | (patients == 0))
+    table.reject(
+        source, is_too_many, lambda at: f"is more events than the arm's {patients[at]:g} patients; correct it."
+    )
+    exposure = reader.read_arm_exposure(table, design, patients, events)
+    table.raise_faults()
+    if found.events and header_key(found.events.title) != "events":
+        table.note(f"Read one row an arm, with its events from '{found.events.title}'.")
+    if found.patients and found.patients.header == getattr(sizes_in_labels(dose), "header", None):
+        table.note(arm_file.N_FROM_LABELS)
+    arm_file.note_unadjusted(table, design)
+    by_arm = np.zeros((3, len(design.doses)))
+    by_arm[:, arms] = patients, events, exposure
+    return from_arm_events(by_arm[0].astype(np.int64), by_arm[1], by_arm[2], table.findings.notes)
