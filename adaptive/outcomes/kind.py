@@ -1,7 +1,7 @@
 """What a kind of outcome has to say for itself. Rates are by the month and exposure is in months throughout."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -10,6 +10,7 @@ import numpy as np
 from adaptive.arrays import Floats
 from adaptive.outcomes.links import Link
 from adaptive.outcomes.reader import Reader
+from adaptive.outcomes.sample import Sample
 
 if TYPE_CHECKING:
     from adaptive.design.outcome import Outcome
@@ -72,6 +73,10 @@ class EventKind(ABC):
     def information(self, theta: Floats, follow_up: float) -> Floats:
         """About θ, from one patient."""
         return np.asarray(follow_up * self.link.inverse(theta))
+
+    def checks(self, outcome: "Outcome", sample: Sample) -> Iterable[tuple[str, str]]:
+        """Warnings that the patients don't follow its likelihood, each after the name of its check."""
+        return ()
 
     @abstractmethod
     def likelihood_words(self, outcome: "Outcome") -> str:

@@ -50,9 +50,7 @@ def only_one(table: Table, columns: Iterable[Column], what: str, flag: str) -> C
     found = list(columns)
     if len(found) > 1:
         titles = " and ".join(f"'{column.title}'" for column in found)
-        raise InputError(
-            f"{table.source}: {titles} could each be {what}. Name one with --{flag} or columns.{flag}."
-        )
+        raise InputError(f"{table.source}: {titles} could each be {what}. Name one with --{flag} or columns.{flag}.")
     return found[0] if found else None
 
 
