@@ -7,10 +7,11 @@ from typing import Any, Literal
 
 from adaptive.analysis.result import Analysis, restored_analysis
 from adaptive.conduct.chain import Entry
+from adaptive.conduct.last_contacts import stale_warnings
 from adaptive.conduct.ledger import Writer, checked_reason
 from adaptive.conduct.state import Fate, State
 from adaptive.design.design import Design
-from adaptive.errors import InputError
+from adaptive.errors import InputError, counted
 from adaptive.intake.cells import folded
 from adaptive.version import __version__
 
@@ -105,7 +106,7 @@ def warm_up(design: Design) -> None:
     from adaptive.conduct.snapshot import interim_result
 
     arms = len(design.doses)
-    made_up = {"numbers": [1], "arms": [0], "outcomes": [0.0], "covariates": {}}
+    made_up = {"numbers": [1], "arms": [0], "outcomes": [0.0], "exposure": [1.0], "covariates": {}}
     interim_result(design, made_up, [False] * arms, [1 / arms] * arms)
 
 
@@ -119,18 +120,25 @@ def adapt(writer: Writer, reason: str | None) -> Proposal:
     if all(state.closed[1:]):
         raise writer.unblinded_refusal("Every dose is closed. The committee must reopen one, or stop the trial.")
     if not state.due and not (reason and reason.strip()):
-        later = [point for point in state.design.allocation.adapt_after if point > len(state.patients)]
-        when = f"the next is after {later[0]}" if later else "the schedule has no more"
-        raise InputError(
-            f"No adaptation is due: {len(state.patients)} are randomised, and {when}. One off the schedule needs "
-            "--reason."
-        )
+        raise InputError(f"No adaptation is due: {_why_not_due(state)}. One off the schedule needs --reason.")
     snapshot = take_snapshot(state)
     details = {"software": __version__, "points": state.due, "randomised": len(state.patients)}
     details |= {"current": state.probabilities, "snapshot": snapshot}
     result = interim_result(state.design, snapshot, state.closed, state.probabilities, state.ids)
+    if stale := stale_warnings(state, writer.day):
+        result["notes"] = [*stale, *result["notes"]]
+        result["analysis"] = result["analysis"] and result["analysis"] | {"warnings": result["notes"]}
     writer.record("adapt", details | result, reason)
     return proposal_of(state, len(state.proposals))
+
+
+def _why_not_due(state: State) -> str:
+    when = f"the next is after {state.next_point}" if state.next_point else "the schedule has no more"
+    if not state.design.looks.events:
+        return f"{len(state.patients)} are randomised, and {when}"
+    return (
+        f"the record has {counted(state.progress, 'event')}, and {when}" if state.places_left else "enrolment is over"
+    )
 
 
 @dataclass(frozen=True)
@@ -173,4 +181,4 @@ def review(writer: Writer, approve: bool, number: int | None, reason: str | None
 def overrun(state: State) -> int:
     """Since the latest proposal's first adaptation point or, off the schedule, since it was made."""
     details = state.proposals[-1].details
-    return len(state.patients) - int(min(details["points"], default=details["randomised"]))
+    return len(state.patients) - int(min([details["randomised"], *map(state.randomised_at, details["points"])]))

@@ -10,6 +10,7 @@ from adaptive.analysis.data import Term, TrialData, phase_terms
 from adaptive.analysis.result import Analysis, restored_analysis
 from adaptive.arrays import Flags
 from adaptive.conduct.chain import Entry
+from adaptive.conduct.last_contacts import stale_warnings
 from adaptive.conduct.snapshot import reduced, take_snapshot
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
@@ -69,7 +70,8 @@ def interim_analysis(state: State) -> Analysis:
             _cautions=again._cautions,
             _success_ruled_out=again._success_ruled_out and not stored.success,
         )
-    return _analysis(state, "none")
+    analysis = _analysis(state, "none")
+    return replace(analysis, warnings=(*stale_warnings(state, state.today), *analysis.warnings))
 
 
 def _analysis(state: State, trend: str) -> Analysis:

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from adaptive.conduct.chain import Details
 from adaptive.conduct.entry_checks import ON_VALUES, open_queries, query_in_words
 from adaptive.conduct.event_corrections import find_event
+from adaptive.conduct.follow_up import has_exposure, is_complete, outcome_in_words
+from adaptive.conduct.last_contacts import stale_warnings
 from adaptive.conduct.locking import left_out
-from adaptive.conduct.patient import EVENT, Withdrawal, of_kind, value_in_words
+from adaptive.conduct.patient import EVENT, Patient, Withdrawal, of_kind, value_in_words
 from adaptive.conduct.state import State
 from adaptive.design.design import listed
 from adaptive.errors import counted
@@ -19,6 +21,8 @@ def of_withdrawal(state: State, name: str, kind: Withdrawal) -> Iterator[str]:
     yield f"Nothing more is dispensed to patient {patient.id}."
     if kind == "treatment":
         yield "She is still followed up, and analysed as randomised."
+    elif kind == "follow-up" and has_exposure(state.design) and not is_complete(state.design, patient.values):
+        yield _of_cutting_short(state, patient)
     elif kind == "follow-up":
         yield "Her outcome is in, and is still analysed." if has_outcome else "She has no outcome, so she is replaced."
     else:
@@ -26,6 +30,21 @@ def of_withdrawal(state: State, name: str, kind: Withdrawal) -> Iterator[str]:
         serious = sum(event["serious"] for event in events)
         fate = "stay in the safety tables" if state.design.keep_safety_data else "are REMOVED from every report"
         yield f"Her adverse events ({len(events)}, of which {serious} serious) {fate}. No more can be entered."
+
+
+def _of_cutting_short(state: State, patient: Patient) -> str:
+    events, last = state.outcome(patient), "Enter her follow-up up to her last contact, if that is still to do."
+    if events is not None:
+        words = outcome_in_words(state.design, events, state.exposure(patient))
+        return f"Her follow-up so far ({words}) is still analysed, and she is not replaced. {last}"
+    if state.design.outcome._ends_at_event:
+        return f"She is censored at her last contact, and not replaced. None is on the record yet. {last}"
+    return f"She has no outcome, so she is replaced unless one is entered. {last}"
+
+
+def of_adapting(state: State) -> list[str]:
+    """Nothing, unless last contacts are out of date. Blinded."""
+    return stale_warnings(state, state.today)
 
 
 def of_removing_event(state: State, name: str, identifier: str) -> Iterator[str]:
@@ -67,4 +86,8 @@ def of_locking(state: State) -> Iterator[str]:
     absent = left_out(state)
     yield f"The final analysis has {len(state.patients) - len(absent)} of {counted(len(state.patients), 'patient')}."
     yield from (f"Left out: {each.patient}, {each.why}." for each in absent)
+    for patient in state.awaited:
+        if (events := state.outcome(patient)) is not None:
+            words = outcome_in_words(state.design, events, state.exposure(patient))
+            yield f"Analysed with unfinished follow-up: {patient.id}, {words}."
     yield from (f"Open query: {query_in_words(each)}" for each in open_queries(state) if each.kind in ON_VALUES)

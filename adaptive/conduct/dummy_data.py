@@ -1,11 +1,13 @@
 """What a rehearsal needs and the simulator lacks. These values are made up, and no allocation depends on them."""
 
+import math
 from datetime import date, timedelta
 from statistics import NormalDist
 
 import numpy as np
 
 from adaptive.conduct.enrolment import needs_baseline
+from adaptive.conduct.follow_up import has_exposure
 from adaptive.conduct.patient import screening_cycles
 from adaptive.design.design import Design
 from adaptive.design.endpoints import Endpoint
@@ -33,11 +35,14 @@ class DummyData:
         readings: list[float] = (baseline + noise * min(1.0, max(room, 0) / (np.abs(noise).max() or 1))).tolist()
         return readings
 
-    def follow_up(self, number: int, outcome: float) -> dict[str, object]:
-        """By column. Covariates are constant, so that the fit drops them and matches the simulator's."""
-        design, generator = self._design, self._generator(number, _SECONDARY)
-        values: dict[str, object] = {name: 0 for name in design.outcome.covariates if not design.is_baseline(name)}
-        improvement = design.outcome.sign * outcome / design.outcome.planning_sd
+    def covariates(self) -> dict[str, object]:
+        """By column. They are constant, so that the fit drops them and matches the simulator's."""
+        return {name: 0 for name in self._design.outcome.covariates if not self._design.is_baseline(name)}
+
+    def secondary(self, number: int, outcome: float, exposure: float) -> dict[str, object]:
+        """By column. They go with her primary outcome."""
+        design, generator, values = self._design, self._generator(number, _SECONDARY), dict[str, object]()
+        improvement = design.outcome.sign * _standardised(design, outcome, exposure)
         for endpoint in design.secondary:
             values[endpoint.header] = _secondary(endpoint, 0.6 * improvement + 0.8 * generator.normal())
         return values
@@ -58,6 +63,16 @@ class DummyData:
 
     def _generator(self, number: int, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, number, purpose])
+
+
+def _standardised(design: Design, outcome: float, exposure: float) -> float:
+    """Events are set against those that the control's planning value would give."""
+    if design.outcome.control is None:
+        return outcome / design.outcome.planning_sd
+    planned = design.outcome.control
+    return (outcome - planned * exposure) / math.sqrt(
+        planned * (design.outcome.lag_months or 1) ** has_exposure(design)
+    )
 
 
 def _secondary(endpoint: Endpoint, improvement: float) -> object:

@@ -89,6 +89,6 @@ def doubts_about_patient(state: State, name: str, readings: Sequence[float]) -> 
     values = np.array([value for own in by_patient for value in own], float)
     owner = np.repeat(np.arange(len(by_patient)), list(map(len, by_patient)))
     is_hers, treated = owner == len(by_patient) - 1, np.zeros(len(values), np.bool_)
-    for _, marked, words in doubtful_readings(state.design, state.design.outcome.planning_sd, values, owner, treated):
+    for _, marked, words in doubtful_readings(state.design, state.design.outcome.sd or 0, values, owner, treated):
         doubts += [f"Screening reading {value:g}: {words}" for value in values[marked & is_hers]]
     return tuple(doubts)

@@ -46,7 +46,7 @@ def patient_sheet(state: State, unblinded: bool, patients: Sequence[Patient] | N
     columns += [_doses(state, patients)] * unblinded
     if any(map(design.is_baseline, design.outcome.covariates)) or any(value is not None for value in baselines):
         columns.append((names.baseline, baselines))
-    columns.append((names.outcome, [state.outcome(patient) for patient in patients]))
+    columns += _outcomes(state, patients)
     columns += [(name, stored(COVARIATE + name)) for name in design.outcome.covariates if not design.is_baseline(name)]
     columns += [(endpoint.header, stored(SECONDARY + endpoint.name)) for endpoint in design.secondary]
     columns.append((names.order, [patient.number for patient in patients]))
@@ -66,6 +66,17 @@ def patient_sheet(state: State, unblinded: bool, patients: Sequence[Patient] | N
         cycles = sorted({int(cycle) for patient in patients for cycle in of_kind(patient.values, f"{stage}:")})
         columns += [(f"{stage}_{cycle}", stored(f"{stage}:{cycle}")) for cycle in cycles]
     return sheet_of(state, columns)
+
+
+def _outcomes(state: State, patients: Sequence[Patient]) -> list[tuple[str, Sequence[object]]]:
+    design, kind = state.design, state.design.outcome._events
+    if not kind:
+        return [(design.columns.outcome, [state.outcome(patient) for patient in patients])]
+    rows = [
+        {} if (events := state.outcome(each)) is None else kind.reader.cells(design, int(events), state.exposure(each))
+        for each in patients
+    ]
+    return [(header, [row.get(header) for row in rows]) for header in kind.reader.cells(design, 0, 1.0)]
 
 
 def patient_frame(state: State, unblinded: bool, patients: Sequence[Patient] | None = None) -> "pd.DataFrame":

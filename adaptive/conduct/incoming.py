@@ -10,7 +10,7 @@ import numpy as np
 from adaptive.analysis.covariates import is_categorical, read_numeric_covariate
 from adaptive.analysis.outcomes import is_long
 from adaptive.arrays import Floats
-from adaptive.conduct.patient import ADHERENCE, BASELINE, COVARIATE, OUTCOME, SECONDARY
+from adaptive.conduct.patient import ADHERENCE, BASELINE, COVARIATE, EXPOSURE, OUTCOME, SECONDARY, TREATMENT
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
 from adaptive.design.endpoints import Endpoint
@@ -42,7 +42,9 @@ def read_items(table: Table, patients: Column, state: State) -> list[Item]:
     if column := table.find(names.baseline):
         items += _numbers(column, BASELINE, read_numbers(table, column, scale))
     _check_readings(table, design, items)
-    if (column := table.find(names.outcome)) and not (
+    if design.outcome._events:
+        items += _events(table, design)
+    elif (column := table.find(names.outcome)) and not (
         has_cycle_rows(table, design) and column is table.find(names.value)
     ):
         items += _numbers(column, OUTCOME, read_numbers(table, column, scale))
@@ -59,6 +61,15 @@ def read_items(table: Table, patients: Column, state: State) -> list[Item]:
     return items
 
 
+def _events(table: Table, design: Design) -> list[Item]:
+    kind = design.outcome._event_kind
+    if not kind.reader.is_in(table, design):
+        return []
+    found = kind.reader.read(table, design)
+    items = _numbers(found.column, OUTCOME, found.events)
+    return items + _numbers(found.column, EXPOSURE, found.exposure) * kind.has_exposure
+
+
 def has_cycle_rows(table: Table, design: Design) -> bool:
     """Whether the file has one row a cycle."""
     names = design.columns
@@ -68,7 +79,7 @@ def has_cycle_rows(table: Table, design: Design) -> bool:
 def _check_readings(table: Table, design: Design, items: list[Item]) -> None:
     """A limit that the design only implies may be overstepped a little, as by an assay near zero: that is a query."""
     lowest, highest = design.reading_limits
-    floor = lowest - _SLACK_SDS * design.outcome.planning_sd * (design.checks.minimum is None)
+    floor = lowest - _SLACK_SDS * (design.outcome.sd or 0) * (design.checks.minimum is None)
     for item in items:
         if item.value is not None and not floor <= item.value <= highest:
             table.reject_row(
@@ -80,13 +91,17 @@ def _cycles(table: Table, patients: Column, design: Design) -> Iterator[Item]:
     names, scale = design.columns, design.outcome.scale
     if has_cycle_rows(table, design):
         stage, cycle, value = table.require((names.stage, ""), (names.cycle, ""), (names.value, ""))
-        yield from _readings(read_long(table, patients, stage, cycle, value, scale))
+        for item in _readings(read_long(table, patients, stage, cycle, value, scale)):
+            if design.outcome._events and item.field.startswith(TREATMENT):
+                table.reject_row(stage, item.index, "is a treatment cycle, which only a continuous outcome has.")
+            yield item
         return
     remedy = "Keep one row a patient: pick rows with --where, or leave one out with --skip-row."
     reject_repeats(table, patients, read_labels(table, patients).codes, remedy)
     named = [each if any(map(table.find, each)) else () for each in (names.screening, names.treatment)]
     columns = wide_columns(table, named)
-    if table.find(names.outcome) and not all(("treatment", cycle) in columns for cycle in design.cycles.treatment):
+    lacks_cycles = not all(("treatment", cycle) in columns for cycle in design.cycles.treatment)
+    if design.outcome._events or (table.find(names.outcome) and lacks_cycles):
         columns = {key: column for key, column in columns.items() if key[0] == "screening"}  # T4 may be a blood test
     if columns:
         yield from _readings(read_wide(table, columns, scale))

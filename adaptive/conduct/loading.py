@@ -11,12 +11,14 @@ import numpy as np
 from adaptive.conduct.adverse_events import TERM_HEADERS, read_events, reject_onsets, reject_others_ids
 from adaptive.conduct.entry_checks import covariate_notes, queries_on_entry, query_in_words
 from adaptive.conduct.event_matching import matched, possible_twins, repeats, serious_notes
+from adaptive.conduct.follow_up import duration_in_words, is_in, months_since_randomised, outcome_in_words
 from adaptive.conduct.incoming import Item, has_cycle_rows, read_items
 from adaptive.conduct.ledger import Writer
 from adaptive.conduct.patient import (
     BASELINE,
     COVARIATE,
     EVENT,
+    EXPOSURE,
     OUTCOME,
     SCREENING,
     TREATMENT,
@@ -24,7 +26,6 @@ from adaptive.conduct.patient import (
     baseline_of,
     described,
     of_kind,
-    outcome_of,
 )
 from adaptive.conduct.revision import Revision
 from adaptive.conduct.state import State
@@ -41,6 +42,7 @@ from adaptive.queries.query import Query
 
 FROM_PYTHON, FROM_FORM, FROM_CORRECTION = "a table from Python", "a form on the website", "a correction"
 _MOST_QUERIES_NOTED = 30
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,8 @@ def read_file(data: Source, design: Design, options: ReadOptions | None) -> Tabl
     """The slow part, for which the trial need not be held."""
     names = design.columns
     expected = [names.patient, *OTHER_PATIENT_HEADERS, names.outcome, names.stage, names.cycle, *TERM_HEADERS]
+    if kind := design.outcome._events:
+        expected += [entry.header for entry in kind.reader.entries(design)]
     table = read_table(
         data, [*expected, *(endpoint.header for endpoint in design.secondary)], design.data.added_to(options)
     )
@@ -93,7 +97,7 @@ def load(writer: Writer, table: Table, how: Loading) -> Loaded:
     revised = {name: revisions[name].values for name, *_ in values}
     queries = queries_on_entry(state, revised)
     notes += [*covariate_notes(state, revised), *_query_notes(queries)]
-    outcomes = sum(outcome_of(state.design, revised.get(each.id, each.values)) is not None for each in state.consenting)
+    outcomes = sum(is_in(state.design, each, revised.get(each.id, each.values)) for each in state.consenting)
     if not how.dry_run:
         source = how.source if table.source == FRAME else Path(table.source).name
         writer.record("load", {"source": source, "added": added, "changed": changed, "values": values}, how.reason)
@@ -126,7 +130,9 @@ def _revisions(state: State, table: Table, how: Loading) -> tuple[dict[str, Revi
         patient = state.patient(name)
         own = matched(patient, own, how.replace) if whole == EVENT else _one_a_field(table, own)
         revision = Revision(state.design, patient.values, own, None if is_correction else whole, how.replace)
-        _reject_conflicts(table, revisions.setdefault(name, revision), has_reason)
+        _reject_conflicts(table, state, patient, revisions.setdefault(name, revision), has_reason)
+        if not has_reason:
+            _reject_future(table, state, patient, own, revision)
         if whole == EVENT:
             reject_onsets(table, state, patient, own, has_reason)
             reject_others_ids(table, state, patient, own)
@@ -140,7 +146,9 @@ def _revisions(state: State, table: Table, how: Loading) -> tuple[dict[str, Revi
 def _read(table: Table, ids: Column, state: State) -> tuple[list[Item], list[Column], str | None]:
     """The items, the columns that they came from, and the kind of value that has a row each, if any."""
     design, names = state.design, state.design.columns
-    headers = [names.outcome, *(endpoint.header for endpoint in design.secondary)]
+    kind = design.outcome._events
+    own = list(kind.reader.cells(design, 0, 1.0)) if kind else [names.outcome]
+    headers = [*own, *(endpoint.header for endpoint in design.secondary)]
     term = table.find(*TERM_HEADERS)
     if term and term.header not in [column.header for column in map(table.find, headers) if column]:
         if both := table.find(*headers):
@@ -151,8 +159,8 @@ def _read(table: Table, ids: Column, state: State) -> tuple[list[Item], list[Col
     items = read_items(table, ids, state)
     if not items:
         table.raise_faults()
-        table.require((names.outcome, "A file to load needs that, cycles, covariates, secondary endpoints or 'term'."))
-    keys = filter(None, map(table.find, (names.stage, names.cycle)))
+        table.require((own[0], "A file to load needs that, cycles, covariates, secondary endpoints or 'term'."))
+    keys = filter(None, map(table.find, (names.stage, names.cycle, *(own if kind else ()))))
     by_row = has_cycle_rows(table, design) and any(item.field.startswith(TREATMENT) for item in items)
     return items, [*keys, *{item.column for item in items}], TREATMENT if by_row else None
 
@@ -201,11 +209,24 @@ def _one_a_field(table: Table, items: Sequence[Item]) -> list[Item]:
     return chosen
 
 
-def _reject_conflicts(table: Table, revision: Revision, has_reason: bool) -> None:
+def _reject_conflicts(table: Table, state: State, patient: Patient, revision: Revision, has_reason: bool) -> None:
     for item, problem in revision.refused:
         table.reject_row(item.column, item.index, problem)
     for item, old in () if has_reason else revision.changed:
+        if item.field == OUTCOME and state.design.outcome._events:
+            old = outcome_in_words(state.design, old, patient.values.get(EXPOSURE))
         problem = f"would change her stored {described(item.field, old)}. If that is right, give --reason."
+        table.reject_row(item.column, item.index, problem)
+
+
+def _reject_future(table: Table, state: State, patient: Patient, items: Sequence[Item], revision: Revision) -> None:
+    months, most = revision.values.get(EXPOSURE, 0), months_since_randomised(patient, state.latest_day)
+    if months > most * (1 + _ROUNDING) and months != patient.values.get(EXPOSURE):
+        item = next(item for item in items if item.field == EXPOSURE)
+        problem = (
+            f"has a follow-up of {duration_in_words(state.design, months)}, which runs beyond today: she was "
+            f"randomised on {patient.day}. Check it and its unit. If it is right, give --reason."
+        )
         table.reject_row(item.column, item.index, problem)
 
 
@@ -229,7 +250,7 @@ def _notes(
     for name, revision in revisions.items():
         before, after = state.patient(name).values, revision.values
         moved = baseline_of(state.design, before) not in (None, baseline_of(state.design, after))
-        if moved and OUTCOME in after and before.get(OUTCOME) == after[OUTCOME]:
+        if moved and not state.design.outcome._events and OUTCOME in after and before.get(OUTCOME) == after[OUTCOME]:
             yield f"The baseline of patient '{name}' changed, but not her outcome. Check that too."
         if (
             after.get(OUTCOME) not in (None, before.get(OUTCOME))

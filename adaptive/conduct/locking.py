@@ -29,7 +29,7 @@ def left_out(state: State) -> tuple[LeftOut, ...]:
     """In the order of the sequence."""
     found = []
     for patient in state.patients.values():
-        if state.is_lost(patient):
+        if patient.withdrawal == "data" or (patient.withdrawal == "follow-up" and state.outcome(patient) is None):
             why = "withdrew her data" if patient.withdrawal == "data" else "left follow-up with no outcome"
             found.append(LeftOut(patient.id, f"who {why}", True))
         elif state.outcome(patient) is None:
@@ -46,7 +46,7 @@ def check_lock(state: State, reason: str | None) -> None:
     if state.places_left and not state.stopped:
         raise InputError(f"The trial is {counted(state.places_left, 'patient')} short of its target; stop it first.")
     absent = left_out(state)
-    lacking = sum(not each.explained for each in absent) - len(state.awaited)
+    lacking = sum(bool(lacking_covariates(state, patient)) for patient in state.consenting)
     undone = [f"{counted(len(state.awaited), 'outcome')} to come"] * bool(state.awaited)
     undone += [f"{counted(lacking, 'patient')} with a missing covariate"] * bool(lacking)
     undone += ["a proposal to approve or reject"] * bool(state.pending)

@@ -11,9 +11,12 @@ Withdrawal = Literal["treatment", "follow-up", "data"]
 """Each includes those before it."""
 
 Values = dict[str, Any]
-"""By field: `outcome`, `baseline`, `adherence`, or a kind and a name, such as `treatment:2` or `covariate:age`."""
+"""By field: `outcome`, `baseline`, `adherence`, or a kind and a name, such as `treatment:2` or `covariate:age`.
 
-OUTCOME, BASELINE, ADHERENCE = "outcome", "baseline", "adherence"
+For a count or a time, `outcome` is her events and `exposure` her months of follow-up. She has both or neither.
+"""
+
+OUTCOME, EXPOSURE, BASELINE, ADHERENCE = "outcome", "exposure", "baseline", "adherence"
 SCREENING, TREATMENT, COVARIATE, SECONDARY, EVENT = "screening:", "treatment:", "covariate:", "secondary:", "event:"
 
 
@@ -56,7 +59,9 @@ def baseline_of(design: Design, values: Values) -> float | None:
 
 
 def outcome_of(design: Design, values: Values) -> float | None:
-    """An outcome loaded as such, or else the one that her cycles give."""
+    """An outcome loaded as such, or else the one that her cycles give. No follow-up yet, and no event, is none."""
+    if values.get(EXPOSURE) == 0 and not values[OUTCOME]:
+        return None
     return float(values[OUTCOME]) if OUTCOME in values else outcome_of_cycles(design, values)
 
 

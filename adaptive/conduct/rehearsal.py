@@ -1,5 +1,7 @@
 """Filling a rehearsal with simulated patients, through the live trial's own commands."""
 
+import math
+from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -8,7 +10,8 @@ import pandas as pd
 from adaptive.conduct import store
 from adaptive.conduct.dummy_data import DummyData
 from adaptive.conduct.enrolment import needs_baseline
-from adaptive.conduct.patient import Patient
+from adaptive.conduct.follow_up import is_complete
+from adaptive.conduct.patient import EXPOSURE, Patient
 from adaptive.conduct.state import State
 from adaptive.conduct.trial import Trial, init_trial
 from adaptive.design.design import Design
@@ -17,6 +20,7 @@ from adaptive.design.scenario import Scenario
 from adaptive.errors import InputError
 from adaptive.queries.timing import DAYS_A_MONTH
 from adaptive.simulation.case import Case, case_of
+from adaptive.simulation.follow_up import seen_by
 from adaptive.simulation.patients import SimulatedPatients
 
 _LONGEST_YEARS = 100
@@ -93,12 +97,25 @@ def _case_of_trial(
     return _case(state.design, own_scenario or scenario, own_seed)
 
 
+@dataclass(frozen=True)
+class _Fate:
+    """What becomes of a simulated patient on the arm that she was given."""
+
+    outcome: float
+    exposure: float
+    withdraws: bool
+
+
 class _Rehearsal:
     """Works from the trial's state alone, so a trainee may give commands between runs."""
 
     def __init__(self, trial: Trial, case: Case) -> None:
         self._trial, self._case, self._patients = trial, case, SimulatedPatients(case)
-        self._dummy = DummyData(case.design, case.seed, case.scenario.sd or case.design.outcome.planning_sd)
+        baseline = case.scenario.baseline
+        reading_sd = (
+            case.scenario.sd or case.design.outcome.sd or (baseline.median * baseline.log_sd / 2 if baseline else 0)
+        )
+        self._dummy, self._fates = DummyData(case.design, case.seed, reading_sd), dict[int, _Fate]()
         self._start = self._state.first_day
 
     @property
@@ -117,12 +134,18 @@ class _Rehearsal:
                 self._follow_up(now)
                 return
             self._adapt_if_due(now)
-            self._approve_by(self._patients.month(enrolled) if self._state.places_left else float("inf"))
+            arrival = self._patients.month(enrolled) if self._state.places_left else math.inf
+            look = self._next_look_by_events()
+            self._approve_by(min(look, arrival))
+            if look <= arrival < math.inf and not self._state.stopped:
+                self._follow_up(max(look, now))
+                self._trial.adapt(user=_STATISTICIAN)
+                continue
             if self._state.stage in ("full", "stopped"):
                 self._follow_up(now + schedule.lag_months)
                 return
             if self._state.stage == "paused":  # a trainee's doings have put the review out of step
-                self._approve_by(float("inf"))
+                self._approve_by(math.inf)
             else:
                 self._randomise(enrolled)
 
@@ -136,9 +159,31 @@ class _Rehearsal:
             self._follow_up(now)
             self._trial.adapt(user=_STATISTICIAN)
 
+    def _next_look_by_events(self) -> float:
+        """Its month if nobody else is enrolled, which may be never."""
+        state, pending = self._state, self._state.pending
+        if not (state.design.looks.events and state.next_point) or (pending and pending.details["stop"]):
+            return math.inf
+        return self._month_of_event(state.next_point)
+
+    def _month_of_event(self, number: int) -> float:
+        """Among those on the record, and those that the patients so far have coming."""
+        state, months = self._state, []
+        for patient in state.consenting:
+            start = self._patients.month(patient.number - 1)
+            if state.outcome(patient):
+                months.append(start + patient.values[EXPOSURE])
+            elif _is_followed(patient) and (fate := self._fate(patient)).outcome:
+                months.append(start + fate.exposure)
+        return sorted(months)[number - 1] if number <= len(months) else math.inf
+
     def _approve_by(self, month: float) -> None:
         if pending := self._state.pending:
-            ready = self._patients.month(max(pending.details["randomised"] - 1, 0)) + self._case.schedule.review_months
+            made = self._patients.month(max(pending.details["randomised"] - 1, 0))
+            if self._case.schedule.by_events and (points := pending.details["points"]):
+                reached = self._month_of_event(points[-1])
+                made = max(made, reached) if reached < math.inf else made
+            ready = made + self._case.schedule.review_months
             if ready <= month:
                 self._set_clock(ready)
                 self._trial.approve(user=_COMMITTEE)
@@ -152,26 +197,58 @@ class _Rehearsal:
             raise InputError(f"The next simulated patient is {name}, but that ID is taken; use a new folder.")
         readings = self._dummy.screening(place + 1, simulated.baseline) if self._case.nature.screened else []
         self._trial.randomise(name, readings, user=_NURSE)
-        if simulated.withdraws[self._state.patient(name).arm]:
-            self._trial.withdraw(name, "follow-up", user=_NURSE, reason="Simulated withdrawal")
+        if simulated.withdraws[self._state.patient(name).arm] and not self._case.schedule.ends_at_event:
+            self._withdraw(name)
+
+    def _withdraw(self, name: str) -> None:
+        self._trial.withdraw(name, "follow-up", user=_NURSE, reason="Simulated withdrawal")
+
+    def _fate(self, patient: Patient) -> _Fate:
+        if patient.number not in self._fates:
+            each, arm = self._patients[patient.number - 1], patient.arm
+            self._fates[patient.number] = _Fate(each.outcome[arm], each.exposure[arm], each.withdraws[arm])
+        return self._fates[patient.number]
 
     def _follow_up(self, now: float) -> None:
+        """Load what has become known by this month."""
         self._set_clock(now)
-        lag, names = self._case.schedule.lag_months, self._case.design.columns
-        ready = [each for each in self._state.awaited if self._patients.month(each.number - 1) + lag <= now]
-        ready = [each for each in ready if each.id == _name(each.number)]
-        outcomes = [{names.patient: each.id, **self._outcomes(each)} for each in ready]
-        events = [
-            {names.patient: each.id, **event}
-            for each in ready
-            for event in self._dummy.events(each.number, date.fromisoformat(each.day), int(lag * DAYS_A_MONTH))
-        ]
+        state, schedule, names = self._state, self._case.schedule, self._case.design.columns
+        outcomes, events, leavers = [], list[dict[str, object]](), []
+        for patient in filter(_is_followed, state.consenting):
+            if not (seen := self._news_of(state, patient, now)):
+                continue
+            row, fate = {names.patient: patient.id}, self._fate(patient)
+            outcomes.append(row | self._cells(*seen) | self._dummy.covariates())
+            if seen == (fate.outcome, fate.exposure):
+                outcomes[-1] |= self._dummy.secondary(patient.number, *seen)
+                days = int((fate.exposure if schedule.ends_at_event else schedule.lag_months) * DAYS_A_MONTH)
+                events += [
+                    row | each for each in self._dummy.events(patient.number, date.fromisoformat(patient.day), days)
+                ]
+                leavers += [patient.id] * (fate.withdraws and schedule.ends_at_event)
         for rows in filter(None, (outcomes, events)):
             self._trial.load(pd.DataFrame(rows), user=_STATISTICIAN, reason="Simulated data")
+        for name in leavers:
+            self._withdraw(name)
 
-    def _outcomes(self, patient: Patient) -> dict[str, object]:
-        outcome = self._patients[patient.number - 1].outcome[patient.arm]
-        return {self._case.design.columns.outcome: outcome, **self._dummy.follow_up(patient.number, outcome)}
+    def _news_of(self, state: State, patient: Patient, now: float) -> tuple[float, float] | None:
+        """Her outcome and exposure, if they add to what is stored."""
+        schedule, start, fate = self._case.schedule, self._patients.month(patient.number - 1), self._fate(patient)
+        if not schedule.ends_at_event:
+            is_news = start + schedule.lag_months <= now and not is_complete(state.design, patient.values)
+            return (fate.outcome, fate.exposure) if is_news else None
+        events, exposure = seen_by(now, start, fate.outcome, fate.exposure)
+        is_news = not state.outcome(patient) and (events > 0 or exposure > patient.values.get(EXPOSURE, 0))
+        return (events, exposure) if is_news else None
+
+    def _cells(self, outcome: float, exposure: float) -> dict[str, object]:
+        design, kind = self._case.design, self._case.design.outcome._events
+        return kind.reader.cells(design, outcome, exposure) if kind else {design.columns.outcome: outcome}
+
+
+def _is_followed(patient: Patient) -> bool:
+    """A trainee's own patients are left to the trainee."""
+    return patient.id == _name(patient.number) and patient.withdrawal in (None, "treatment")
 
 
 def _name(number: int) -> str:

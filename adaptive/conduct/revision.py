@@ -5,14 +5,16 @@ Her baseline and her outcome each have one source at a time, a loaded value or h
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace as with_changes
 from decimal import Decimal
 from typing import Any
 
+from adaptive.conduct.follow_up import has_exposure
 from adaptive.conduct.incoming import Item
 from adaptive.conduct.patient import (
     BASELINE,
+    EXPOSURE,
     OUTCOME,
     SCREENING,
     TREATMENT,
@@ -45,7 +47,7 @@ class Revision:
         self._design, self._replace = design, replace
         self._revise_screening([item for item in items if item.field.startswith(SCREENING) and item.value is not None])
         for item in items:
-            if item.field not in (BASELINE, OUTCOME) and not item.field.startswith(SCREENING):
+            if item.field not in (BASELINE, OUTCOME, EXPOSURE) and not item.field.startswith(SCREENING):
                 self._set(item, self.values.get(item.field))
         absent = [
             field
@@ -54,8 +56,11 @@ class Revision:
         ]
         self.kept, self.removed = self.kept + len(absent) * (not replace), len(absent) * replace
         self._drop(absent if replace else ())
-        for field, kind in ((BASELINE, SCREENING), (OUTCOME, TREATMENT)):
-            self._revise_derived(field, kind, items)
+        self._revise_derived(BASELINE, SCREENING, items)
+        if has_exposure(design):
+            self._revise_follow_up({item.field: item for item in items})
+        else:
+            self._revise_derived(OUTCOME, TREATMENT, items)
 
     def _drop(self, fields: Iterable[str]) -> None:
         for field in list(fields):
@@ -76,6 +81,30 @@ class Revision:
                 self.changed.append((item, old))
             self._drop([item.field])
             self.values |= {} if new is None else {item.field: new}
+
+    def _revise_follow_up(self, items: Mapping[str, Item]) -> None:
+        """Her events and exposure count as one value. Following her further adds to it; all else changes it."""
+        if OUTCOME not in items:
+            return
+        item, fields = items[OUTCOME], (OUTCOME, EXPOSURE)
+        old, new = [self.values.get(field) for field in fields], [items[field].value for field in fields]
+        is_stored = OUTCOME in self.values
+        if item.value is None and not (is_stored and self._replace):
+            self.kept += is_stored
+        elif all(map(_same, old, new)):
+            self.unchanged += 1
+        else:
+            if not is_stored or (item.value is not None and self._follows_on(*new)):
+                self.added += 1
+            else:
+                self.changed.append((item, old[0]))
+            self._drop(fields)
+            self.values |= {} if item.value is None else dict(zip(fields, new, strict=True))
+
+    def _follows_on(self, events: float, exposure: float) -> bool:
+        had, until = self.values[OUTCOME], self.values[EXPOSURE]
+        has_ended = had and self._design.outcome._ends_at_event
+        return not has_ended and events >= had and exposure > until and not _same(until, exposure)
 
     def _revise_screening(self, items: Sequence[Item]) -> None:
         """At randomisation the readings come without cycle numbers, so they are compared, and corrected, as a set."""
@@ -129,10 +158,10 @@ class Revision:
         return baseline_of(self._design, {name: value for name, value in self.values.items() if name != BASELINE})
 
     def _rounds_to(self, exact: float, written: float) -> bool:
-        """Exports round what they work out, and the readings too."""
+        """Exports round what they work out, and the readings too. With no SD, a value's own size stands for it."""
         half_digit, sd = (
             0.5 * 10.0 ** min(int(Decimal(repr(written)).normalize().as_tuple().exponent), 0),
-            self._design.outcome.planning_sd,
+            self._design.outcome.sd or abs(exact),
         )
         allowed = min(max(half_digit, _LEAST_ROUNDING * sd), _MOST_ROUNDING * sd)
         return abs(exact - written) <= allowed + _SINGLE_PRECISION * abs(exact)

@@ -20,10 +20,12 @@ from adaptive.intake.cells import folded
 def take_snapshot(state: State) -> Details:
     """By intention to treat: everyone on the arm that she was given, but for those who withdrew their data."""
     design, patients = state.design, state.consenting
+    exposure = {"exposure": [state.exposure(patient) for patient in patients]} if design.outcome._events else {}
     return {
         "numbers": [patient.number for patient in patients],
         "arms": [patient.arm for patient in patients],
         "outcomes": [state.outcome(patient) for patient in patients],
+        **exposure,
         "covariates": {
             name: [covariate_of(design, patient.values, name) for patient in patients]
             for name in design.outcome.covariates
@@ -50,7 +52,8 @@ def reduced(design: Design, snapshot: Details, trend: Sequence[Term] = (), ids: 
     arms, outcomes = np.array(snapshot["arms"], np.int64), np.array(snapshot["outcomes"], float)
     covariates = covariate_terms(snapshot, ~np.isnan(outcomes))
     names = [f"patient {ids[number - 1] if ids else f'number {number}'}" for number in snapshot["numbers"]]
-    return from_patients(design, arms, outcomes, covariates, trend, list(_notes(snapshot)), names.__getitem__)
+    exposure = np.array(snapshot["exposure"], float) if design.outcome._events else None
+    return from_patients(design, arms, outcomes, covariates, trend, list(_notes(snapshot)), names.__getitem__, exposure)
 
 
 def _notes(snapshot: Details) -> Iterator[str]:

@@ -1,11 +1,12 @@
 """A trial as its entries leave it. Applying an entry checks nothing and computes nothing: `verify` does that."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any, Literal
 
 from adaptive.conduct.chain import Details, Entry
+from adaptive.conduct.follow_up import exposure_of, is_complete, is_in
 from adaptive.conduct.patient import EVENT, SCREENING, Patient, outcome_of, screening_cycles
 from adaptive.design.design import Design
 from adaptive.design.settings import parse
@@ -54,6 +55,8 @@ class State:
         self.skipped: set[int] = set()
         self.ineligible: set[str] = set()
         self._leavers: dict[str, Patient] = {}
+        self._with_event: set[str] = set()  # of a time to an event, those whose data may be used
+        self._reached: dict[int, int] = {}  # by each look's number of events, the patients randomised by then
 
         self.probabilities: list[float] = details["probabilities"]
         self.closed = [False] * len(self.codes)
@@ -104,8 +107,29 @@ class State:
 
     @property
     def due(self) -> list[int]:
-        """The adaptation points that have been reached and not settled."""
-        return [point for point in self.design.allocation.adapt_after if self.settled < point <= len(self.patients)]
+        """The adaptation points that have been reached and not settled. Events go on after enrolment; looks don't."""
+        if self.design.looks.events and not self.places_left:
+            return []
+        return [point for point in self.design._look_points if self.settled < point <= self.progress]
+
+    @property
+    def events(self) -> int | None:
+        """Over all arms, if the outcome is a time to an event."""
+        return len(self._with_event) if self.design.outcome._ends_at_event else None
+
+    @property
+    def progress(self) -> int:
+        """What the adaptation points count: patients, or events on the record."""
+        return len(self._with_event if self.design.looks.events else self.patients)
+
+    @property
+    def next_point(self) -> int | None:
+        """The first adaptation point that is still to come."""
+        return next((point for point in self.design._look_points if point > max(self.progress, self.settled)), None)
+
+    def randomised_at(self, point: int) -> int:
+        """How many had been when this adaptation point was reached."""
+        return self._reached.get(point, len(self.patients)) if self.design.looks.events else point
 
     @property
     def lost(self) -> int:
@@ -144,16 +168,28 @@ class State:
 
     @property
     def awaited(self) -> list[Patient]:
-        """Those whose outcome is still to come."""
-        return [patient for patient in self.consenting if not self.is_lost(patient) and self.outcome(patient) is None]
+        """Those whose outcome is still to come, or whose follow-up goes on."""
+        followed = (patient for patient in self.consenting if patient.withdrawal != "follow-up")
+        return [patient for patient in followed if not is_complete(self.design, patient.values)]
+
+    @property
+    def outcomes_in(self) -> int:
+        """How many have an outcome, with no more follow-up to come."""
+        return sum(is_in(self.design, patient, patient.values) for patient in self.consenting)
 
     def outcome(self, patient: Patient) -> float | None:
-        """Her primary outcome."""
+        """Her primary outcome, or her events so far."""
         return outcome_of(self.design, patient.values)
 
+    def exposure(self, patient: Patient) -> float | None:
+        """The months over which her events were counted, or one for a binary outcome."""
+        return exposure_of(self.design, patient.values)
+
     def is_lost(self, patient: Patient) -> bool:
-        """Whether she can no longer give an outcome."""
-        return patient.withdrawal == "data" or (patient.withdrawal == "follow-up" and self.outcome(patient) is None)
+        """Whether she can no longer give an outcome. A time to an event is only censored by her leaving."""
+        if patient.withdrawal == "follow-up":
+            return self.outcome(patient) is None and not self.design.outcome._ends_at_event
+        return patient.withdrawal == "data"
 
     def patient(self, name: str) -> Patient:
         """By her ID, in any letter case."""
@@ -234,11 +270,22 @@ class State:
                 values.pop(field, None)
             else:
                 values[field] = new
+        self._count_events(name for name, *_ in entry.details["values"])
+
+    def _count_events(self, names: Iterable[str]) -> None:
+        if not self.design.outcome._ends_at_event:
+            return
+        for patient in map(self.patient, names):
+            counts = patient.withdrawal != "data" and self.outcome(patient)
+            (self._with_event.add if counts else self._with_event.discard)(patient.id)
+        points = (point for point in self.design.looks.events if point <= self.progress)
+        self._reached = {point: self.randomised_at(point) for point in points}
 
     def _withdraw(self, entry: Entry) -> None:
         patient = self.patient(entry.details["patient"])
         patient.withdrawal, self._leavers[patient.id] = entry.details["kind"], patient
         patient.withdrawn = entry.day, entry.reason
+        self._count_events([patient.id])
 
     def _unblind(self, entry: Entry) -> None:
         patient = self.patient(entry.details["patient"])

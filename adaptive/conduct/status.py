@@ -6,6 +6,8 @@ from typing import Any
 
 from adaptive.conduct.chain import Entry
 from adaptive.conduct.enrolment import WITHDRAWALS
+from adaptive.conduct.follow_up import has_exposure
+from adaptive.conduct.last_contacts import stale_contacts
 from adaptive.conduct.locking import lacking_covariates
 from adaptive.conduct.state import Stage, State
 from adaptive.errors import counted
@@ -42,10 +44,15 @@ class Status:
     entries: int
     head: str
     backup: bool
+    events: int | None = None
+    """Over all arms, if the outcome is a time to an event."""
+    adapts_after: str = "patients"
+    """What `next_adaptation` counts: "patients" or "events"."""
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
-        return asdict(self)
+        """What `--json` prints. Only a time to an event has `events` and `adapts_after`."""
+        unused = ("events", "adapts_after") if self.events is None else ()
+        return {key: value for key, value in asdict(self).items() if key not in unused}
 
 
 def status_of(state: State, unblinded: bool = False) -> Status:
@@ -55,27 +62,28 @@ def status_of(state: State, unblinded: bool = False) -> Status:
         pending = state.proposals[-1]
     patients, going_on = state.patients.values(), state.stage in ("enrolling", "paused")
     due = state.due if going_on else []
-    later = [point for point in state.design.allocation.adapt_after if going_on and point > len(patients)]
     return Status(
         name=state.design.name,
         rehearsal=state.rehearsal,
         stage=state.stage,
         target=state.target,
         randomised=len(patients),
-        outcomes=sum(state.outcome(patient) is not None for patient in state.consenting),
+        outcomes=state.outcomes_in,
         awaited=len(state.awaited),
         withdrawn={kind: sum(patient.withdrawal == kind for patient in patients) for kind in WITHDRAWALS},
         replaced=state.lost,
         places_left=state.places_left if going_on else 0,
         adaptation_due=bool(due),
         proposal_pending=pending is not None,
-        next_adaptation=min(later, default=None),
-        overrun=len(patients) - due[0] if due else 0,
+        next_adaptation=state.next_point if going_on else None,
+        overrun=len(patients) - state.randomised_at(due[0]) if due else 0,
         list_left=len(state.numbers) - state.issued,
         tasks=tuple(_tasks(state, going_on, pending)),
         entries=len(entries),
         head=entries[-1].hash,
         backup=state.is_backup,
+        events=state.events,
+        adapts_after=state.design._look_unit,
     )
 
 
@@ -97,12 +105,16 @@ def _tasks(state: State, going_on: bool, pending: Entry | None) -> Iterator[Task
     elif going_on and state.paused:
         yield Task("committee", "Resume or stop the trial.")
     if going_on and state.due and not (pending and pending.details["points"] == state.due):
-        yield Task("statistician", f"Load the latest data and adapt: it was due after {state.due[0]} patients.")
+        point = f"{state.due[0]} {state.design._look_unit}"
+        yield Task("statistician", f"Load the latest data and adapt: it was due after {point}.")
+    if going_on and state.due and (stale := stale_contacts(state, state.today)):
+        yield Task("investigators", f"Bring the last contact of {counted(len(stale), 'patient')} up to date.")
     if going_on and len(state.numbers) - state.issued < state.places_left:
         yield Task("statistician", "Extend the lists, which are too short to reach the target.")
     if state.stage == "enrolling":
         yield Task("investigators", f"Randomise {counted(state.places_left, 'more patient')}.")
     if not going_on and state.awaited:
-        yield Task("investigators", f"Follow up {counted(len(state.awaited), 'patient')} with no outcome yet.")
+        until = "to the end" if has_exposure(state.design) else "with no outcome yet"
+        yield Task("investigators", f"Follow up {counted(len(state.awaited), 'patient')} {until}.")
     elif not going_on:
         yield Task("statistician", "Check the data, then lock the trial.")

@@ -185,6 +185,8 @@ def _same_posterior(stored: Any, again: Any, sd: float) -> bool:
     if not (stored and again):
         return bool(stored == again)
     scales = dict.fromkeys(_ON_SCALE, sd) | dict.fromkeys((*_PROBABILITIES, "n", "dose"), 1.0)
+    if "kind" in stored:  # events, whose arms also have the measures that people read
+        scales = {key: 1.0 for arm in stored["arms"] for key in arm} | scales
     scales |= dict.fromkeys(("p_ed95", "p_best", "p_med"), _DRAWN_TOLERANCE / TOLERANCE)
     return (
         all(stored.get(key) == again.get(key) for key in ("ed95", "optimal_dose", "success", "med"))

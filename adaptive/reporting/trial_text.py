@@ -24,11 +24,13 @@ def status_lines(status: Status) -> Iterator[str]:
     replaced = f", plus {counted(status.replaced, 'replacement')}" * bool(status.replaced)
     yield f"Randomised: {status.randomised} of {status.target}{replaced}"
     yield f"Outcomes:   {status.outcomes} in, {status.awaited} to come"
+    if status.events is not None:
+        yield f"Events:     {status.events}, over all arms"
     yield f"Withdrawn:  {', '.join(f'{count} from {kind}' for kind, count in status.withdrawn.items())}"
     if status.adaptation_due:
         yield f"Adaptation: due, with an overrun of {counted(status.overrun, 'patient')}"
     elif status.next_adaptation:
-        yield f"Adaptation: next after {status.next_adaptation} patients"
+        yield f"Adaptation: next after {status.next_adaptation} {status.adapts_after}"
     yield from (f"Next, the {task.who}: {task.what}" for task in status.tasks)
     yield f"Head of the audit trail, at entry {status.entries}: {status.head}"
 
@@ -70,11 +72,14 @@ def dose_change_points(design: Design, change: DoseChange) -> list[str]:
 
 def proposal_summary(proposal: Proposal) -> str:
     """What it rests on, and what has become of it."""
-    schedule = f"for the adaptation after {proposal.points[-1]}" if proposal.points else "off the schedule"
-    made = (
-        f"Proposal {proposal.number} was made by {proposal.proposed_by} on {proposal.day}, {schedule}, from "
-        f"{counted(proposal.outcomes, 'outcome')} among {counted(proposal.randomised, 'patient')}."
-    )
+    design, among = proposal.design, counted(proposal.randomised, "patient")
+    unit = " events" * bool(design.looks.events)
+    schedule = f"for the adaptation after {proposal.points[-1]}{unit}" if proposal.points else "off the schedule"
+    data = f"{counted(proposal.outcomes, 'outcome')} among {among}"
+    if design.outcome._ends_at_event:
+        events = sum(arm.events or 0 for arm in proposal.analysis.arms) if proposal.analysis else 0
+        data = f"{counted(int(events), 'event')} in the follow-up so far of {proposal.outcomes:,} of {among}"
+    made = f"Proposal {proposal.number} was made by {proposal.proposed_by} on {proposal.day}, {schedule}, from {data}."
     if proposal.fate != "pending":
         return f"{made} It was {proposal.fate}{', and never took effect' * (proposal.fate != 'approved')}."
     stops = f" Approving it stops the trial for {proposal.stop}." if proposal.stop else ""
