@@ -51,6 +51,8 @@ class EventKind(ABC):
 
     ratio: Measure
     control_words: str
+    plain_model: str  # what `scenario_words` departs from
+    scenario_note = ""  # what a true rate or ratio then means
     rate_unit: str  # of a rate as it is shown,
     rate_factor: float  # which is so many times the model's
 
@@ -81,6 +83,10 @@ class EventKind(ABC):
     @abstractmethod
     def likelihood_words(self, outcome: "Outcome") -> str:
         """A sentence for a report's methods."""
+
+    def follow_up_words(self, outcome: "Outcome") -> str:
+        """Another, on when the outcome is known."""
+        return f"It is known {outcome.lag_months:g} months after randomisation."
 
     def scenario_words(self, scenario: "Scenario") -> list[str]:
         """How a scenario departs from the model, as phrases."""

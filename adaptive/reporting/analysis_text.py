@@ -8,6 +8,7 @@ from adaptive.design.design import Design
 from adaptive.errors import counted
 from adaptive.outcomes.kind import Measure
 from adaptive.reporting.event_text import (
+    events_of,
     good_side,
     measure_cell,
     measure_heading,
@@ -32,6 +33,7 @@ from adaptive.reporting.formats import (
 )
 from adaptive.reporting.model_text import model_notes, target_name, target_sentences
 from adaptive.reporting.scales import effect_scale
+from adaptive.reporting.survival import has_survival_curves
 
 
 def analysis_tables(analysis: Analysis, allocation: bool = True) -> list[TextTable]:
@@ -42,7 +44,7 @@ def analysis_tables(analysis: Analysis, allocation: bool = True) -> list[TextTab
     if not outcome._events:
         return [_means_table(analysis, title, adjusted, allocation)]
     tables, measures = [rates_table(analysis, title, adjusted)], outcome._events.measures(outcome)
-    if len(measures) > 1:
+    if len(measures) > 1 or has_survival_curves(analysis):
         return [*tables, measures_table(analysis), _chances_table(analysis, (), allocation)]
     return [*tables, _chances_table(analysis, measures, allocation)]
 
@@ -174,7 +176,7 @@ def amount_of_data(analysis: Analysis) -> str:
     kind, patients = analysis.design.outcome._events, sum(arm.n for arm in analysis.arms)
     if not (kind and kind.has_exposure):
         return counted(patients, "outcome")
-    return f"{counted(sum(arm.events or 0 for arm in analysis.arms), 'event')} in {counted(patients, 'patient')}"
+    return f"{counted(events_of(analysis), 'event')} in {counted(patients, 'patient')}"
 
 
 def _listed(terms: tuple[str, ...]) -> str:

@@ -9,6 +9,7 @@ from adaptive.design.design import Design
 from adaptive.outcomes.kind import Measure
 from adaptive.reporting.formats import NO_VALUE, TextTable, control_name, dose_heading, dose_label, ratio, with_unit
 from adaptive.reporting.scales import effect_scale, rate_number, rate_title, rate_words
+from adaptive.reporting.survival import NOT_REACHED, has_survival_curves, months_number, survival_curves
 
 _LIMITS = "(95% interval)"
 
@@ -42,6 +43,11 @@ def rates_table(analysis: Analysis, title: str, adjusted: str) -> TextTable:
     )
 
 
+def events_of(analysis: Analysis) -> int:
+    """Over all arms."""
+    return sum(arm.events or 0 for arm in analysis.arms)
+
+
 def event_headings(design: Design) -> list[str]:
     """Over `event_cells`."""
     kind = design.outcome._event_kind
@@ -62,16 +68,28 @@ def measures_table(analysis: Analysis) -> TextTable:
     """Such as each dose's difference from the control, its ratio and its odds ratio."""
     design, outcome = analysis.design, analysis.design.outcome
     measures = outcome._event_kind.measures(outcome)
+    medians = [curve.median_words for curve in survival_curves(analysis)] if has_survival_curves(analysis) else []
     rows = [
-        [dose_label(arm.dose, arm.closed), *(measure_cell(analysis, arm, each) for each in measures)]
-        for arm in analysis.arms
-        if arm.measures
+        [
+            dose_label(arm.dose, arm.closed),
+            *medians[place : place + 1],
+            *(measure_cell(analysis, arm, each) for each in measures),
+        ]
+        for place, arm in enumerate(analysis.arms)
+        if arm.measures or medians
     ]
+    observed = "Observed medians are Kaplan–Meier's" + f"; {NOT_REACHED} is not reached" * (
+        NOT_REACHED in "".join(medians)
+    )
     return TextTable(
-        f"Each dose against {control_name(design)}, by the model",
-        [dose_heading(design), *map(measure_heading, measures)],
+        f"Each dose against {control_name(design)}{', by the model' * (not medians)}",
+        [
+            dose_heading(design),
+            *[f"Observed median, months\n{_LIMITS}"] * bool(medians),
+            *map(measure_heading, measures),
+        ],
         rows,
-        " ".join([good_side(design), *_extrapolation(analysis, measures)]),
+        " ".join([good_side(design), *[f"{observed}."] * bool(medians), *_extrapolation(analysis, measures)]),
     )
 
 
@@ -83,7 +101,8 @@ def good_side(design: Design) -> str:
 def measure_heading(measure: Measure) -> str:
     """Over `measure_cell`."""
     unit = {"ratio": "", "percentage points": ", % points", "months": ", months"}[measure.style]
-    return f"{measure.title}{unit}\n{_LIMITS}"
+    title = measure.title if measure.is_comparison else f"Model's {measure.title.lower()}"
+    return f"{title}{unit}\n{_LIMITS}"
 
 
 def measure_cell(analysis: Analysis, arm: Arm, measure: Measure) -> str:
@@ -99,7 +118,7 @@ def _number(analysis: Analysis, measure: Measure, value: float) -> str:
         return f"{100 * value:+z.1f}"
     if measure.style == "months" and value > (longest := _longest_follow_up(analysis)):
         return f">{_months(longest)}"
-    return ratio(value) if measure.style == "ratio" or not 1 <= value < 10 else f"{value:.1f}"
+    return ratio(value) if measure.style == "ratio" else months_number(value)
 
 
 def _longest_follow_up(analysis: Analysis) -> float:
@@ -119,9 +138,11 @@ def _extrapolation(analysis: Analysis, measures: Sequence[Measure]) -> list[str]
     if not times:
         return []
     if math.isinf(longest := _longest_follow_up(analysis)):
-        return ["Medians take the hazard to be constant, even beyond the follow-up, whose length was not given."]
+        return [
+            "The model's medians take the hazard to be constant, even beyond the follow-up, whose length was not given."
+        ]
     beyond = f">{_months(longest)} is beyond the longest follow-up, where the data say nothing."
-    return ["Medians take the hazard to be constant.", *[beyond] * (max(times) > longest)]
+    return ["The model's medians take the hazard to be constant.", *[beyond] * (max(times) > longest)]
 
 
 def rates_sentence(analysis: Analysis, arm: Arm) -> str:
@@ -138,6 +159,6 @@ def rates_sentence(analysis: Analysis, arm: Arm) -> str:
             words += f", a {measure.title.lower()} of {own} {measure.style} ({lower} to {upper})"
         elif measure.style == "months":
             other = _number(analysis, measure, control.measures[measure.key][0])
-            is_known = not (own.startswith(">") and other.startswith(">"))
-            words += f"; the {measure.title.lower()}s are {own} and {other} months".replace(">", "over ") * is_known
+            if not (own.startswith(">") and other.startswith(">")):
+                words += f"; its {measure.title.lower()} is {own} months, against {other}".replace(">", "over ")
     return f"{words}."

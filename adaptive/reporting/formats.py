@@ -81,6 +81,11 @@ def dose_name(design: Design, dose: float) -> str:
     return f"{dose:g} {design.dose_unit}" if design.dose_unit else f"dose {dose:g}"
 
 
+def arm_name(design: Design, dose: float) -> str:
+    """An arm in a figure."""
+    return with_unit(f"{dose:g}", design.dose_unit) if dose else "Placebo"
+
+
 def dose_heading(design: Design) -> str:
     """Over a narrow column of doses."""
     return f"Dose\n{design.dose_unit}".strip()

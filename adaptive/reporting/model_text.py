@@ -36,9 +36,9 @@ def model_notes(analysis: Analysis) -> Iterator[str]:
     if model.kind == INDEPENDENT and not analysis.design.outcome._events:
         yield 'It makes small trials look surer than a t test does; kind = "unpooled" agrees with the t test.'
     if analysis.design.outcome._events and len(analysis.arms) > 2:
-        yield f"The {ed_name(analysis.design)} is on the scale of the log {effect_scale(analysis.design).name}."
+        yield f"The {ed_name(analysis.design)} is on the scale of the {effect_scale(analysis.design).unit}."
     if targets.med:
-        yield f"Pr MED is the probability of being the smallest dose with {_med(analysis.design)}."
+        yield f"Pr MED is the probability of being the smallest dose with {med_words(analysis.design)}."
     if targets.phase3_patients:
         yield (
             f"Pr phase 3 is the chance that a trial with {targets.phase3_patients:,} patients an arm would confirm the "
@@ -53,10 +53,10 @@ def target_sentences(analysis: Analysis) -> Iterator[str]:
         chosen = next((arm for arm in analysis.arms if arm.dose == analysis.med), None)
         some = probability(min(sum(arm.p_med or 0 for arm in analysis.arms), 1))
         yield (
-            f"The minimum effective dose (MED), the smallest with {_med(design)}, is estimated at "
+            f"The minimum effective dose (MED), the smallest with {med_words(design)}, is estimated at "
             f"{dose_name(design, chosen.dose)} (probability {probability(chosen.p_med)})."
             if chosen
-            else f"On the mean curve no {dose} has {_med(design)}, so no minimum effective dose (MED) is named."
+            else f"On the mean curve no {dose} has {med_words(design)}, so no minimum effective dose (MED) is named."
         )
         yield f"The probability that some {dose} has that benefit is {some}."
     found = {f"{ed_name(design)}, given some benefit, is": analysis.continuous_ed95, "MED is": analysis.continuous_med}
@@ -67,7 +67,8 @@ def target_sentences(analysis: Analysis) -> Iterator[str]:
             yield "Below the lowest dose, that rests on the model's shape alone."
 
 
-def _med(design: Design) -> str:
+def med_words(design: Design) -> str:
+    """What the minimum effective dose must have."""
     scale = effect_scale(design)
     return scale.amount(design.targets.med or 0) + " or better" * scale.is_ratio
 

@@ -8,6 +8,7 @@ import numpy as np
 from adaptive.arrays import Floats
 from adaptive.design.design import Design
 from adaptive.design.outcome import Outcome
+from adaptive.design.scenario import Scenario
 from adaptive.reporting.formats import NO_VALUE, axis_title, on_scale, percent, ratio, span, with_unit
 
 _LARGEST_LOG = 300.0
@@ -26,9 +27,19 @@ class Differences:
         return "benefit"
 
     @property
+    def against(self) -> str:
+        """Before the control's name."""
+        return "benefit over"
+
+    @property
     def title(self) -> str:
         """Of an axis."""
         return axis_title("Benefit", self.outcome.unit)
+
+    @property
+    def unit(self) -> str:
+        """Of a benefit as the model has it, and so of a bias."""
+        return self.outcome.unit
 
     @property
     def good_side(self) -> str:
@@ -54,6 +65,10 @@ class Differences:
         """A setting: 'a benefit of 16 mL'."""
         return f"a benefit of {with_unit(f'{benefit:g}', self.outcome.unit)}"
 
+    def change(self, added: float) -> str:
+        """A setting that is added to the outcome whichever way is good, such as a drift."""
+        return f"{added:g}"
+
     def beyond(self, margin: float) -> str:
         """Inside Pr(…)."""
         return f"benefit > {margin:g}"
@@ -73,12 +88,20 @@ class Ratios(Differences):
         return self.title.lower()
 
     @property
+    def against(self) -> str:
+        return f"{self.name} to"
+
+    @property
     def title(self) -> str:
         return self.outcome._event_kind.ratio.title
 
     @property
     def good_side(self) -> str:
         return f"{self._side} 1 favours the dose"
+
+    @property
+    def unit(self) -> str:
+        return f"log {self.name}"
 
     @property
     def _side(self) -> str:
@@ -99,6 +122,9 @@ class Ratios(Differences):
 
     def amount(self, benefit: float) -> str:
         return f"{'an' if self.name[0] in 'aeiou' else 'a'} {self.name} of {self._setting(benefit)}"
+
+    def change(self, added: float) -> str:
+        return f"× {self._setting(self.outcome.sign * added)}" if added else "none"
 
     def beyond(self, margin: float) -> str:
         return f"{self.name} {'>' if self.outcome.sign > 0 else '<'} {self._setting(margin)}"
@@ -122,6 +148,13 @@ def rate_number(outcome: Outcome, rate: float) -> str:
     if kind.has_exposure:
         return ratio(kind.rate_factor * rate)
     return percent(rate).removesuffix("%")
+
+
+def true_rates(design: Design, scenario: Scenario) -> Floats:
+    """By arm, at the start of the trial and the median baseline."""
+    outcome, link = design.outcome, design.outcome._event_kind.link
+    control = link.of(scenario.rates[0] if scenario.rates else scenario.control)
+    return np.asarray(link.inverse(control + outcome.sign * scenario._benefit_under(design.doses, outcome)))
 
 
 def rate_words(outcome: Outcome, rate: float) -> str:

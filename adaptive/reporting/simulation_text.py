@@ -1,22 +1,28 @@
 """Simulation results in tables."""
 
 import json
+from collections import defaultdict
+from collections.abc import Iterable
 
 import xarray as xr
 
 from adaptive.design.design import Design
+from adaptive.design.scenario import Scenario
 from adaptive.errors import counted
+from adaptive.reporting.event_text import events_of
 from adaptive.reporting.formats import (
     NO_VALUE,
     TextTable,
     allocation_share,
     axis_title,
+    control_name,
     dose_name,
     ed_name,
     on_scale,
     percent,
 )
 from adaptive.reporting.model_text import target_name
+from adaptive.reporting.scales import effect_scale, rate_number, rate_words, true_rates
 from adaptive.simulation.replay import Replay
 
 ENDING_WORDS = {
@@ -31,6 +37,20 @@ ENDING_WORDS = {
 def design_of(results: xr.Dataset) -> Design:
     """The design that a simulation's results came from."""
     return Design.model_validate(json.loads(results.attrs["inputs"])["design"])
+
+
+def _settings_of(results: xr.Dataset) -> list[Scenario]:
+    return [Scenario.model_validate(each) for each in json.loads(results.attrs["inputs"])["scenarios"]]
+
+
+def departures(design: Design, scenarios: Iterable[Scenario]) -> str:
+    """A sentence on the scenarios whose data don't come from the plain model, if there are any."""
+    kind, alike = design.outcome._events, defaultdict(list)
+    for scenario in scenarios:
+        if kind and (words := kind.scenario_words(scenario)):
+            alike[", ".join(words)].append(f"“{scenario.name}”")
+    found = "; ".join(f"{', '.join(names)} ({words})" for words, names in alike.items())
+    return f"Departing from {kind.plain_model}: {found}. " if kind and found else ""
 
 
 def _scenarios(results: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
@@ -80,7 +100,8 @@ def success_table(results: xr.Dataset, errors: bool = False) -> TextTable:
         ],
         rows=rows,
         note=(
-            f"Success: some dose has Pr(benefit > {design.success.margin:g}) above {design.success.threshold:g}. "
+            f"Success: some dose has Pr({effect_scale(design).beyond(design.success.margin)}) above "
+            f"{design.success.threshold:g}. {departures(design, _settings_of(results))}"
             + _loss_words(design) * lost
             + f"± is one Monte Carlo standard error. Seed {results.attrs['seed']}."
         ),
@@ -89,9 +110,10 @@ def success_table(results: xr.Dataset, errors: bool = False) -> TextTable:
 
 
 def _loss_words(design: Design) -> str:
+    lost = "Benefit lost" + f", as a {effect_scale(design).unit}" * effect_scale(design).is_ratio
     if design.allocation.target == "med":
-        return "Benefit lost: how far the dose named as the MED, or else as the best, falls short of the true one. "
-    return f"Benefit lost: the largest true benefit minus that of the dose named as the {target_name(design)}. "
+        return f"{lost}: how far the dose named as the MED, or else as the best, falls short of the true one. "
+    return f"{lost}: the largest true benefit minus that of the dose named as the {target_name(design)}. "
 
 
 def patients_table(results: xr.Dataset) -> TextTable:
@@ -106,34 +128,47 @@ def patients_table(results: xr.Dataset) -> TextTable:
 
 def dose_tables(results: xr.Dataset, errors: bool = False) -> list[TextTable]:
     """How well each dose is estimated, one table a scenario."""
-    design = design_of(results)
+    design, scale = design_of(results), effect_scale(design_of(results))
     shares = {"coverage": "Interval\ncoverage", "chosen_ed95": f"Chosen\nas {ed_name(design)}"}
     shares |= {"dropped": "Dropped"} if design.stopping.drop_threshold else {}
-    amounts = {
-        "true_benefit": "True\nbenefit",
-        "mean_benefit": "Mean\nestimate",
-        "bias": "Bias",
-        "rmse": "RMSE",
+    tables: list[TextTable] = []
+    for (name, row), scenario in zip(_scenarios(results), _settings_of(results), strict=True):
+        arms = [row.isel(dose=arm) for arm in range(1, len(design.doses))]
+        columns = {"Dose": [f"{dose:g}" for dose in design.doses[1:]]}
+        columns |= {"Patients": [_amount(arm, "mean_patients", 10, errors) for arm in arms]} if errors else {}
+        columns |= (_ratio_columns if scale.is_ratio else _benefit_columns)(design, scenario, arms, errors)
+        columns |= {heading: [_share(arm, key, errors) for arm in arms] for key, heading in shares.items()}
+        title = f"Scenario {name}: {scale.title[0].lower()}{scale.title[1:]} by dose"
+        note = ""
+        if scale.is_ratio:
+            title += (
+                f", against {rate_words(design.outcome, true_rates(design, scenario)[0])} on {control_name(design)}"
+            )
+            note = f"The mean estimate is geometric. Bias and RMSE are of the {scale.unit}." * (not tables)
+        tables.append(TextTable(title, list(columns), list(map(list, zip(*columns.values(), strict=True))), note))
+    return tables
+
+
+def _benefit_columns(design: Design, _: Scenario, arms: list[xr.Dataset], errors: bool) -> dict[str, list[str]]:
+    headings = {"true_benefit": "True\nbenefit", "mean_benefit": "Mean\nestimate", "bias": "Bias", "rmse": "RMSE"}
+    return {
+        heading: [_amount(arm, key, design.outcome.planning_sd, errors and key != "mean_benefit") for arm in arms]
+        for key, heading in headings.items()
     }
-    return [
-        TextTable(
-            title=f"Scenario {name}: {axis_title('benefit', design.outcome.unit)} by dose",
-            header=["Dose", *["Patients"] * errors, *amounts.values(), *shares.values()],
-            rows=[
-                [
-                    f"{design.doses[arm]:g}",
-                    *[_amount(row.isel(dose=arm), "mean_patients", 10, errors)] * errors,
-                    *(
-                        _amount(row.isel(dose=arm), key, design.outcome.planning_sd, errors and key != "mean_benefit")
-                        for key in amounts
-                    ),
-                    *(_share(row.isel(dose=arm), key, errors) for key in shares),
-                ]
-                for arm in range(1, len(design.doses))
-            ],
-        )
-        for name, row in _scenarios(results)
-    ]
+
+
+def _ratio_columns(design: Design, scenario: Scenario, arms: list[xr.Dataset], errors: bool) -> dict[str, list[str]]:
+    """The bias is turned back, so that it is positive where the ratio is estimated too high."""
+    outcome, scale = design.outcome, effect_scale(design)
+    rate = f"True {outcome._event_kind.rate_name(outcome).split()[-1]}\n{outcome._event_kind.rate_unit}"
+    turned = [arm.assign(bias=outcome.sign * arm["bias"]) for arm in arms]
+    return {
+        rate: [rate_number(outcome, each) for each in true_rates(design, scenario)[1:]],
+        "True\nratio": [scale.number(float(arm["true_benefit"])) for arm in arms],
+        "Mean\nestimate": [scale.number(float(arm["mean_benefit"])) for arm in arms],
+        "Bias,\nlog": [_amount(arm, "bias", 1, errors) for arm in turned],
+        "RMSE,\nlog": [_amount(arm, "rmse", 1, errors) for arm in arms],
+    }
 
 
 def stopping_tables(results: xr.Dataset) -> list[TextTable]:
@@ -154,7 +189,7 @@ def stopping_tables(results: xr.Dataset) -> list[TextTable]:
         rows=[[name, *(f"{count:,}" for count in row["ending_count"].to_numpy())] for name, row in scenarios],
     )
     stops = TextTable(
-        title="Trials stopped at the adaptation after so many patients",
+        title=f"Trials stopped at the adaptation after so many {design_of(results)._look_unit}",
         header=["Scenario", "For", *map(str, results["after"].to_numpy())],
         rows=[
             [name, str(reason), *map(percent, row["stopped"].sel(reason=reason).to_numpy())]
@@ -168,14 +203,15 @@ def stopping_tables(results: xr.Dataset) -> list[TextTable]:
 
 def replay_table(replay: Replay) -> TextTable:
     """The probabilities of one trial, adaptation by adaptation."""
-    design = replay.design
+    design, timed = replay.design, replay.design.outcome._ends_at_event
     rows = [["start", "0.0", "0", NO_VALUE, *map(allocation_share, replay.starting_probabilities)]]
     notes = []
     for step in replay.adaptations:
         held = step.analysis is None or step.analysis.held
         estimate = "held" if step.analysis is None or held else f"{step.analysis.ed95:g}"
         shares = map(allocation_share, step.probabilities)
-        rows.append([str(step.randomised), f"{step.month:.1f}", str(step.outcomes), estimate, *shares])
+        known = (events_of(step.analysis) if step.analysis else 0) if timed else step.outcomes
+        rows.append([str(step.randomised), f"{step.month:.1f}", str(known), estimate, *shares])
         notes += ["Held: too few outcomes to adapt."] if held else []
     if dropped := [dose_name(design, arm.dose) for arm in replay.final.arms if arm.closed]:
         notes.append(f"Dropped: {', '.join(dropped)}.")
@@ -185,7 +221,19 @@ def replay_table(replay: Replay) -> TextTable:
             f"Simulated trial {replay.trial} of scenario {replay.scenario.name} (seed {replay.seed}): "
             f"probability of each {axis_title('dose', design.dose_unit)}"
         ),
-        header=["After", "Month", "Known", ed_name(design), *(f"{dose:g}" for dose in design.doses)],
+        header=[
+            "After",
+            "Month",
+            "Events" if timed else "Known",
+            ed_name(design),
+            *(f"{dose:g}" for dose in design.doses),
+        ],
         rows=rows,
-        note=" ".join(["After: patients randomised. Known: outcomes in by then.", *dict.fromkeys(notes)]),
+        note=" ".join(
+            [
+                "After: patients randomised.",
+                "Events: those by then." if timed else "Known: outcomes in by then.",
+                *dict.fromkeys(notes),
+            ]
+        ),
     )

@@ -160,7 +160,8 @@ def sample_size_summary(found: SampleSize) -> str:
     """What to put in the design."""
     design = found.design
     settings = [f"patients = {design.patients}"]
-    settings += [f"adapt_after = {list(design.allocation.adapt_after)}"] if design.allocation.adapt_after else []
+    looks = design._look_key.removeprefix("allocation.")
+    settings += [f"{looks} = {list(design._look_points)}"] if design._look_points else []
     settings += [f"min_outcomes = {design.stopping.min_outcomes}"] if design.stopping.is_on else []
     return (
         f"For {100 * found.target:g}% {found.criterion} power, set {' and '.join(settings)}. "

@@ -50,7 +50,8 @@ class Run:
         )
         design = self.cases[0].design
         own = own.sel(dose=list(design.doses)).assign_coords(scenario=[case.scenario.name for case in self.cases])
-        return own.assign_attrs(whole.attrs, inputs=json.dumps({"design": design.written_out()}))
+        inputs = {"design": design.written_out(), "scenarios": [case.scenario.written_out() for case in self.cases]}
+        return own.assign_attrs(whole.attrs, inputs=json.dumps(inputs))
 
 
 def runs_of(results: xr.Dataset) -> tuple[list[Run], Run]:

@@ -38,6 +38,7 @@ class Binary(EventKind):
 
     ratio = main_ratio("odds_ratio")
     control_words = "probability of a response"
+    plain_model = "binomial responses"
     rate_unit, rate_factor = "%", 100
 
     def measures(self, outcome: "Outcome") -> tuple[Measure, ...]:
@@ -53,7 +54,7 @@ class Binary(EventKind):
         return np.asarray(LOGIT.inverse(theta) * LOGIT.inverse(-theta))
 
     def likelihood_words(self, outcome: "Outcome") -> str:
-        return "Responses are binomial, and the model is of their log odds."
+        return f"The number of {self.events_name(outcome)} is binomial, and the model is of the log odds."
 
     def truth(self, scenario: "Scenario", outcome: "Outcome") -> Any:
         from adaptive.outcomes.binary.generator import Bernoulli

@@ -27,11 +27,17 @@ class Count(EventKind):
 
     ratio = main_ratio("rate_ratio")
     control_words = "number of events a month"
+    plain_model = "Poisson counts"
+    scenario_note = "With overdispersion k, a count with mean m has variance m + km²."
     rate_unit, rate_factor = "a year", 12
 
     def likelihood_words(self, outcome: "Outcome") -> str:
         spread = f"have {outcome.dispersion:g} times Poisson's variance" if outcome.dispersion != 1 else "are Poisson"
         return f"Counts {spread}, in proportion to each patient's exposure, and the model is of their log rate."
+
+    def follow_up_words(self, outcome: "Outcome") -> str:
+        period = f"{outcome.lag_months:g} months" if outcome.lag_months else "her follow-up"
+        return f"Each patient's events are counted over {period}."
 
     def scenario_words(self, scenario: "Scenario") -> list[str]:
         return [f"negative binomial, overdispersion {scenario.overdispersion:g}"] * (scenario.overdispersion > 0)

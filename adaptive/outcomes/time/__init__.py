@@ -29,6 +29,11 @@ class Time(EventKind):
 
     ratio = main_ratio("hazard_ratio")
     control_words = "hazard, in events a month (0.693 ÷ the median in months)"
+    plain_model = "a constant hazard"
+    scenario_note = (
+        "Where a true hazard changes, the one given is a Weibull's mean over follow-up, or the first piece's. "
+        "The true ratio of a delayed effect is that after the delay."
+    )
     rate_unit, rate_factor = "a year", 12
 
     def measures(self, outcome: "Outcome") -> tuple[Measure, ...]:
@@ -47,6 +52,10 @@ class Time(EventKind):
         cuts = ", ".join(f"{month:g}" for month in outcome.cut_points)
         hazard = f"changes at {cuts} months, by the same ratio in every arm" if cuts else "is constant over time"
         return f"The hazard {hazard}, censoring says nothing of it, and the model is of its logarithm."
+
+    def follow_up_words(self, outcome: "Outcome") -> str:
+        limit = f", for at most {outcome.lag_months:g} months" * bool(outcome.lag_months)
+        return f"Each patient is followed until her event{limit}, and every analysis uses all follow-up so far."
 
     def scenario_words(self, scenario: "Scenario") -> list[str]:
         words = [f"Weibull, shape {scenario.weibull_shape:g}"] * (scenario.weibull_shape != 1)

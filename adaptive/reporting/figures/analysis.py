@@ -16,17 +16,27 @@ from adaptive.models.mixture import fitted
 from adaptive.reporting.figures.raw_means import draw_raw_effects, draw_raw_means
 from adaptive.reporting.figures.scales import effect_axis, effect_label
 from adaptive.reporting.figures.style import BLUE, GREY, INK, bar_width, dose_axis, drawing, heading
+from adaptive.reporting.figures.survival import draw_survival, survival_height
 from adaptive.reporting.formats import allocation_share, axis_title, control_name, ed_name, percent, with_unit
 from adaptive.reporting.scales import effect_scale, rate_title
+from adaptive.reporting.survival import has_survival_curves
 
 _STRIP = 1.3  # inches
 
 
 def plot_analysis(analysis: Analysis, path: str | Path | None = None) -> Figure:
-    """The dose–response with the raw means, each dose's benefit, and the next probabilities."""
-    design = analysis.design
-    with drawing(7.5, 8.2 + _STRIP * bool(analysis.model_probabilities), path) as figure:
-        response, benefit, shares = _with_weights(figure, analysis).subplots(
+    """The dose–response with the raw means, each dose's benefit, and the next probabilities.
+
+    Times to an event, from a file of patients, have their Kaplan–Meier curves above.
+    """
+    design, height = analysis.design, 8.2 + _STRIP * bool(analysis.model_probabilities)
+    above = survival_height(analysis) if has_survival_curves(analysis) else 0
+    with drawing(7.5, above + height, path) as figure:
+        rest: Figure | SubFigure = figure
+        if above:
+            top, rest = figure.subfigures(2, squeeze=False, height_ratios=[above, height]).flat
+            draw_survival(top, analysis)
+        response, benefit, shares = _with_weights(rest, analysis, height).subplots(
             3, sharex=True, height_ratios=[3, 2.2, 1.5]
         )
         places = dose_axis(shares, design.doses)
@@ -34,7 +44,7 @@ def plot_analysis(analysis: Analysis, path: str | Path | None = None) -> Figure:
         _draw_response(response, analysis, places)
         _draw_benefit(benefit, analysis, places)
         _draw_shares(shares, analysis, places)
-        figure.align_ylabels()
+        rest.align_ylabels()
     return figure
 
 
@@ -77,11 +87,11 @@ def _between_doses(analysis: Analysis, places: Floats) -> tuple[Floats, Floats, 
     return np.interp(curves.dose, design.doses, places), shown(response.mean(axis=0)), shown(lower), shown(upper)
 
 
-def _with_weights(figure: Figure, analysis: Analysis) -> Figure | SubFigure:
+def _with_weights(figure: Figure | SubFigure, analysis: Analysis, height: float) -> Figure | SubFigure:
     """Under `average`, draw each family's weight along the bottom. Returns what is left of the figure."""
     if not (weights := analysis.model_probabilities):
         return figure
-    rest, strip = figure.subfigures(2, squeeze=False, height_ratios=[figure.get_figheight() - _STRIP, _STRIP]).flat
+    rest, strip = figure.subfigures(2, squeeze=False, height_ratios=[height - _STRIP, _STRIP]).flat
     axes, places, prior = strip.subplots(), np.arange(len(weights)), analysis.design.model._families
     axes.bar(places - 0.17, list(prior.values()), 0.3, color=GREY, label="Prior")
     bars = axes.bar(places + 0.17, list(weights.values()), 0.3, color=BLUE, label="Posterior")
@@ -112,8 +122,18 @@ def _draw_benefit(axes: Axes, analysis: Analysis, places: Floats) -> None:
         axes.plot(*least, "s", markersize=13, markerfacecolor="none", markeredgecolor=INK)
         axes.annotate("MED", least, (-10, 12), textcoords="offset points", ha="right", va="center")
     verdict = "" if analysis.success else ". No dose meets the success criterion"
-    name = f"{scale.title} to" if scale.is_ratio else "Benefit over"
-    axes.set(title=f"{name} {control_name(design)}, 95% interval{verdict}", ylabel=effect_label(scale))
+    if scale.is_ratio and design.success.margin:
+        axes.annotate(
+            "margin",
+            (0.005, float(scale.shown(design.success.margin))),
+            (0, 2),
+            ("axes fraction", "data"),
+            "offset points",
+            fontsize=8.5,
+        )
+    axes.set(
+        title=f"{scale.against.capitalize()} {control_name(design)}, 95% interval{verdict}", ylabel=effect_label(scale)
+    )
 
 
 def _draw_shares(axes: Axes, analysis: Analysis, places: Floats) -> None:
@@ -136,7 +156,9 @@ def plot_response(analysis: Analysis) -> Figure:
     """For a report: the dose–response, over each patient's outcome if that is continuous, above each dose's benefit."""
     design, observed = analysis.design, analysis._fitted_data.observed
     with drawing(7.5, 5.4 + _STRIP * bool(analysis.model_probabilities), None) as figure:
-        response, benefit = _with_weights(figure, analysis).subplots(2, sharex=True, height_ratios=[3, 2])
+        response, benefit = _with_weights(figure, analysis, figure.get_figheight()).subplots(
+            2, sharex=True, height_ratios=[3, 2]
+        )
         places = dose_axis(benefit, design.doses)
         if not design.outcome._events:
             along = places[observed.arm] + np.random.default_rng(0).uniform(-0.25, 0.25, len(observed.arm)) * bar_width(

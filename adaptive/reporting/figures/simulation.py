@@ -8,8 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from adaptive.analysis.raw_means import raw_benefits
+from adaptive.analysis.raw_means import raw_effects
 from adaptive.analysis.result import Analysis
+from adaptive.reporting.analysis_text import amount_of_data
+from adaptive.reporting.figures.raw_means import raw_label
+from adaptive.reporting.figures.scales import effect_axis, effect_label
 from adaptive.reporting.figures.style import (
     BLUE,
     GREY,
@@ -23,6 +26,7 @@ from adaptive.reporting.figures.style import (
     heading,
 )
 from adaptive.reporting.formats import axis_title, percent
+from adaptive.reporting.scales import effect_scale
 from adaptive.reporting.simulation_text import design_of
 from adaptive.simulation.replay import Replay
 
@@ -32,7 +36,7 @@ _MOST_STEPS_DRAWN = 5
 def plot_simulation(results: xr.Dataset, path: str | Path | None = None) -> Figure:
     """For each scenario, the true and the mean estimated benefit, and where the patients went."""
     design, names = design_of(results), results["scenario"].to_numpy()
-    rows, columns = grid_shape(len(names))
+    (rows, columns), scale = grid_shape(len(names)), effect_scale(design)
     with drawing(max(3.6 * columns, 6), 3.6 * rows + 0.8, path) as figure:
         heading(figure, f"{design.name}: {int(results['trials'][0]):,} simulated trials a scenario")
         grid = figure.subplots(2 * rows, columns, height_ratios=[2, 1] * rows, squeeze=False)
@@ -43,14 +47,15 @@ def plot_simulation(results: xr.Dataset, path: str | Path | None = None) -> Figu
             count.sharey(counts[0])
             curve.sharex(count)
             places = dose_axis(count, design.doses, room=10)
-            curve.plot(places, row["true_benefit"], "--", color=INK, label="True benefit")
-            curve.plot(places, row["mean_benefit"], "o-", color=BLUE, markersize=4, label="Mean estimate")
+            effect_axis(curve, scale)
+            curve.plot(places, scale.shown(row["true_benefit"]), "--", color=INK, label=f"True {scale.name}")
+            curve.plot(places, scale.shown(row["mean_benefit"]), "o-", color=BLUE, markersize=4, label="Mean estimate")
             curve.set_title(f"{name}: {'type I error' if row['is_null'] else 'power'} {percent(float(row['success']))}")
             curve.tick_params(labelbottom=False)
             count.bar(places, row["mean_patients"], bar_width(places), color=[GREY, *[BLUE] * (len(places) - 1)])
             count.set_xlabel(axis_title("Dose", design.dose_unit))
             if place % columns == 0:
-                curve.set_ylabel(axis_title("Benefit", design.outcome.unit))
+                curve.set_ylabel(effect_label(scale))
                 count.set_ylabel("Patients")
         for unused in (*curves[len(names) :], *counts[len(names) :]):
             unused.remove()
@@ -79,7 +84,7 @@ def plot_replay(replay: Replay, path: str | Path | None = None) -> Figure:
         for unused in panels[len(steps) :]:
             unused.remove()
         for axes in panels[: len(steps) : columns]:
-            axes.set_ylabel(axis_title("Benefit", replay.design.outcome.unit))
+            axes.set_ylabel(effect_label(effect_scale(replay.design)))
         for axes in panels[max(len(steps) - columns, 0) : len(steps)]:
             axes.set_xlabel(axis_title("Dose", replay.design.dose_unit))
         bottom.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
@@ -107,29 +112,34 @@ def _draw_probabilities(axes: Axes, replay: Replay) -> None:
 
 
 def _draw_estimate(axes: Axes, title: str, analysis: Analysis, replay: Replay) -> None:
-    places = dose_axis(axes, replay.design.doses, room=10)
-    benefit, lower, upper = np.array([[arm.benefit or 0, arm.lower or 0, arm.upper or 0] for arm in analysis.arms]).T
+    design, scale = replay.design, effect_scale(replay.design)
+    places, truth = dose_axis(axes, design.doses, room=10), replay.scenario._benefit_under(design.doses, design.outcome)
+    benefit, lower, upper = scale.shown([[arm.benefit or 0, arm.lower or 0, arm.upper or 0] for arm in analysis.arms]).T
+    effect_axis(axes, scale)
     axes.fill_between(places, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label="95% credible interval")
     axes.plot(places, benefit, "o-", color=BLUE, markersize=4, label="Estimate")
-    axes.plot(places, replay.scenario.true_benefit(replay.design.doses), "--", color=INK, label="Truth")
-    raw = raw_benefits(analysis.arms, replay.design.outcome.sign)
-    axes.plot(places[1:], raw[0], "D", color=ORANGE, markersize=3.5, label="Raw difference, 95% interval")
+    axes.plot(places, scale.shown(truth), "--", color=INK, label="Truth")
+    raw = scale.shown(raw_effects(analysis))
+    axes.plot(places[1:], raw[0], "D", color=ORANGE, markersize=3.5, label=raw_label(scale))
     intervals = [[(place, low), (place, high)] for place, low, high in zip(places[1:], *raw[1:], strict=True)]
     axes.add_collection(LineCollection(intervals, colors=ORANGE, linewidths=0.8, zorder=1), autolim=False)
-    axes.set_title(f"{title}: {sum(arm.n for arm in analysis.arms)} outcomes")
+    axes.set_title(f"{title}: {amount_of_data(analysis)}")
 
 
 def plot_truths(results: xr.Dataset) -> Figure:
     """The scenarios' true curves, one small panel each."""
     design, names = design_of(results), results["scenario"].to_numpy()
-    rows, columns = grid_shape(len(names), 4)
+    (rows, columns), scale = grid_shape(len(names), 4), effect_scale(design)
     with drawing(7.5, 0.5 + 1.55 * rows, None) as figure:
         panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
         for axes, name in zip(panels, names, strict=False):
-            axes.plot(design.doses, results["true_benefit"].sel(scenario=name), "o-", color=BLUE, markersize=4)
+            effect_axis(axes, scale)
+            axes.plot(
+                design.doses, scale.shown(results["true_benefit"].sel(scenario=name)), "o-", color=BLUE, markersize=4
+            )
             axes.set_title(name if len(name) < 24 else f"{name[:22]}…", fontsize=9.5)
         for unused in panels[len(names) :]:
             unused.remove()
         figure.supxlabel(axis_title("Dose", design.dose_unit), fontsize=10)
-        figure.supylabel(axis_title("Benefit", design.outcome.unit), fontsize=10)
+        figure.supylabel(effect_label(scale), ma="center", fontsize=10)
     return figure

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from adaptive.design.design import Design
+from adaptive.design.scenario import Scenario
 from adaptive.errors import counted
 from adaptive.reporting import simulation_text, study_text
 from adaptive.reporting.documents.model import Block, Bullets, Document, Paragraph, Picture, Section
@@ -14,6 +16,7 @@ from adaptive.reporting.formats import SOFTWARE, TextTable, axis_title, control_
 from adaptive.reporting.reports import design_findings as findings
 from adaptive.reporting.reports.design_words import design_in_words, scenario_row
 from adaptive.reporting.reports.reproduction import reproduction
+from adaptive.reporting.scales import effect_scale, rate_number, rate_title, true_rates
 from adaptive.simulation.case import SIMULATOR_VERSION, Case
 from adaptive.simulation.replay import replay_case
 from adaptive.studies.saved import Run, runs_of
@@ -83,20 +86,44 @@ def _which_run(runs: list[Run], featured: Run) -> Iterator[Block]:
 
 
 def _scenarios(own: xr.Dataset, cases: list[Case]) -> Iterator[Block]:
-    design = cases[0].design
+    design, scale = cases[0].design, effect_scale(cases[0].design)
     alt = "; ".join(
-        f"{case.scenario.name}: {', '.join(f'{value:.3g}' for value in case.true_benefit)}" for case in cases
+        f"{case.scenario.name}: {', '.join(f'{value:.3g}' for value in scale.shown(case.true_benefit))}"
+        for case in cases
     )
     yield Picture.of(
         plot_truths(own),
-        f"The true benefit over {control_name(design)} in each scenario.",
-        f"True benefit by dose. {alt}.",
+        f"The true {scale.against} {control_name(design)} in each scenario.",
+        f"True {scale.name} by dose. {alt}.",
     )
+    if design.outcome._events:
+        yield from _event_scenarios(design, [case.scenario for case in cases])
+        return
     yield TextTable(
         axis_title("What else each scenario assumes", design.outcome.unit),
         ["Scenario", "SD", "Patients\na month", "Baseline:\nmedian, log SD", "Dropout", "Drift\na month"],
-        [[case.scenario.name, *scenario_row(case.scenario)] for case in cases],
+        [[case.scenario.name, f"{case.scenario.sd:g}", *scenario_row(design, case.scenario)] for case in cases],
         "With a baseline, the SD is that of one reading. Patients arrive at random, at this mean rate.",
+    )
+
+
+def _event_scenarios(design: Design, scenarios: list[Scenario]) -> Iterator[TextTable]:
+    outcome, kind = design.outcome, design.outcome._event_kind
+    departures = simulation_text.departures(design, scenarios)
+    yield TextTable(
+        f"True {rate_title(outcome).lower()} at each {axis_title('dose', design.dose_unit)}",
+        ["Scenario", *(f"{dose:g}" for dose in design.doses)],
+        [[each.name, *(rate_number(outcome, rate) for rate in true_rates(design, each))] for each in scenarios],
+        departures and departures + kind.scenario_note,
+    )
+    moved = effect_scale(design).name.removesuffix(" ratio")
+    slope = f" A unit more of baseline multiplies the {moved} by the last figure in its column."
+    yield TextTable(
+        "What else each scenario assumes",
+        ["Scenario", "Patients\na month", "Baseline:\nmedian, log SD", "Dropout", "Drift\na month"],
+        [[each.name, *scenario_row(design, each)] for each in scenarios],
+        f"Patients arrive at random, at this mean rate. Drift multiplies the {moved} of each month's new patients."
+        + slope * any(each.baseline for each in scenarios),
     )
 
 
@@ -106,7 +133,8 @@ def _characteristics(own: xr.Dataset) -> Iterator[Block]:
     alt = "; ".join(
         f"{name}: success {percent(float(own['success'].sel(scenario=name)))}" for name in own["scenario"].to_numpy()
     )
-    caption = "The true and the mean estimated benefit, and the mean patients on each dose."
+    scale = effect_scale(simulation_text.design_of(own))
+    caption = f"The true and the mean estimated {scale.name}, and the mean patients on each dose."
     yield Picture.of(plot_simulation(own), caption, f"Curves and patients by dose, as in the tables below. {alt}.")
     yield from simulation_text.dose_tables(own, errors=True)
 

@@ -6,9 +6,11 @@ import numpy as np
 import xarray as xr
 
 from adaptive.arrays import Floats
+from adaptive.design.design import Design
 from adaptive.errors import counted
 from adaptive.reporting.documents.model import Block, Paragraph
 from adaptive.reporting.formats import NO_VALUE, TextTable, control_name, dose_name, ed_name, percent
+from adaptive.reporting.scales import effect_scale
 from adaptive.reporting.simulation_text import design_of
 from adaptive.simulation.case import Case
 from adaptive.studies.saved import Run
@@ -60,9 +62,9 @@ def choice_words(own: xr.Dataset) -> str:
 def comparator(own: xr.Dataset, cases: list[Case]) -> xr.Dataset | None:
     """The same patients under fixed allocation with no interim look; None if the design is that already."""
     design = cases[0].design
-    if not design.stopping.is_on and (design.allocation.rule == "fixed" or not design.allocation.adapt_after):
+    if not design.stopping.is_on and (design.allocation.rule == "fixed" or not design._look_points):
         return None
-    fixed = design.changed({"allocation.rule": "fixed", "allocation.adapt_after": (), "stopping": {}})
+    fixed = design.changed({"allocation.rule": "fixed", "allocation.adapt_after": (), "looks": {}, "stopping": {}})
     trials = min(int(own["trials"][0]), _MOST_COMPARATOR_TRIALS)
     return simulate(fixed, [case.scenario for case in cases], trials=trials, seed=cases[0].seed)
 
@@ -135,19 +137,19 @@ def drift_words(results: xr.Dataset, runs: list[Run]) -> str:
 
 def drift_table(results: xr.Dataset, runs: list[Run]) -> TextTable | None:
     """The drifting scenarios beside the steady null ones."""
-    found = _by_drift(results, runs)
+    found, design = _by_drift(results, runs), runs[0].cases[0].design
     rows = [
         [
             name,
             "type I error" if is_null else "power",
-            f"{drift:g}",
+            effect_scale(design).change(drift),
             percent(*values[0]) if len(values) == 1 else _span(values[:, 0]),
         ]
         for (name, is_null, drift), values in found.items()
         if drift or is_null
     ]
     note = "Ranges are over the study's runs." if len(runs) > 1 else "± is one Monte Carlo standard error."
-    unit = runs[0].cases[0].design.outcome.unit
+    unit = "" if design.outcome._events else design.outcome.unit
     table = TextTable(
         "Success with and without drift",
         ["Scenario", "Measures", f"Drift\n{unit} a month".replace("\n ", "\n"), "Success"],
@@ -158,6 +160,17 @@ def drift_table(results: xr.Dataset, runs: list[Run]) -> TextTable | None:
     return table if any(drift for *_, drift in found) else None
 
 
+def _noise_words(design: Design, cases: list[Case]) -> str:
+    kind = design.outcome._events
+    if not kind:
+        return "Simulated errors are normal, with one SD for all arms."
+    if not kind.scenario_keys:
+        return "Simulated patients are independent of each other."
+    if any(case.is_null and kind.scenario_words(case.scenario) for case in cases):
+        return f"Only the departures from {kind.plain_model} that the scenarios name were examined."
+    return f"No null scenario departs from {kind.plain_model}, so what that would do to type I error was not examined."
+
+
 def limitations(own: xr.Dataset, cases: list[Case]) -> Iterator[str]:
     """Those that these results show, then those of any simulation."""
     design, coverage = design_of(own), own["coverage"].to_numpy()
@@ -165,14 +178,14 @@ def limitations(own: xr.Dataset, cases: list[Case]) -> Iterator[str]:
     if coverage.min() < _POOR_COVERAGE:
         yield (
             f"Estimates can be biased. In scenario {cases[scenario].scenario.name}, the 95% interval for "
-            f"{dose_name(design, design.doses[arm])} holds the true benefit in only {percent(coverage.min())} of "
-            "trials."
+            f"{dose_name(design, design.doses[arm])} holds the true {effect_scale(design).name} in only "
+            f"{percent(coverage.min())} of trials."
         )
     yield (
         "The figures hold for these scenarios. "
         "Type I error is estimated by simulation, and is not proved for any other null."
     )
-    yield "Simulated errors are normal, with one SD for all arms. Withdrawal does not depend on a patient's outcome."
+    yield f"{_noise_words(design, cases)} Withdrawal does not depend on a patient's outcome."
     if not any(np.any(case.scenario.dropout) for case in cases):
         yield "No scenario has withdrawals."
     yield (

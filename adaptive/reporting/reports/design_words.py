@@ -3,17 +3,12 @@
 from collections.abc import Iterator
 
 from adaptive.design.design import Design, listed
-from adaptive.design.families import AVERAGE, EFFECT_SDS, INDEPENDENT, NDLM, UNPOOLED, title_of
 from adaptive.design.scenario import Scenario
 from adaptive.errors import counted
 from adaptive.reporting.formats import allocation_share, control_name, with_unit
-from adaptive.reporting.model_text import family_weights, target_name
-
-_TRENDS = {
-    "none": "The final analysis has no time term.",
-    "linear": "The final analysis also adjusts for the order of randomisation.",
-    "phase": "The final analysis also adjusts for the phase of the randomisation.",
-}
+from adaptive.reporting.model_text import med_words, target_name
+from adaptive.reporting.reports.model_words import model_in_words
+from adaptive.reporting.scales import effect_scale, rate_words
 
 
 def rule_words(design: Design) -> str:
@@ -35,12 +30,15 @@ def rule_words(design: Design) -> str:
 
 def design_in_words(design: Design) -> Iterator[str]:
     """A point for each part of the design."""
-    outcome, control = design.outcome, control_name(design)
+    outcome, control, scale = design.outcome, control_name(design), effect_scale(design)
     first = "placebo" if design.doses[0] == 0 else f"a control dose of {design.doses[0]:g}"
+    take_part, leavers = "complete the trial, on", "can't give an outcome is replaced"
+    if outcome._ends_at_event:
+        take_part, leavers = "are randomised, to", "leaves follow-up is censored, and not replaced"
     yield (
-        f"{counted(design.patients or 0, 'patient')} complete the trial, on {first} or one of "
+        f"{counted(design.patients or 0, 'patient')} {take_part} {first} or one of "
         f"{counted(len(design.doses) - 1, 'dose')}: {with_unit(listed(design.doses[1:]), design.dose_unit)}. "
-        "A patient who can't give an outcome is replaced."
+        f"A patient who {leavers}."
     )
     entry = (
         ""
@@ -50,16 +48,12 @@ def design_in_words(design: Design) -> Iterator[str]:
             f"{counted(outcome.readings, 'reading')}."
         )
     )
-    yield (
-        f"The primary outcome is “{outcome.name}”, and {outcome.better} is better. It is known "
-        f"{outcome.lag_months:g} months after randomisation. "
-        f"The planning SD is {_amount(design, outcome.planning_sd)}.{entry}"
-    )
-    yield _model_words(design)
+    yield f"The primary outcome is “{outcome.name}”, and {_outcome_words(design)}{entry}"
+    yield from model_in_words(design)
     if design.targets.med:
-        yield f"The minimum effective dose (MED) needs a benefit of {_amount(design, design.targets.med)}."
+        yield f"The minimum effective dose (MED) needs {med_words(design)}."
     yield " ".join(_allocation_words(design))
-    margin = f" by more than {_amount(design, design.success.margin)}" * bool(design.success.margin)
+    margin = f" {scale.by_more_than(design.success.margin)}" * bool(design.success.margin)
     yield (
         f"The trial succeeds if, for some open dose, the posterior probability of beating {control}{margin} is above "
         f"{design.success.threshold:g}."
@@ -71,41 +65,17 @@ def _amount(design: Design, value: float) -> str:
     return with_unit(f"{value:g}", design.outcome.unit)
 
 
-def _model_words(design: Design) -> str:
-    model, covariates = design.model, design.outcome.covariates
-    curve = " ".join(_curve_words(design))
-    adjusted = f" It adjusts for {', '.join(covariates)}." * bool(covariates)
-    return (
-        f"{curve} The planning SD counts as {model.sd_weight:g} in the residual SD's degrees of freedom.{adjusted} "
-        f"{_TRENDS[model.time_trend]}"
-    )
-
-
-def _curve_words(design: Design) -> Iterator[str]:
-    model = design.model
-    if model.kind == AVERAGE:
-        yield f"The curve is a Bayesian model average, with prior weights {family_weights(model._families)}."
-    elif model._curves:
-        yield f"The curve is of the {title_of(model.kind)} family."
-    if model._curves:
-        sds = f"{listed(EFFECT_SDS[:-1])} or {EFFECT_SDS[-1]:g}"
-        yield f"A parametric curve's largest effect is normal about zero, with an SD of {sds} residual SDs."
-    if model.kind == UNPOOLED:
-        yield "Each dose is estimated on its own with a flat prior, as in an analysis of covariance."
-    if model.kind == INDEPENDENT:
-        sd = f"{model.independent_sd:g}"
-        yield f"Each dose is estimated on its own, with a prior SD of {sd} residual SDs for its benefit."
-    if NDLM in model._families:
-        spacing = "equally spaced" if model.spacing == "index" else "spaced by their amounts"
-        slope = f", and the first slope has SD {model.slope_sd:g}" * (model.order == 2)
-        yield (
-            f"A {('first', 'second')[model.order - 1]}-order normal dynamic linear model lets each dose borrow from "
-            f"its neighbours, taking them as {spacing}. "
-            f"In residual SDs, its step size τ has a lognormal prior with median {model.tau_median:g} and log SD "
-            f"{model.tau_log_sd:g}{slope}."
+def _outcome_words(design: Design) -> str:
+    outcome, kind = design.outcome, design.outcome._events
+    if not kind:
+        return (
+            f"{outcome.better} is better. It is known {outcome.lag_months:g} months after randomisation. "
+            f"The planning SD is {_amount(design, outcome.planning_sd)}."
         )
-        if model._first_step:
-            yield f"Its step up from the control has a further SD of {model._first_step:g}."
+    return (
+        f"a {outcome.better} {kind.rate_name(outcome)} is better. {kind.follow_up_words(outcome)} The planned "
+        f"{kind.rate_name(outcome)} on {control_name(design)} is {rate_words(outcome, outcome.control or 0)}."
+    )
 
 
 def _allocation_words(design: Design) -> Iterator[str]:
@@ -114,36 +84,39 @@ def _allocation_words(design: Design) -> Iterator[str]:
         f"{control_name(design).capitalize()} keeps a probability of {allocation_share(design.placebo_share)} "
         "throughout."
     )
-    if rules.rule == "fixed" or not rules.adapt_after:
+    if rules.rule == "fixed" or not design._look_points:
         ratios = rules.ratios and ":".join(f"{each:g}" for each in rules.ratios[1 - len(design.doses) :])
         yield f"The doses share the rest {f'in the ratios {ratios}' if ratios else 'equally'}, without adapting."
     else:
         power = f", to the power {rules.gamma:g}" * (rules.rule == "best-dose" and rules.gamma != 1)
         yield (
             "The doses share the rest equally at first. "
-            f"After {listed(rules.adapt_after)} patients the {rules.rule} rule"
+            f"After {listed(design._look_points)} {design._look_unit} the {rules.rule} rule"
         )
         yield f"shares it out again: it {rule_words(design)}{power}."
+    if design.looks.events:
+        yield "A look that falls after the last randomisation is not held."
     limits = {"at least": rules.floor, "at most": rules.cap, "zero if under": rules.zero_below}
     if any(limits.values()):
         yield (
             "A dose's probability is "
             f"{', and '.join(f'{words} {value:g}' for words, value in limits.items() if value)}."
         )
-    if rules.adapt_after and (rules.review_months or rules.pause_for_review):
+    if design._look_points and (rules.review_months or rules.pause_for_review):
         meanwhile = "pauses" if rules.pause_for_review else "goes on"
         yield f"Each review is planned to take {rules.review_months:g} months, during which randomisation {meanwhile}."
 
 
 def _stopping_words(design: Design) -> Iterator[str]:
-    rules = design.stopping
+    rules, scale = design.stopping, effect_scale(design)
     if not rules.is_on:
         yield "There is no rule for stopping early or for dropping a dose."
         return
-    yield f"Once {rules.min_outcomes} outcomes are in, these rules apply at each adaptation."
+    known = "patients have some follow-up" if design.outcome._ends_at_event else "outcomes are in"
+    yield f"Once {rules.min_outcomes} {known}, these rules apply at each adaptation."
     if rules.futility_threshold:
         yield (
-            f"The trial stops for futility if every open dose has Pr(benefit > {rules.futility_margin:g}) under "
+            f"The trial stops for futility if every open dose has Pr({scale.beyond(rules.futility_margin)}) under "
             f"{rules.futility_threshold:g}."
         )
     if rules.success_threshold:
@@ -152,16 +125,18 @@ def _stopping_words(design: Design) -> Iterator[str]:
             "the final analysis must confirm that."
         )
     if rules.drop_threshold:
-        yield f"A dose is dropped if its Pr(benefit > {rules.drop_margin:g}) is under {rules.drop_threshold:g}."
+        yield f"A dose is dropped if its Pr({scale.beyond(rules.drop_margin)}) is under {rules.drop_threshold:g}."
 
 
-def scenario_row(scenario: Scenario) -> list[str]:
-    """SD, accrual, baseline, dropout and drift."""
+def scenario_row(design: Design, scenario: Scenario) -> list[str]:
+    """Accrual, baseline, dropout and drift."""
+    baseline, scale = scenario.baseline, effect_scale(design)
+    slope = f", {scale.change(baseline.slope)}" if baseline and scale.is_ratio else ""
     dropout = scenario.dropout if isinstance(scenario.dropout, tuple) else (scenario.dropout,)
     ramp = f" after {scenario.accrual_ramp_months:g} months" * bool(scenario.accrual_ramp_months)
     return [
-        *(f"{scenario.sd:g}", f"{scenario.accrual_per_month:g}{ramp}"),
-        f"{scenario.baseline.median:g}, {scenario.baseline.log_sd:g}" if scenario.baseline else "none",
+        f"{scenario.accrual_per_month:g}{ramp}",
+        f"{baseline.median:g}, {baseline.log_sd:g}{slope}" if baseline else "none",
         " to ".join(f"{each:g}" for each in sorted({min(dropout), max(dropout)})),
-        f"{scenario.drift_per_month:g}",
+        scale.change(scenario.drift_per_month),
     ]

@@ -15,7 +15,7 @@ from adaptive.queries.timing import DAYS_A_MONTH
 from adaptive.reporting.documents.model import Block, Paragraph, Picture
 from adaptive.reporting.figures.consort import plot_consort
 from adaptive.reporting.figures.trial import plot_recruitment
-from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title, on_scale, share, with_unit
+from adaptive.reporting.formats import NO_VALUE, TextTable, arm_name, axis_title, on_scale, share
 from adaptive.reporting.reports.frame import Groups
 
 
@@ -71,7 +71,7 @@ def consort(state: State, analysed: list[int]) -> Picture:
         lacking = len(usable) - without - analysed[arm]
         arms.append(
             [
-                f"{with_unit(f'{dose:g}', design.dose_unit) if dose else 'Placebo'}\nAllocated: {len(own)}",
+                f"{arm_name(design, dose)}\nAllocated: {len(own)}",
                 (
                     f"Stopped treatment only: {kinds['treatment']}\nLost, or with no outcome: "
                     f"{without}\nWithdrew their data: "

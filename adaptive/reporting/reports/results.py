@@ -17,30 +17,35 @@ from adaptive.reporting.documents.model import Block, Bullets, Paragraph, Pictur
 from adaptive.reporting.endpoint_text import endpoint_table
 from adaptive.reporting.figures.analysis import plot_response
 from adaptive.reporting.figures.endpoints import plot_endpoints
+from adaptive.reporting.figures.survival import plot_survival
 from adaptive.reporting.formats import control_name, ed_name
+from adaptive.reporting.scales import effect_scale
+from adaptive.reporting.survival import NOT_REACHED, has_survival_curves
 
 WITHOUT_MCMC = "was not run, since this report was made with --no-mcmc"
 
 
 def dose_response(analysis: Analysis) -> Iterator[Block]:
     """The curve over the raw data, and each dose against the control."""
-    design, (*tables, table) = analysis.design, analysis_tables(analysis, allocation=False)
+    design, outcome, kind = analysis.design, analysis.design.outcome, analysis.design.outcome._events
+    shown = f"each arm's raw {kind.rate_name(outcome)}" if kind else f"{outcome.name} for each patient"
     caption = (
-        f"Above: {design.outcome.name} for each patient, with the model's curve; {design.outcome.better} is better. "
-        f"Below: each dose's benefit over {control_name(design)}"
+        f"Above: {shown}, with the model's curve; {outcome.better} is better. "
+        f"Below: each dose's {effect_scale(design).against} {control_name(design)}"
         f"{', and then the weight of each family of curves' * bool(analysis.model_probabilities)}."
     )
     yield Picture.of(plot_response(analysis), caption, f"The dose–response curve. {analysis_summary(analysis)}")
-    yield from tables
     meaning = (
         f" Pr {ed_name(design)} is the probability of being the smallest dose with {design.model.ed_percent:g}% of the "
         "largest benefit, and Pr best that of having the largest."
     )
-    yield replace(
-        table,
-        title=f"Each dose against {control_name(design)}: {table.title.removeprefix(f'{design.name}: ')}",
-        note=table.note + meaning,
-    )
+    tables = analysis_tables(analysis, allocation=False)
+    lead = "Each arm" if kind else f"Each dose against {control_name(design)}"
+    tables[0] = replace(tables[0], title=f"{lead}: {tables[0].title.removeprefix(f'{design.name}: ')}")
+    yield from [*tables[:-1], replace(tables[-1], note=tables[-1].note + meaning)]
+    if has_survival_curves(analysis):
+        caption = f"{outcome.name}, by arm, with no model. Medians are in months; {NOT_REACHED} is not reached."
+        yield Picture.of(plot_survival(analysis), caption, "Kaplan–Meier curves, whose medians are in a table above.")
     if analysis.warnings:
         yield Bullets(analysis.warnings)
 
