@@ -28,14 +28,24 @@ def minimum_effective_arm(benefit: Floats, closed: Flags, enough: float) -> Inte
     return np.asarray(((benefit >= enough) & ~closed).argmax(axis=-1))
 
 
-def further_targets(design: Design, benefit: Floats, sd: Floats, closed: Flags) -> dict[str, Floats]:
-    """Those of the design's `targets`, by arm."""
+def further_targets(design: Design, benefit: Floats, variance: Floats, closed: Flags) -> dict[str, Floats]:
+    """Those of the design's `targets`, by arm. `variance` is a patient's, as draws × arms."""
     found, med, patients = {}, design.targets.med, design.targets.phase3_patients
     if med:
         found["p_med"] = np.bincount(minimum_effective_arm(benefit, closed, med), minlength=len(closed)) / len(benefit)
     if patients:
-        found["p_phase3"] = ndtr(benefit / sd[:, None] * np.sqrt(patients / 2) - 1.96).mean(axis=0)
+        found["p_phase3"] = ndtr(benefit / np.sqrt((variance + variance[:, :1]) / patients) - 1.96).mean(axis=0)
     return found
+
+
+def event_variance(design: Design, theta: Floats, mean_exposure: float) -> Floats:
+    """The inverse of what one more patient tells of θ. With no planned follow-up, she gives the mean exposure."""
+    outcome, kind = design.outcome, design.outcome._event_kind
+    if outcome.lag_months or not kind.has_exposure:
+        information = kind.information(theta, outcome.lag_months)
+    else:
+        information = mean_exposure * kind.link.inverse(theta)
+    return np.asarray(outcome.dispersion / np.maximum(information, 1e-100))
 
 
 def summarise(design: Design, benefit: Floats, closed: Flags) -> dict[str, Floats]:
@@ -59,13 +69,13 @@ def next_probabilities(
     design: Design,
     found: dict[str, Floats],
     mean: Floats,
-    variance: float,
+    variance: Floats,
     estimate: Floats,
     ed95: int,
     randomised: Floats,
     closed: Flags,
 ) -> Floats:
-    """By the design's rule, before any floor or cap. `mean` is draws × arms, and `variance` is E σ².
+    """By the design's rule, before any floor or cap. `mean` is draws × arms, and `variance` a patient's, by arm.
 
     `estimate` and `ed95` are the exact benefits and their ED95, since near doses can swap within Monte Carlo error.
     """

@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from adaptive.analysis.data import TrialData
+from adaptive.arrays import Floats
 from adaptive.design.design import Design
+from adaptive.mcmc.event_rows import event_draws, with_measures
 from adaptive.mcmc.fit import Fit
 from adaptive.models.draws import draw_posterior
 from adaptive.output import check_draws_name, replacing
@@ -21,26 +23,28 @@ _CHAINS, _DRAWS = 4, 1000
 def exact_fit(design: Design, data: TrialData, seed: int) -> Fit:
     """Independent draws, dealt into chains because ArviZ expects them."""
     seed = checked_seed(seed)
-    drawn, sign = (
-        draw_posterior(design, data.summary, _CHAINS * _DRAWS, np.random.default_rng(seed)),
-        design.outcome.sign,
-    )
-    mean, kind = sign * drawn.mean, design.outcome._events
-    variables = {
-        "mean": (["dose"], kind.link.inverse(mean) if kind else mean),
-        "benefit": (["dose"], drawn.benefit),
-        "coefficient": (["term"], sign * drawn.coefficient),
-        **({} if drawn.residual_sd is None else {"residual_sd": ([], drawn.residual_sd)}),
-    }
-    posterior = xr.Dataset(
-        {
-            name: (["chain", "draw", *dims], values.reshape(_CHAINS, _DRAWS, *values.shape[1:]))
-            for name, (dims, values) in variables.items()
-        },
-        {"dose": np.array(design.doses, float), "term": np.array(data.terms, str)[drawn.kept]},
-        {"diagnostics": "Independent draws from the exact posterior.", "seed": int(seed)},
-    )
+    drawn = draw_posterior(design, data.summary, _CHAINS * _DRAWS, np.random.default_rng(seed))
+    sign, terms = design.outcome.sign, np.array(data.terms, str)[drawn.kept]
+    mean, coefficient = _dealt(sign * drawn.mean), _dealt(sign * drawn.coefficient)
+    if drawn.residual_sd is None:
+        assert drawn.pieces is not None
+        found = event_draws(design, mean, coefficient, terms.tolist(), _dealt(sign * drawn.pieces))
+        posterior, source = with_measures(design, found), "deterministic approximation to the"
+    else:
+        by_draw, source = ("chain", "draw"), "exact"
+        variables = {
+            "mean": ((*by_draw, "dose"), mean),
+            "benefit": ((*by_draw, "dose"), _dealt(drawn.benefit)),
+            "coefficient": ((*by_draw, "term"), coefficient),
+            "residual_sd": (by_draw, _dealt(drawn.residual_sd)),
+        }
+        posterior = xr.Dataset(variables, {"dose": np.array(design.doses, float), "term": terms})
+    posterior = posterior.assign_attrs(diagnostics=f"Independent draws from the {source} posterior.", seed=int(seed))
     return Fit(posterior.assign_coords(chain=range(_CHAINS), draw=range(_DRAWS)))
+
+
+def _dealt(values: Floats) -> Floats:
+    return values.reshape(_CHAINS, _DRAWS, *values.shape[1:])
 
 
 def save_fit(fit: Fit, path: str | Path) -> None:

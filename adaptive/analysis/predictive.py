@@ -16,7 +16,7 @@ KEPT_DRAWS = 1000  # of each chain
 
 @dataclass(frozen=True)
 class PredictiveCheck:
-    """A feature of the residuals. `p_value` is how often data drawn from the model have more of it."""
+    """A feature of the data. `p_value` is how often data drawn from the model have more of it; a tie counts half."""
 
     feature: str
     observed: float

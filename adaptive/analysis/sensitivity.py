@@ -11,10 +11,13 @@ import numpy as np
 from adaptive.analysis.core import analyse_data
 from adaptive.analysis.data import TrialData
 from adaptive.analysis.doses_from_draws import effective_arm, summarise
+from adaptive.analysis.event_predictions import EventPredictions
+from adaptive.analysis.event_variants import Change, event_changes
 from adaptive.analysis.inference import exact_fit, save_fit
 from adaptive.analysis.predictive import KEPT_DRAWS, Predictions, PredictiveCheck
 from adaptive.analysis.result import Analysis
 from adaptive.arrays import Floats
+from adaptive.design.design import Design
 from adaptive.design.families import AVERAGE, CURVES, INDEPENDENT, NDLM, UNPOOLED, title_of
 from adaptive.errors import InputError
 from adaptive.mcmc.diagnostics import Diagnostics
@@ -57,6 +60,7 @@ class Variant:
     diagnostics: Diagnostics | None = None
     _fit: Fit = field(repr=False, compare=False)
     _observed: Observations = field(repr=False, compare=False)
+    _design: Design = field(repr=False, compare=False)
 
     @property
     def reliable(self) -> bool:
@@ -79,7 +83,9 @@ class Variant:
         """The same, as NetCDF."""
         save_fit(self._whole_fit(), path)
 
-    def _predictions(self) -> Predictions:
+    def _predictions(self) -> Predictions | EventPredictions:
+        if self._design.outcome._events:
+            return EventPredictions(self._design, self._fit, self._observed)
         return Predictions(self._fit, self._observed, self._fit.posterior.attrs["seed"])
 
     def _whole_fit(self) -> Fit:
@@ -109,34 +115,26 @@ class Sensitivity:
 
 def sensitivity(analysis: Analysis, *, seed: int = 1) -> Sensitivity:
     """Fit an analysis's data again under other errors, curves, priors and time trends."""
-    data, notes = analysis._fitted_data, list[str]()
-    variants = [_exact(PRIMARY, analysis, {}, data, seed)]
+    design, data, notes = analysis.design, analysis._fitted_data, list[str]()
+    variants, is_continuous = [_exact(PRIMARY, analysis, {}, data, seed)], not design.outcome._events
     for name, which in _ALTERNATIVES.items():
-        if name != STUDENT or data.by_patient:
+        if is_continuous and (name != STUDENT or data.by_patient):
             variants.append(_sampled(name, which, analysis, seed))
-    for name, changes in _settings(analysis):
+    for name, settings, own, note in _changes(analysis):
         try:
-            variants.append(_exact(name, analysis, changes, data, seed))
+            if own is None:
+                raise InputError(note)
+            variants.append(_exact(name, analysis, settings, own, seed))
+            notes += [note] * bool(note)
         except InputError as error:
             notes.append(f"{name} was not tried. {error}")
-    for trend, name in _TRENDS.items():
-        if trend != analysis.design.model.time_trend and data.with_trend:
-            try:
-                variants.append(_exact(name, analysis, {"model.time_trend": trend}, data.with_trend(trend), seed))
-            except InputError as error:
-                notes.append(f"{name} was not tried. {error}")
-    for kind in (*CURVES, AVERAGE, UNPOOLED):
-        try:
-            if kind != analysis.design.model.kind:
-                variants.append(
-                    _exact(name_of(kind), analysis, {"model.kind": kind, "model.weights": None}, data, seed)
-                )
-        except InputError as error:
-            notes.append(f"{name_of(kind)} was not tried. {error}")
-    if data.by_patient and analysis.design.model._curves:
+    if is_continuous and data.by_patient and design.model._curves:
         notes.append("Student-t errors are tried with the NDLM for a curve.")
-    if not data.by_patient:
+    if not data.by_patient and is_continuous:
         notes.append("Student-t errors, time trends, leave-one-out and predictive checks need a file of patients.")
+    elif not data.by_patient:
+        notes.append("Time trends and leave-one-out need a file of patients.")
+        variants = [replace(variant, checks=variant._predictions().checks()) for variant in variants]
     elif not _FEWEST_PREDICTED <= len(data.observed.arm) <= _MOST_PREDICTED:
         notes.append(f"Leave-one-out and predictive checks need {_FEWEST_PREDICTED} to {_MOST_PREDICTED:,} patients.")
     else:
@@ -165,6 +163,23 @@ def _family_probabilities(analysis: Analysis) -> dict[str, float]:
         return {}
 
 
+def _changes(analysis: Analysis) -> Iterator[Change]:
+    """The models that need no MCMC."""
+    design, data = analysis.design, analysis._fitted_data
+    yield from (Change(name, settings, data) for name, settings in _settings(analysis))
+    for trend, name in _TRENDS.items():
+        if trend != design.model.time_trend and data.with_trend:
+            try:
+                yield Change(name, {"model.time_trend": trend}, data.with_trend(trend))
+            except InputError as error:
+                yield Change(name, {}, None, str(error))
+    if design.outcome._events:
+        yield from event_changes(design, data)
+    for kind in (*CURVES, AVERAGE, UNPOOLED):
+        if kind != design.model.kind:
+            yield Change(name_of(kind), {"model.kind": kind, "model.weights": None}, data)
+
+
 def _settings(analysis: Analysis) -> Iterator[tuple[str, dict[str, object]]]:
     """Each differs from the design in one way."""
     model = analysis.design.model
@@ -186,7 +201,7 @@ def _settings(analysis: Analysis) -> Iterator[tuple[str, dict[str, object]]]:
 
 def _exact(name: str, primary: Analysis, changes: dict[str, object], data: TrialData, seed: int) -> Variant:
     design = primary.design.changed(changes)
-    found = analyse_data(design, data, compress(design.doses, primary._unranked)) if changes else primary
+    found = primary if name == PRIMARY else analyse_data(design, data, compress(design.doses, primary._unranked))
     by_arm: dict[str, Any] = {key: tuple(getattr(arm, key) or 0.0 for arm in found.arms) for key in _BY_ARM}
     return Variant(
         name=name,
@@ -195,6 +210,7 @@ def _exact(name: str, primary: Analysis, changes: dict[str, object], data: Trial
         success=found.success and not primary._success_ruled_out,
         _fit=exact_fit(design, data, seed),
         _observed=data.observed,
+        _design=design,
         **by_arm,
     )
 
@@ -217,6 +233,7 @@ def _sampled(name: str, which: "Alternative", primary: Analysis, seed: int) -> V
         diagnostics=fit.diagnostics,
         _fit=fit,
         _observed=observed,
+        _design=design,
         **by_arm,
     )
 
@@ -227,6 +244,9 @@ def _with_predictions(variants: list[Variant]) -> Iterator[Variant]:
     primary: Floats | None = None
     for variant in variants:
         predictions, diagnostics = variant._predictions(), variant.diagnostics
+        if variant._design.outcome.dispersion != variants[0]._design.outcome.dispersion:
+            yield replace(variant, checks=predictions.checks())  # the two log likelihoods are on different scales
+            continue
         efficiency = min(max(diagnostics.ess_bulk, 1) / (4 * KEPT_DRAWS), 1.0) if diagnostics else 1.0
         density, pareto = leave_one_out(predictions.log_likelihood, efficiency)
         primary = density if primary is None else primary

@@ -9,6 +9,7 @@ import numpy as np
 
 from adaptive.analysis.doses_from_draws import (
     effective_arm,
+    event_variance,
     further_targets,
     minimum_effective_arm,
     next_probabilities,
@@ -20,6 +21,7 @@ from adaptive.arrays import Floats
 from adaptive.design.families import UNPOOLED
 from adaptive.mcmc.diagnostics import Diagnostics
 from adaptive.mcmc.fit import Fit
+from adaptive.outcomes.links import Link
 
 STANDARD_ERRORS = 5
 _BATCHES = 40
@@ -29,11 +31,17 @@ _ALLOWANCE = {"p_ed95": 0.003, "p_best": 0.003, "p_benefit": 0.0003, "next_proba
 _ALLOWANCE |= {"p_med": 0.003, "p_phase3": 0.0003, "model_probability": 0.003}
 _ALLOWANCE_OF_A_GRID = 0.01  # with a dose closed, a curve's ED95 can change within a cell
 _ALLOWANCE_OF_DRAWN_RULES = 0.02
+# The posterior of events is an approximation. The first two are in posterior SDs.
+EVENTS_ESTIMATE, EVENTS_LIMIT, EVENTS_P_BENEFIT, EVENTS_PROBABILITY = 0.05, 0.15, 0.01, 0.02
+THIN_FACTOR, THIN_PATIENTS = 3, 5
+_RATES = ("mean", "mean_lower", "mean_upper")
+_SDS_ALLOWED = dict.fromkeys(("mean", "benefit", "benefit_sd"), EVENTS_ESTIMATE)
+_SDS_ALLOWED |= dict.fromkeys(("mean_lower", "mean_upper", "lower", "upper"), EVENTS_LIMIT)
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """One quantity both ways. `tolerance` is five Monte Carlo errors, and a little more for a probability."""
+    """One quantity both ways. `tolerance` is five Monte Carlo errors, and what the engine may be off by."""
 
     quantity: str
     dose: float | None
@@ -85,18 +93,11 @@ class Validation:
 
 def validate(analysis: Analysis, *, seed: int = 1) -> Validation:
     """Fit an analysis's model to its data again, in PyMC, and compare everything that it reports."""
-    from adaptive.mcmc.averaging import fit_averaged
-    from adaptive.mcmc.continuous import fit_ndlm
-
-    design, observed = analysis.design, analysis._fitted_data.observed
-    fit = (fit_averaged if design.model._curves else fit_ndlm)(design, observed, seed)
+    fit = _sampled(analysis, seed)
     assert fit.diagnostics
-    dof = float(observed.count.sum()) + design.model.sd_weight - 1 - fit.posterior.sizes["term"]
-    dof -= (len(np.unique(observed.arm)) - 1) * (design.model.kind == UNPOOLED)
-    skipped = dict(_not_comparable(analysis, dof))
-    draws = [
-        fit.posterior[name].stack(all=("chain", "draw")).to_numpy().T for name in ("mean", "benefit", "residual_sd")
-    ]
+    skipped = dict(_not_comparable(analysis, fit))
+    names = ("theta", "benefit") if analysis.design.outcome._events else ("mean", "benefit", "residual_sd")
+    draws = [fit.posterior[name].stack(all=("chain", "draw")).to_numpy().T for name in names]
     overall = _quantities(analysis, *draws)
     batches = [
         _quantities(analysis, *parts) for parts in zip(*(np.split(each, _BATCHES) for each in draws), strict=True)
@@ -106,7 +107,7 @@ def validate(analysis: Analysis, *, seed: int = 1) -> Validation:
         each
         for name in overall
         if name not in skipped
-        for each in _compare(analysis, name, overall[name], errors[name])
+        for each in _compare(analysis, name, overall[name], errors[name], fit)
     ]
     comparisons += _compare_families(analysis, fit)
     notes = [
@@ -123,10 +124,30 @@ def validate(analysis: Analysis, *, seed: int = 1) -> Validation:
     )
 
 
-def _quantities(analysis: Analysis, mean: Floats, benefit: Floats, sd: Floats) -> dict[str, Floats]:
-    design, closed, variance = analysis.design, np.array(analysis._unranked), float(np.mean(sd**2))
-    found = {"mean": mean.mean(axis=0), **summarise(design, benefit, closed), "residual_sd": np.sqrt([variance])}
-    found |= further_targets(design, benefit, sd, closed)
+def _sampled(analysis: Analysis, seed: int) -> Fit:
+    from adaptive.mcmc.averaging import fit_averaged
+    from adaptive.mcmc.continuous import fit_ndlm
+    from adaptive.mcmc.events import fit_events
+
+    design, data = analysis.design, analysis._fitted_data
+    if design.outcome._events:
+        return fit_events(design, data.observed, data.by_patient, seed)
+    return (fit_averaged if design.model._curves else fit_ndlm)(design, data.observed, seed)
+
+
+def _quantities(analysis: Analysis, mean: Floats, benefit: Floats, sd: Floats | None = None) -> dict[str, Floats]:
+    """For events there is no `sd`, and `mean` is θ."""
+    design, closed, observed = analysis.design, np.array(analysis._unranked), analysis._fitted_data.observed
+    found = {"mean": mean.mean(axis=0), **summarise(design, benefit, closed)}
+    if sd is None:
+        assert observed.exposure is not None
+        exposure = observed.exposure.sum() / observed.count.sum()
+        by_draw, variance = (event_variance(design, theta, exposure) for theta in (mean, found["mean"]))
+        found["mean_lower"], found["mean_upper"] = np.quantile(mean, [0.025, 0.975], axis=0)
+    else:
+        by_draw, variance = sd[:, None] ** 2, np.mean(sd**2, keepdims=True)
+        found["residual_sd"] = np.sqrt(variance)
+    found |= further_targets(design, benefit, by_draw, closed)
     if design.allocation.rule != "fixed":
         randomised, ed95 = np.array([arm.randomised for arm in analysis.arms], float), design.doses.index(analysis.ed95)
         estimate = np.array([arm.benefit or 0.0 for arm in analysis.arms])
@@ -136,8 +157,17 @@ def _quantities(analysis: Analysis, mean: Floats, benefit: Floats, sd: Floats) -
     return found
 
 
-def _not_comparable(analysis: Analysis, dof: float) -> Iterator[tuple[str, str]]:
+def _degrees_of_freedom(analysis: Analysis, fit: Fit) -> float:
+    design, observed = analysis.design, analysis._fitted_data.observed
+    if design.outcome._events:
+        return np.inf
+    dof = float(observed.count.sum()) + design.model.sd_weight - 1 - fit.posterior.sizes["term"]
+    return dof - (len(np.unique(observed.arm)) - 1) * (design.model.kind == UNPOOLED)
+
+
+def _not_comparable(analysis: Analysis, fit: Fit) -> Iterator[tuple[str, str]]:
     design, limits, data = analysis.design, analysis.design.allocation, analysis._fitted_data
+    dof = _degrees_of_freedom(analysis, fit)
     heavy = ["benefit_sd", "residual_sd", "next_probability"] * (dof < _DOF_FOR_SDS)
     for name in heavy + ["mean", "benefit"] * (dof < _DOF_FOR_MEANS):
         yield name, "which MCMC can't pin down from so few outcomes"
@@ -147,16 +177,41 @@ def _not_comparable(analysis: Analysis, dof: float) -> Iterator[tuple[str, str]]
         yield "next_probability", "which the design's limits or ratios set"
 
 
-def _compare(analysis: Analysis, name: str, values: Floats, errors: Floats) -> Iterator[Comparison]:
-    allowance = _ALLOWANCE.get(name, 0.0)
-    if name == "next_probability" and analysis.design.allocation.rule != "ed95-variance":
+def _allowance(analysis: Analysis, name: str, fit: Fit) -> Floats | float:
+    """What the engine may be off by, beyond Monte Carlo error."""
+    design, allowance = analysis.design, _ALLOWANCE.get(name, 0.0)
+    if design.outcome._events and name in _SDS_ALLOWED:
+        sd = fit.posterior["theta" if name in _RATES else "benefit"].std(("chain", "draw")).to_numpy()
+        return np.asarray(_SDS_ALLOWED[name] * (THIN_FACTOR if is_thin(analysis) else 1) * sd)
+    if design.outcome._events:
+        allowance = EVENTS_P_BENEFIT if name == "p_benefit" else EVENTS_PROBABILITY
+    if name == "next_probability" and design.allocation.rule != "ed95-variance":
         allowance = _ALLOWANCE_OF_DRAWN_RULES
-    if name in ("p_ed95", "p_best") and analysis.design.model._curves and any(analysis._unranked):
+    if name in ("p_ed95", "p_best") and design.model._curves and any(analysis._unranked):
         allowance += _ALLOWANCE_OF_A_GRID
-    for place, (value, error) in enumerate(zip(values.tolist(), errors.tolist(), strict=True)):
+    return allowance
+
+
+def is_thin(analysis: Analysis) -> bool:
+    """Whether the arms have few patients, or one has no events or every event. The approximation is then rougher."""
+    kind, arms = analysis.design.outcome._event_kind, [arm for arm in analysis.arms if arm.n]
+    is_few = sum(arm.n for arm in arms) <= THIN_PATIENTS * len(arms)
+    return is_few or any(not arm.events or (kind.link.is_logit and arm.events == arm.n) for arm in arms)
+
+
+def _compare(analysis: Analysis, name: str, values: Floats, errors: Floats, fit: Fit) -> Iterator[Comparison]:
+    tolerances, kind = STANDARD_ERRORS * errors + _allowance(analysis, name, fit), analysis.design.outcome._events
+    for place, figures in enumerate(np.column_stack([values, errors, tolerances]).tolist()):
         arm = None if name == "residual_sd" else analysis.arms[place]
         if (exact := getattr(arm or analysis, name)) is not None:
-            yield Comparison(name, arm.dose if arm else None, exact, value, error, STANDARD_ERRORS * error + allowance)
+            shown = _as_rates(kind.link, exact, *figures) if kind and name in _RATES else figures
+            yield Comparison(name, arm.dose if arm else None, exact, *shown)
+
+
+def _as_rates(link: Link, exact: float, theta: float, error: float, tolerance: float) -> list[float]:
+    """From the scale of θ, with the error and the tolerance on the side where the engine's rate lies."""
+    rate = float(link.inverse(theta))
+    return [rate, *np.abs(link.inverse(theta + np.copysign([error, tolerance], exact - rate)) - rate).tolist()]
 
 
 def _compare_families(analysis: Analysis, fit: Fit) -> Iterator[Comparison]:
@@ -165,7 +220,7 @@ def _compare_families(analysis: Analysis, fit: Fit) -> Iterator[Comparison]:
         drawn = fit.posterior["family"].to_numpy() == place if "family" in fit.posterior.coords else np.ones(_BATCHES)
         batches = drawn.reshape(_BATCHES, -1).mean(axis=1)
         error = float(batches.std(ddof=1) / np.sqrt(_BATCHES))
-        tolerance = STANDARD_ERRORS * error + _ALLOWANCE["model_probability"]
+        tolerance = float(STANDARD_ERRORS * error + _allowance(analysis, "model_probability", fit))
         yield Comparison(f"model_probability:{name}", None, exact, float(batches.mean()), error, tolerance)
 
 

@@ -52,9 +52,9 @@ def validate(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Check the exact engine against the same model in PyMC.
+    """Check the engine against the same model in PyMC.
 
-    The exit status is 1 if they differ by more than Monte Carlo error.
+    The exit status is 1 if they differ by more than Monte Carlo error and, for events, a stated allowance.
     """
     from adaptive.analysis import validation
     from adaptive.reporting.checking_text import validation_summary, validation_table

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 
-from adaptive.analysis.raw_means import raw_benefits
+from adaptive.analysis.raw_means import raw_effects
+from adaptive.analysis.event_predictions import SPREAD
+from adaptive.analysis.event_variants import CONTROL_FACTOR
 from adaptive.analysis.sensitivity import PARETO_LIMIT, PRIMARY, STUDENT, TAU_FACTOR, Sensitivity, Variant, name_of
-from adaptive.analysis.validation import STANDARD_ERRORS, Comparison, Validation
+from adaptive.analysis.validation import STANDARD_ERRORS, Comparison, Validation, EVENTS_ESTIMATE, EVENTS_LIMIT, EVENTS_P_BENEFIT, EVENTS_PROBABILITY, THIN_FACTOR, is_thin
 from adaptive.design.design import Design
 from adaptive.design.families import title_of
 from adaptive.errors import counted
@@ -18,20 +20,33 @@ from adaptive.reporting.formats import (
     ed_name,
     on_scale,
     probability,
-    span,
-)
+    )
+from adaptive.reporting.scales import effect_scale, rate_number, rate_title
 
 _CLEARLY = 2  # standard errors of a leave-one-out difference
 _LEAST_LOO_DIFFERENCE = 4
 
 
+def _estimate_names(design: Design) -> dict[str, str]:
+    if not design.outcome._events:
+        limits = {"lower": "Lower limit", "upper": "Upper limit"}
+        return {"mean": "Mean", "benefit": "Benefit", "benefit_sd": "SD of benefit", **limits}
+    scale, rate = effect_scale(design), design.outcome._event_kind.rate_name(design.outcome)
+    lower, upper = ("lower", "upper") if design.outcome.sign > 0 else ("upper", "lower")
+    return {
+        "mean": rate_title(design.outcome),
+        "mean_lower": f"Lower limit of {rate}",
+        "mean_upper": f"Upper limit of {rate}",
+        "benefit": scale.title,
+        "benefit_sd": f"SD of log {scale.name}",
+        lower: f"Lower limit of {scale.name}",
+        upper: f"Upper limit of {scale.name}",
+    }
+
+
 def _quantity_names(design: Design) -> dict[str, str]:
     return {
-        "mean": "Mean",
-        "benefit": "Benefit",
-        "benefit_sd": "SD of benefit",
-        "lower": "Lower limit",
-        "upper": "Upper limit",
+        **_estimate_names(design),
         "p_benefit": "Pr(benefit)",
         "p_ed95": f"Pr({ed_name(design)})",
         "p_best": "Pr(best)",
@@ -50,26 +65,45 @@ def validation_table(validation: Validation) -> TextTable:
     def cell(each: Comparison | None, side: str) -> str:
         if each is None:
             return ""
-        value = getattr(each, side)
-        is_probability = each.quantity.startswith("p_") or "probability" in each.quantity
-        return "!" * (not each.agrees) + (
-            probability(value) if is_probability else on_scale(value, design.outcome.planning_sd)
-        )
+        return "!" * (not each.agrees) + _shown(design, each.quantity, getattr(each, side))
 
+    engine = "engine" if design.outcome._events else "exact"
     for quantity, name in _quantity_names(design).items():
         own = {
             design.doses[0] if each.dose is None else each.dose: each
             for each in validation.comparisons
             if each.quantity == quantity
         }
-        for label, side, source in ((name, "exact", "exact"), ("", "mcmc", "PyMC")) if own else ():
+        for label, side, source in ((name, "exact", engine), ("", "mcmc", "PyMC")) if own else ():
             rows.append([label, source, *(cell(own.get(dose), side) for dose in design.doses)])
     return TextTable(
-        title=f"{design.name}: the exact engine beside PyMC, by {axis_title('dose', design.dose_unit)}",
+        title=f"{design.name}: the {'exact ' * (not design.outcome._events)}engine beside PyMC, by {axis_title('dose', design.dose_unit)}",
         header=["Quantity", "From", *(f"{dose:g}" for dose in design.doses)],
         rows=rows,
-        note=f"! marks a difference of over {STANDARD_ERRORS} Monte Carlo errors. {validation.diagnostics}",
+        note=f"! marks a difference of over {STANDARD_ERRORS} Monte Carlo errors{_allowed(validation)}. {validation.diagnostics}",
         labels=2,
+    )
+
+
+def _shown(design: Design, quantity: str, value: float) -> str:
+    if quantity.startswith("p_") or "probability" in quantity:
+        return probability(value)
+    if design.outcome._events and quantity.startswith("mean"):
+        return rate_number(design.outcome, value)
+    if quantity in ("benefit", "lower", "upper"):
+        return effect_scale(design).number(value)
+    return on_scale(value, design.outcome.planning_sd)
+
+
+def _allowed(validation: Validation) -> str:
+    if not validation.analysis.design.outcome._events:
+        return ""
+    factor = THIN_FACTOR if is_thin(validation.analysis) else 1
+    why = f" The first two are {THIN_FACTOR} times the usual, as an arm has few patients, no events or every event"
+    return (
+        f" and an allowance, since the engine's posterior is an approximation: {factor * EVENTS_ESTIMATE:.2f} "
+        f"posterior SD in an estimate or an SD, {factor * EVENTS_LIMIT:.2f} SD in a limit, {EVENTS_P_BENEFIT} in "
+        f"Pr(benefit) and {EVENTS_PROBABILITY} in another probability{f'.{why}' * (factor > 1)}"
     )
 
 
@@ -77,9 +111,8 @@ def validation_summary(validation: Validation) -> str:
     """Starts with the verdict."""
     compared, names = validation.comparisons, _quantity_names(validation.analysis.design)
     if validation.passed:
-        return (
-            f"PASSED: all {len(compared)} quantities agree with an independent fit in PyMC, within Monte Carlo error."
-        )
+        within = "Monte Carlo error" + " and the allowance for the engine's approximation" * bool(_allowed(validation))
+        return f"PASSED: all {len(compared)} quantities agree with an independent fit in PyMC, within {within}."
     if not validation.diagnostics.ok:
         return f"FAILED, because there is nothing sound to compare with. {validation.diagnostics} Try another --seed."
     differing = [each for each in compared if not each.agrees]
@@ -95,30 +128,34 @@ def variant_name(variant: Variant) -> str:
     return variant.name if variant.reliable else f"{variant.name} ({UNRELIABLE})"
 
 
+def _raw_name(design: Design) -> str:
+    return f"Raw {effect_scale(design).name if design.outcome._events else 'difference'}"
+
+
 def sensitivity_table(found: Sensitivity) -> TextTable:
     """Every model at the primary analysis's optimal dose."""
-    design = found.analysis.design
-    arm, sd = design.doses.index(found.analysis.optimal_dose), design.outcome.planning_sd
+    design, scale = found.analysis.design, effect_scale(found.analysis.design)
+    arm = design.doses.index(found.analysis.optimal_dose)
     rows = [
         [
-            *(variant_name(each), on_scale(each.benefit[arm], sd)),
-            span(each.lower[arm], each.upper[arm], sd),
+            *(variant_name(each), scale.number(each.benefit[arm]), scale.interval(each.lower[arm], each.upper[arm])),
             *(probability(each.p_benefit[arm]), f"{each.optimal_dose:g}", f"{each.ed95:g}"),
             *("yes" if each.success else "no", _loo(each)),
         ]
         for each in found.variants
     ]
-    raw, lower, upper = raw_benefits(found.analysis.arms, design.outcome.sign)[:, arm - 1].tolist()
-    rows.append(["Raw difference", on_scale(raw, sd), span(lower, upper, sd), *[NO_VALUE] * 5])
+    raw, lower, upper = raw_effects(found.analysis)[:, arm - 1].tolist()
+    rows.append([_raw_name(design), scale.number(raw), scale.interval(lower, upper), *[NO_VALUE] * 5])
+    of_control = f", and the lower and higher planning control by one of {CONTROL_FACTOR}" * scale.is_ratio
     unsure = f" * Some patient's Pareto k is above {PARETO_LIMIT}." * any(each.loo_unsure for each in found.variants)
     return TextTable(
         title=(
-            f"{design.name} under other models: {axis_title('benefit', design.outcome.unit)} of "
+            f"{design.name} under other models: {scale.title[0].lower()}{scale.title[1:]} of "
             f"{dose_name(design, design.doses[arm])} over {control_name(design)}"
         ),
         header=[
             "Model",
-            "Benefit",
+            scale.name.capitalize().replace(" ", "\n"),
             "95% interval",
             "Pr\nbenefit",
             "Optimal\ndose",
@@ -129,8 +166,8 @@ def sensitivity_table(found: Sensitivity) -> TextTable:
         rows=rows,
         note=(
             f"Success is at the threshold of {design.success.threshold:g}, which was set for the primary model alone. "
-            f"Tighter and looser τ are by a factor of {TAU_FACTOR}. Leave one out: the log predictive density minus "
-            f"the primary model's, ± its standard error; higher is better.{unsure}"
+            f"Tighter and looser τ are by a factor of {TAU_FACTOR}{of_control}. Leave one out: the log predictive "
+            f"density minus the primary model's, ± its standard error; higher is better.{unsure}"
         ),
     )
 
@@ -138,20 +175,20 @@ def sensitivity_table(found: Sensitivity) -> TextTable:
 def families_table(found: Sensitivity) -> TextTable:
     """Each family's curve, and how well it fits."""
     design, by_name = found.analysis.design, {each.name: each for each in found.variants}
+    scale = effect_scale(design)
     rows = [
         [
             name_of(kind),
             probability(weight),
-            *(on_scale(value, design.outcome.planning_sd) for value in variant.benefit[1:]),
-        ]
+            *map(scale.number, variant.benefit[1:])        ]
         for kind, weight in found.model_probabilities.items()
         if (variant := by_name.get(PRIMARY if kind == design.model.kind else name_of(kind)))
     ]
-    raw = raw_benefits(found.analysis.arms, design.outcome.sign)[0].tolist()
+    raw = raw_effects(found.analysis)[0].tolist()
     return TextTable(
-        title=f"The families side by side: benefit at each {axis_title('dose', design.dose_unit)}",
+        title=f"The families side by side: {scale.name} at each {axis_title('dose', design.dose_unit)}",
         header=["Family", "Probability", *(f"{dose:g}" for dose in design.doses[1:])],
-        rows=[*rows, ["Raw difference", NO_VALUE, *(on_scale(value, design.outcome.planning_sd) for value in raw)]],
+        rows=[*rows, [_raw_name(design), NO_VALUE, *map(scale.number, raw)]],
         note="Probability: the family's posterior probability, had all of these been equally likely beforehand.",
     )
 
@@ -163,7 +200,9 @@ def _loo(variant: Variant) -> str:
 
 
 def predictive_tables(found: Sensitivity) -> list[TextTable]:
-    """For normal and for Student-t errors; nothing if there are no patients to check."""
+    """For normal and for Student-t errors, or for the primary model's events; nothing if there is nothing to check."""
+    if found.analysis.design.outcome._events:
+        return _event_checks_tables(found.variants[0])
     rows = [
         [
             variant_name(variant),
@@ -179,6 +218,22 @@ def predictive_tables(found: Sensitivity) -> list[TextTable]:
     note = "Residuals are in units of the model's scale. p is how often data drawn from the model have a larger value."
     header = ["Model", "Feature of the residuals", "Seen", "Expected", "p"]
     return [TextTable("Posterior predictive checks", header, rows, note, labels=2)] if rows else []
+
+
+def _event_checks_tables(primary: Variant) -> list[TextTable]:
+    rows = [
+        [
+            check.feature.capitalize(),
+            *(f"{value:,.{2 if check.feature == SPREAD else 0}f}" for value in (check.observed, check.expected)),
+            probability(check.p_value),
+        ]
+        for check in primary.checks
+    ]
+    note = "p is how often data drawn from the model, for the same patients and follow-up, have a larger value."
+    if any(check.feature == SPREAD for check in primary.checks):
+        note += " The spread is the mean squared Pearson residual, which is about 1 for Poisson counts."
+    title = "Posterior predictive checks of the primary model"
+    return [TextTable(title, ["Feature", "Seen", "Expected", "p"], rows, note)] if rows else []
 
 
 def sensitivity_summary(found: Sensitivity) -> str:
@@ -204,6 +259,7 @@ def _findings(found: Sensitivity) -> Iterator[str]:
     ]:
         yield f"These predict patients clearly better than the primary model: {', '.join(better)}."
     if extreme := [check.feature for check in primary.checks if check.is_extreme]:
-        yield f"The primary model does not reproduce the residuals' {' or '.join(extreme)}."
+        features = " or the ".join(extreme) if design.outcome._events else f"residuals' {' or '.join(extreme)}"
+        yield f"The primary model does not reproduce the {features}."
     if failed := [each.name for each in others if not each.reliable]:
         yield f"{UNRELIABLE}: MCMC failed its checks for {', '.join(failed)}."
