@@ -2,6 +2,7 @@
 
 As in an analysis of covariance, the coefficients are estimated within the arms. An arm then keeps the shape of its own
 likelihood, shifted by its patients' covariates, and the coefficients' uncertainty is a normal error that arms share.
+With many terms and few events the mode is well off the mean, so it is corrected for the likelihood's skew.
 """
 
 from adaptive.arrays import Floats
@@ -31,6 +32,7 @@ def find_arm_likelihoods(likelihood: Likelihood, summary: EventSummary, covariat
     terms = likelihood.cuts + covariates
     if terms > 0 and summary.used[0] > 0 and _standardise(likelihood, summary, covariates, work):
         _estimate_coefficients(likelihood, summary, terms, work)
+        _correct_for_skew(likelihood, summary, terms, work)
         _carry_to_arms(terms, work)
 
 
@@ -75,7 +77,11 @@ def _estimate_coefficients(likelihood: Likelihood, summary: EventSummary, terms:
     work.coefficient[:] = 0.0
     by_arm[LEVEL, :] = pooled
     for attempt in range(_MOST_STEPS):
-        _add_up(likelihood, summary, terms, work)
+        work.score[:] = 0.0
+        work.precision[:] = 0.0
+        work.arm_mean[:] = 0.0
+        by_arm[EXPECTED:] = 0.0
+        _add_up(likelihood, summary, terms, False, work)
         _solve_within_arms(terms, work)
         longest = 0.0
         for term in range(terms):
@@ -97,38 +103,37 @@ def _estimate_coefficients(likelihood: Likelihood, summary: EventSummary, terms:
 
 
 @kernel
-def _add_up(likelihood: Likelihood, summary: EventSummary, terms: int, work: Adjustment) -> None:
-    """The score and the information, over each patient's time in each piece."""
-    work.score[:] = 0.0
-    work.precision[:] = 0.0
-    work.arm_mean[:] = 0.0
-    work.by_arm[EXPECTED:] = 0.0
+def _add_up(likelihood: Likelihood, summary: EventSummary, terms: int, of_skew: bool, work: Adjustment) -> None:
+    """The score and the information, or else the skew, over each patient's time in each piece."""
     cuts, values, weight = likelihood.cuts, work.values, 1 / likelihood.dispersion
     for place in range(summary.used[0]):
         row = summary.rows[place]
-        for term in range(cuts, terms):
-            values[term] = work.factor[term] * (row[FIRST_COVARIATE + term - cuts] - work.centre[term])
+        arm = int(row[ARM])
         for piece in range(cuts + 1):
-            for term in range(cuts):
-                values[term] = work.factor[term] * ((term + 1 == piece) - work.centre[term])
+            eta = work.by_arm[LEVEL, arm]
+            for term in range(terms):
+                value = 1.0 * (term + 1 == piece) if term < cuts else row[FIRST_COVARIATE + term - cuts]
+                values[term] = work.factor[term] * (value - work.centre[term])
+                eta += work.coefficient[term] * values[term]
+            rate, information = rate_and_information(likelihood.is_binomial, eta)
             is_last = row[EXPOSURE] <= likelihood.edges[piece + 1]
             exposure = weight * _within(likelihood, piece, row[EXPOSURE])
-            _add_row(likelihood.is_binomial, int(row[ARM]), weight * is_last * row[EVENTS], exposure, terms, work)
+            if not of_skew:
+                _add_row(arm, weight * is_last * row[EVENTS], exposure * rate, exposure * information, terms, work)
+            elif exposure * information > 0:
+                _add_skew(arm, rate, exposure * information, terms, work)
             if is_last:
                 break
 
 
 @inline_kernel
-def _add_row(is_binomial: int, arm: int, events: float, exposure: float, terms: int, work: Adjustment) -> None:
-    values, eta = work.values, work.by_arm[LEVEL, arm]
+def _add_row(arm: int, events: float, expected: float, information: float, terms: int, work: Adjustment) -> None:
+    values = work.values
+    work.by_arm[EXPECTED, arm] += expected
+    work.by_arm[INFORMATION, arm] += information
     for term in range(terms):
-        eta += work.coefficient[term] * values[term]
-    rate, information = rate_and_information(is_binomial, eta)
-    work.by_arm[EXPECTED, arm] += exposure * rate
-    work.by_arm[INFORMATION, arm] += exposure * information
-    for term in range(terms):
-        weighted = exposure * information * values[term]
-        work.score[term] += (events - exposure * rate) * values[term]
+        weighted = information * values[term]
+        work.score[term] += (events - expected) * values[term]
         work.arm_mean[arm, term] += weighted
         for other in range(term + 1):
             work.precision[term, other] += weighted * values[other]
@@ -154,10 +159,15 @@ def _solve_within_arms(terms: int, work: Adjustment) -> None:
             left = precision[term, other]
             precision[term, other] = sqrt(left) if other == term else left / precision[other, other]
     _whiten(precision, terms, score)
+    _solve_transposed(precision, terms, score)
+
+
+@kernel
+def _solve_transposed(factor: Floats, terms: int, values: Floats) -> None:
     for term in range(terms - 1, -1, -1):
         for later in range(term + 1, terms):
-            score[term] -= precision[later, term] * score[later]
-        score[term] /= precision[term, term]
+            values[term] -= factor[later, term] * values[later]
+        values[term] /= factor[term, term]
 
 
 @kernel
@@ -169,11 +179,46 @@ def _whiten(factor: Floats, terms: int, values: Floats) -> None:
 
 
 @inline_kernel
-def _carry_to_arms(terms: int, work: Adjustment) -> None:
-    """Match each arm's expected events and its information. For Poisson events that is exact, given the coefficients.
+def _correct_for_skew(likelihood: Likelihood, summary: EventSummary, terms: int, work: Adjustment) -> None:
+    """To first order, the mean is one Newton step from the mode with residuals of −½ leverage · A‴/A″.
 
-    `arm_mean` is left whitened.
+    The sums stay those of the mode, but `arm_mean` is left whitened.
     """
+    state, by_arm = work.propagation, work.by_arm
+    work.score[:] = 0.0
+    for arm in range(state.arms):
+        state.shift[arm] = 0.0  # for now, the sum of its residuals
+        _whiten(work.precision, terms, work.arm_mean[arm])
+    _add_up(likelihood, summary, terms, True, work)
+    for arm in range(state.arms):
+        by_arm[LEVEL, arm] += state.shift[arm] / (by_arm[INFORMATION, arm] + _LEVEL_PRECISION)
+        for term in range(terms):
+            by_arm[LEVEL, arm] -= work.arm_mean[arm, term] * work.score[term]
+    _solve_transposed(work.precision, terms, work.score)
+    for term in range(terms):
+        work.coefficient[term] += work.score[term]
+
+
+@inline_kernel
+def _add_skew(arm: int, rate: float, information: float, terms: int, work: Adjustment) -> None:
+    """Without the skew of the arm's own likelihood, which expectation propagation allows for."""
+    state, values, distance = work.propagation, work.values, 0.0
+    _whiten(work.precision, terms, values)
+    for term in range(terms):
+        values[term] -= work.arm_mean[arm, term]
+        distance += values[term] ** 2
+    residual = -0.5 * information * distance
+    if state.is_binomial:
+        apart = rate - work.by_arm[EXPECTED, arm] / state.exposure[arm]
+        residual = residual * (1 - 2 * rate) + apart * information / work.by_arm[INFORMATION, arm]
+    state.shift[arm] += residual
+    for term in range(terms):
+        work.score[term] += residual * values[term]
+
+
+@inline_kernel
+def _carry_to_arms(terms: int, work: Adjustment) -> None:
+    """Match each arm's expected events and its information. For Poisson events that is exact, given the terms."""
     state = work.propagation
     state.first = state.arms
     for arm in range(state.arms):
@@ -183,7 +228,6 @@ def _carry_to_arms(terms: int, work: Adjustment) -> None:
             state.shift[arm] = link(state.is_binomial, rate) - work.by_arm[LEVEL, arm]
             share = work.by_arm[INFORMATION, arm] / (expected * (1 - rate * state.is_binomial))
             state.events[arm], state.exposure[arm] = share * state.events[arm], share * state.exposure[arm]
-        _whiten(work.precision, terms, work.arm_mean[arm])
         for other in range(arm + 1):
             state.through_covariates[arm, other] = 0.0
             for term in range(terms):
