@@ -51,9 +51,9 @@ class EventPredictions:
     def _replicated(self) -> Floats:
         if self._kind.link.is_logit:
             trials = self._observed.count.astype(np.int64)
-            return 1.0 * self._generator.binomial(trials, (self.expected / trials).clip(max=1))
+            return self._generator.binomial(trials, (self.expected / trials).clip(max=1)).astype(float)
         mean, excess = self.expected.clip(max=_LARGEST_MEAN), self._design.outcome.dispersion - 1
-        return 1.0 * self._generator.poisson(self._generator.gamma(mean / excess, excess) if excess > 0 else mean)
+        return self._generator.poisson(self._generator.gamma(mean / excess, excess) if excess > 0 else mean).astype(float)
 
     def checks(self) -> tuple[PredictiveCheck, ...]:
         """Each arm's events; and for patients' counts, the mean of their squared Pearson residuals."""

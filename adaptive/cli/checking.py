@@ -1,7 +1,7 @@
 """adaptive validate, adaptive sensitivity and adaptive agreement"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from adaptive.analysis.result import Analysis
 
 DataOrTrial = Annotated[Path, typer.Argument(metavar="DATA", help="A data file, or a live trial's folder.")]
+OutcomeKind = Annotated[
+    Literal["continuous", "binary", "count", "time"] | None, typer.Option(help="Continuous, unless the design says.")
+]
 TrialUser = Annotated[str | None, typer.Option(metavar="NAME", help="For a live trial's audit trail.")]
 
 
@@ -45,6 +48,10 @@ def validate(
     categorical: shared.Categorical = None,
     closed: shared.Closed = None,
     model: shared.ModelKind = None,
+    kind: OutcomeKind = None,
+    event: shared.EventColumn = None,
+    exposure: shared.Exposure = None,
+    time_unit: shared.TimeUnit = None,
     user: TrialUser = None,
     draws: shared.Draws = None,
     seed: shared.DrawSeed = 1,
@@ -61,7 +68,8 @@ def validate(
 
     shared.check_outputs(None, draws)
     columns: dict[str, Any] = {"outcome": outcome, "dose": dose, "covariates": covariate or None}
-    columns["categorical"] = categorical or ()
+    columns |= {"categorical": categorical or (), "kind": kind, "event": event}
+    columns |= {"exposure": exposure, "time_unit": time_unit}
     analysis = _analysis(data, user, reading, design=design, better=better, closed=closed or (), model=model, **columns)
     found = validation.validate(analysis, seed=seed)
     if draws:
@@ -87,6 +95,10 @@ def sensitivity(
     categorical: shared.Categorical = None,
     closed: shared.Closed = None,
     model: shared.ModelKind = None,
+    kind: OutcomeKind = None,
+    event: shared.EventColumn = None,
+    exposure: shared.Exposure = None,
+    time_unit: shared.TimeUnit = None,
     user: TrialUser = None,
     plot: shared.Plot = None,
     draws: Annotated[Path | None, typer.Option(metavar="DIR", help="Save each model's draws here, as NetCDF.")] = None,
@@ -102,7 +114,8 @@ def sensitivity(
 
     shared.check_outputs(plot, None)
     columns: dict[str, Any] = {"outcome": outcome, "dose": dose, "covariates": covariate or None}
-    columns["categorical"] = categorical or ()
+    columns |= {"categorical": categorical or (), "kind": kind, "event": event}
+    columns |= {"exposure": exposure, "time_unit": time_unit}
     analysis = _analysis(data, user, reading, design=design, better=better, closed=closed or (), model=model, **columns)
     found = models.sensitivity(analysis, seed=seed)
     if plot:

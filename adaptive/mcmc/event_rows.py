@@ -48,4 +48,4 @@ def with_measures(design: Design, draws: xr.Dataset) -> xr.Dataset:
     kind, dims = design.outcome._event_kind, draws["theta"].dims
     theta = draws["theta"].to_numpy().clip(-_LARGEST_LOG, _LARGEST_LOG)
     measures = {each.key: (dims, each.of(theta, theta[..., :1])) for each in kind.measures(design.outcome)}
-    return draws.assign(mean=(dims, kind.link.inverse(theta)), **measures)
+    return draws.assign({"mean": (dims, kind.link.inverse(theta)), **measures})

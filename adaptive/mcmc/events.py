@@ -3,7 +3,7 @@
 The likelihood is exact. A normal approximation to it only chooses the coordinates, as in `families`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -62,9 +62,13 @@ def fit_events(design: Design, observed: Observations, by_patient: bool, seed: i
     pieces = COEFFICIENT_SD * ((np.eye(len(shares)) - shares) * (shares > 0))[:, 1:]
     # Unpooled arms don't move with the control, and each has its prior.
     level = CONTROL_SD * (np.eye(active + 1)[0] if is_unpooled else np.ones(active + 1))
-    states = design.changed({"model.kind": INDEPENDENT, "model.independent_sd": CONTROL_SD / unit} if is_unpooled else {})
+    states = design.changed(
+        {"model.kind": INDEPENDENT, "model.independent_sd": CONTROL_SD / unit} if is_unpooled else {}
+    )
     of_patients = [unit * np.eye(active + 1)[observed.arm, 1:], level[observed.arm], COEFFICIENT_SD * covariates]
-    rows = _rows(np.column_stack(of_patients), pieces, active, events / outcome.dispersion, exposure / outcome.dispersion)
+    rows = _rows(
+        np.column_stack(of_patients), pieces, active, events / outcome.dispersion, exposure / outcome.dispersion
+    )
     control = float(link.of(outcome.control))
     arms, nuisance, response = _normal_approximation(rows, link, control)
     carried, centre = np.linalg.lstsq(nuisance, arms)[0], np.linalg.lstsq(nuisance, response)[0]
@@ -76,7 +80,7 @@ def fit_events(design: Design, observed: Observations, by_patient: bool, seed: i
         **rows._replace(by_arm=padded(rows.by_arm, curve.steps))._asdict(),
         "loading": padded(curve.loading[1:].T, curve.steps).T,
         "is_part": families.parts,
-        "carried": padded(carried, curve.steps),
+        "carried": padded(carried.astype(float), curve.steps),
         "centre": centre,
         "root": np.linalg.inv(np.linalg.qr(nuisance).R),
         "control": control,
@@ -99,7 +103,7 @@ def _rows(of_patients: Floats, of_pieces: Floats, active: int, events: Floats, e
     """One for each patient in each piece, with those that are alike added together."""
     patient, piece = np.nonzero(events + exposure + (np.arange(len(of_pieces)) == 0))
     distinct, place = np.unique(np.hstack([of_patients[patient], of_pieces[piece]]), axis=0, return_inverse=True)
-    totals: Sequence[Floats] = [np.bincount(place.ravel(), each[patient, piece]) * 1.0 for each in (events, exposure)]
+    totals = [np.bincount(place.ravel(), each[patient, piece]).astype(float) for each in (events, exposure)]
     return _Rows(distinct[:, :active], padded(distinct[:, active:], _TERM_ROOM), *totals)
 
 

@@ -2,11 +2,21 @@
 
 from collections.abc import Iterator
 
-from adaptive.analysis.raw_means import raw_effects
 from adaptive.analysis.event_predictions import SPREAD
 from adaptive.analysis.event_variants import CONTROL_FACTOR
+from adaptive.analysis.raw_means import raw_effects
 from adaptive.analysis.sensitivity import PARETO_LIMIT, PRIMARY, STUDENT, TAU_FACTOR, Sensitivity, Variant, name_of
-from adaptive.analysis.validation import STANDARD_ERRORS, Comparison, Validation, EVENTS_ESTIMATE, EVENTS_LIMIT, EVENTS_P_BENEFIT, EVENTS_PROBABILITY, THIN_FACTOR, is_thin
+from adaptive.analysis.validation import (
+    EVENTS_ESTIMATE,
+    EVENTS_LIMIT,
+    EVENTS_P_BENEFIT,
+    EVENTS_PROBABILITY,
+    STANDARD_ERRORS,
+    THIN_FACTOR,
+    Comparison,
+    Validation,
+    is_thin,
+)
 from adaptive.design.design import Design
 from adaptive.design.families import title_of
 from adaptive.errors import counted
@@ -20,7 +30,7 @@ from adaptive.reporting.formats import (
     ed_name,
     on_scale,
     probability,
-    )
+)
 from adaptive.reporting.scales import effect_scale, rate_number, rate_title
 
 _CLEARLY = 2  # standard errors of a leave-one-out difference
@@ -67,7 +77,7 @@ def validation_table(validation: Validation) -> TextTable:
             return ""
         return "!" * (not each.agrees) + _shown(design, each.quantity, getattr(each, side))
 
-    engine = "engine" if design.outcome._events else "exact"
+    engine, whose = ("engine", "engine") if design.outcome._events else ("exact", "exact engine")
     for quantity, name in _quantity_names(design).items():
         own = {
             design.doses[0] if each.dose is None else each.dose: each
@@ -76,11 +86,12 @@ def validation_table(validation: Validation) -> TextTable:
         }
         for label, side, source in ((name, "exact", engine), ("", "mcmc", "PyMC")) if own else ():
             rows.append([label, source, *(cell(own.get(dose), side) for dose in design.doses)])
+    allowed = f"{STANDARD_ERRORS} Monte Carlo errors{_allowed(validation)}"
     return TextTable(
-        title=f"{design.name}: the {'exact ' * (not design.outcome._events)}engine beside PyMC, by {axis_title('dose', design.dose_unit)}",
+        title=f"{design.name}: the {whose} beside PyMC, by {axis_title('dose', design.dose_unit)}",
         header=["Quantity", "From", *(f"{dose:g}" for dose in design.doses)],
         rows=rows,
-        note=f"! marks a difference of over {STANDARD_ERRORS} Monte Carlo errors{_allowed(validation)}. {validation.diagnostics}",
+        note=f"! marks a difference of over {allowed}. {validation.diagnostics}",
         labels=2,
     )
 
@@ -177,10 +188,7 @@ def families_table(found: Sensitivity) -> TextTable:
     design, by_name = found.analysis.design, {each.name: each for each in found.variants}
     scale = effect_scale(design)
     rows = [
-        [
-            name_of(kind),
-            probability(weight),
-            *map(scale.number, variant.benefit[1:])        ]
+        [name_of(kind), probability(weight), *map(scale.number, variant.benefit[1:])]
         for kind, weight in found.model_probabilities.items()
         if (variant := by_name.get(PRIMARY if kind == design.model.kind else name_of(kind)))
     ]

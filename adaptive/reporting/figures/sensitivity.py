@@ -11,12 +11,12 @@ from adaptive.analysis.event_predictions import EventPredictions
 from adaptive.analysis.predictive import Predictions
 from adaptive.analysis.sensitivity import Sensitivity
 from adaptive.design.design import Design
-from adaptive.reporting.scales import effect_scale
-from adaptive.reporting.figures.scales import effect_axis, effect_label
 from adaptive.reporting.checking_text import variant_name
 from adaptive.reporting.figures.raw_means import draw_raw_effects
+from adaptive.reporting.figures.scales import effect_axis, effect_label
 from adaptive.reporting.figures.style import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, dose_axis, drawing, heading
 from adaptive.reporting.formats import axis_title, control_name, dose_name
+from adaptive.reporting.scales import effect_scale
 
 _NAMED_CURVES = {"Independent arms": (ORANGE, "s:"), "Emax curve": (GREEN, "^--"), "Monotone curve": (PURPLE, "d-.")}
 _NAMED_OF_EVENTS = {"Emax family": (GREEN, "^--"), "Unpooled arms": (PURPLE, "d-.")}
@@ -63,7 +63,9 @@ def _draw_curves(axes: Axes, found: Sensitivity) -> None:
     places = dose_axis(axes, design.doses, room=10)
     scale, named = effect_scale(design), _NAMED_OF_EVENTS if design.outcome._events else _NAMED_CURVES
     effect_axis(axes, scale)
-    axes.plot(places, scale.shown(primary.benefit), "o-", color=BLUE, markersize=4, linewidth=2, label=primary.name, zorder=3)
+    axes.plot(
+        places, scale.shown(primary.benefit), "o-", color=BLUE, markersize=4, linewidth=2, label=primary.name, zorder=3
+    )
     for each in others:
         if each.name in named:
             colour, style = named[each.name]
