@@ -10,7 +10,7 @@ from adaptive.analysis.data import TrialData
 from adaptive.analysis.event_checks import event_checks
 from adaptive.analysis.lack_of_fit import lack_of_fit
 from adaptive.analysis.model_checks import model_checks
-from adaptive.analysis.raw_means import raw_margin
+from adaptive.analysis.raw_means import raw_margin, raw_rate
 from adaptive.analysis.result import Analysis, Arm
 from adaptive.design.design import Design, listed
 from adaptive.design.families import AVERAGE
@@ -97,8 +97,7 @@ def _raw(arm: int, design: Design, data: TrialData) -> dict[str, Any]:
     found["exposure"] = exposure if outcome._event_kind.has_exposure else None
     if not exposure:
         return found
-    lower, upper = outcome._event_kind.link.exact_interval(events / outcome.dispersion, exposure / outcome.dispersion)
-    return found | {"raw_mean": events / exposure, "raw_lower": float(lower), "raw_upper": float(upper)}
+    return found | dict(zip(("raw_mean", "raw_lower", "raw_upper"), raw_rate(outcome, events, exposure), strict=True))
 
 
 def _measures(arm: int, design: Design, estimates: Estimates) -> dict[str, tuple[float, float, float]]:

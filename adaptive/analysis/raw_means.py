@@ -8,6 +8,7 @@ from scipy.special import ndtri, stdtrit
 
 from adaptive.analysis.result import Analysis
 from adaptive.arrays import Floats
+from adaptive.design.outcome import Outcome
 
 _UPPER_POINT = 0.975
 
@@ -28,6 +29,12 @@ class RawArm(Protocol):
 def raw_margin(count: int, sd: float) -> float:
     """Half the width of the 95% t interval of the mean of two or more."""
     return float(stdtrit(count - 1, _UPPER_POINT) * sd / np.sqrt(count))
+
+
+def raw_rate(outcome: Outcome, events: float, exposure: float) -> tuple[float, float, float]:
+    """Events over exposure, and its exact 95% limits, which allow for the design's dispersion."""
+    lower, upper = outcome._event_kind.link.exact_interval(events / outcome.dispersion, exposure / outcome.dispersion)
+    return events / exposure, float(lower), float(upper)
 
 
 def raw_benefits(arms: Sequence[RawArm], sign: float) -> Floats:

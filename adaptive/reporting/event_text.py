@@ -17,17 +17,12 @@ _LIMITS = "(95% interval)"
 def rates_table(analysis: Analysis, title: str, adjusted: str) -> TextTable:
     """Each arm's data, its raw rate and the model's."""
     design, outcome, kind = analysis.design, analysis.design.outcome, analysis.design.outcome._event_kind
-
-    def rate(*three: float | None) -> str:
-        known = [rate_number(outcome, each) for each in three if each is not None]
-        return "{} ({} to {})".format(*known) if known else NO_VALUE
-
     rows = [
         [
             dose_label(arm.dose, arm.closed),
             *event_cells(design, arm.n, arm.events or 0, arm.exposure or 0),
-            rate(arm.raw_mean, arm.raw_lower, arm.raw_upper),
-            rate(arm.mean, arm.mean_lower, arm.mean_upper),
+            rate_cell(design, arm.raw_mean, arm.raw_lower, arm.raw_upper),
+            rate_cell(design, arm.mean, arm.mean_lower, arm.mean_upper),
         ]
         for arm in analysis.arms
     ]
@@ -41,6 +36,12 @@ def rates_table(analysis: Analysis, title: str, adjusted: str) -> TextTable:
         + f"; the rest is the model's{adjusted}{', at their means' * bool(adjusted)}."
         + f" The model's {kind.rate_name(outcome)} is that {period}; the raw one is over all follow-up." * bool(period),
     )
+
+
+def rate_cell(design: Design, *estimate_and_limits: float | None) -> str:
+    """'17.0 (8.1 to 29.8)'."""
+    known = [rate_number(design.outcome, each) for each in estimate_and_limits if each is not None]
+    return "{} ({} to {})".format(*known) if known else NO_VALUE
 
 
 def events_of(analysis: Analysis) -> int:

@@ -41,4 +41,5 @@ def effect_axis(axes: Axes, scale: Differences, across: bool = False) -> None:
 
 def effect_label(scale: Differences, between: str = "\n") -> str:
     """For that axis."""
-    return f"{scale.title}{between}({scale.good_side})" if scale.is_ratio else scale.title
+    side = ">" if scale.outcome.sign > 0 else "<"
+    return f"{scale.title}{between}({side}1 favours dose)" if scale.is_ratio else scale.title

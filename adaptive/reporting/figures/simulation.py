@@ -123,7 +123,7 @@ def _draw_estimate(axes: Axes, title: str, analysis: Analysis, replay: Replay) -
     axes.plot(places[1:], raw[0], "D", color=ORANGE, markersize=3.5, label=raw_label(scale))
     intervals = [[(place, low), (place, high)] for place, low, high in zip(places[1:], *raw[1:], strict=True)]
     axes.add_collection(LineCollection(intervals, colors=ORANGE, linewidths=0.8, zorder=1), autolim=False)
-    axes.set_title(f"{title}: {amount_of_data(analysis)}")
+    axes.set_title(f"{title}: {amount_of_data(analysis).partition(' in ')[0]}")
 
 
 def plot_truths(results: xr.Dataset) -> Figure:

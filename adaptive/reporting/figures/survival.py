@@ -30,7 +30,7 @@ def draw_survival(figure: Figure | SubFigure, analysis: Analysis) -> None:
     """The rows of numbers at risk are also the legend, and end in each arm's median."""
     design, curves = analysis.design, survival_curves(analysis)
     (axes, blank), (risks, medians) = figure.subplots(
-        2, 2, height_ratios=[_CURVES - 1, _ROW * len(curves)], width_ratios=[4, 1]
+        2, 2, height_ratios=[_CURVES - 1, _ROW * len(curves)], width_ratios=[3.4, 1]
     )
     blank.remove()
     colours = [INK, *arm_colours(len(curves))[1:]]
@@ -57,7 +57,7 @@ def _draw_numbers(risks: Axes, medians: Axes, curves: list[KaplanMeier], marks: 
     for arm, curve in enumerate(curves):
         for month, count in zip(marks, curve.at_risk(marks), strict=True):
             risks.text(month, arm, str(count), ha="center", va="center", fontsize=9)
-        medians.text(0, arm, curve.median_words, va="center", fontsize=9)
+        medians.text(0.08, arm, curve.median_words, va="center", fontsize=9)
     for axes, title in ((risks, "Number at risk"), (medians, "Median (95% interval)")):
         axes.set(ylim=(len(curves) - 0.5, -0.5), xticks=[], yticks=[], frame_on=False)
-        axes.set_title(title, fontsize=9, pad=3)
+        axes.set_title(title, fontsize=9, pad=3, x=0.08 * (axes is medians))

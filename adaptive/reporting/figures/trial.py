@@ -9,11 +9,15 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from adaptive.analysis.raw_means import raw_rate
+from adaptive.conduct.event_drift import EventDrift
 from adaptive.conduct.monitoring import Drift, probabilities_by_patient
 from adaptive.conduct.state import State
+from adaptive.design.outcome import Outcome
 from adaptive.queries.timing import DAYS_A_MONTH
 from adaptive.reporting.figures.style import BLUE, GREY, INK, ORANGE, arm_colours, drawing
 from adaptive.reporting.formats import axis_title
+from adaptive.reporting.scales import rate_title
 
 
 def plot_recruitment(state: State) -> Figure:
@@ -70,16 +74,30 @@ def plot_probabilities(state: State, proposed: Sequence[float] | None) -> Figure
     return figure
 
 
-def plot_drift(panels: Sequence[tuple[str, Drift]], unit: str) -> Figure:
-    """Values in order of randomisation, with their least-squares lines."""
+def plot_drift(panels: Sequence[tuple[str, Drift | EventDrift]], outcome: Outcome) -> Figure:
+    """Values in order of randomisation, with their fitted lines."""
     with drawing(7.5, 2.6, None) as figure:
         for axes, (title, drift) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
-            _draw_drift(axes, drift)
-            axes.set(title=title, xlabel="Patient", ylabel=axis_title(title.split()[0], unit))
+            if isinstance(drift, EventDrift):
+                _draw_event_drift(axes, drift, outcome)
+            else:
+                _draw_drift(axes, drift)
+                axes.set_ylabel(axis_title(title.split()[0], outcome.unit))
+            axes.set(title=title, xlabel="Patient")
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     return figure
 
 
 def _draw_drift(axes: Axes, drift: Drift) -> None:
     axes.plot(drift.order, drift.values, ".", color=BLUE, alpha=0.7)
     axes.plot(drift.order, np.polyval(np.polyfit(drift.order, drift.values, 1), drift.order), color=INK, linewidth=1.2)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+
+
+def _draw_event_drift(axes: Axes, drift: EventDrift, outcome: Outcome) -> None:
+    kind, (places, events, exposure) = outcome._event_kind, np.array(drift.in_groups()).T
+    raw = [raw_rate(outcome, *group) for group in zip(events, exposure, strict=True)]
+    axes.plot(drift.order, kind.rate_factor * kind.link.inverse(drift.fitted), color=INK, linewidth=1.2)
+    rate, lower, upper = kind.rate_factor * np.array(raw).T
+    axes.vlines(places, lower, upper, color=BLUE, linewidth=1.2)
+    axes.plot(places, rate, "D", color=BLUE, markersize=5)
+    axes.set(ylabel=rate_title(outcome), ylim=(0, None))

@@ -10,6 +10,7 @@ from adaptive.conduct.monitoring import probabilities_by_patient
 from adaptive.conduct.state import State
 from adaptive.errors import counted
 from adaptive.reporting.documents.model import Block, Bullets, Picture
+from adaptive.reporting.event_text import events_of
 from adaptive.reporting.figures.trial import plot_probabilities
 from adaptive.reporting.formats import TextTable, allocation_share, axis_title, dose_name, ed_name
 from adaptive.reporting.reports.design_words import rule_words
@@ -32,7 +33,7 @@ def drivers(state: State, proposal: Proposal) -> Iterator[str]:
     if proposal.held or not analysis:
         yield (
             "The probabilities stay as they are: "
-            f"with {counted(proposal.outcomes, 'outcome')}, the data are too thin to adapt on."
+            f"with {counted(*_amount_of(proposal))}, the data are too thin to adapt on."
         )
         return
     approved = [proposal_of(state, number) for number, fate in enumerate(state.fates, 1) if fate == "approved"]
@@ -40,14 +41,14 @@ def drivers(state: State, proposal: Proposal) -> Iterator[str]:
     estimate = f"the {ed_name(design)} is estimated at {dose_name(design, analysis.ed95)}"
     if before:
         was = "as it was" if before.ed95 == analysis.ed95 else f"against {dose_name(design, before.ed95)}"
-        estimate += f", {was} at the last adaptation, when there were {approved[-1].outcomes}"
+        estimate += f", {was} at the last adaptation, when there were {_amount_of(approved[-1])[0]}"
     if design.allocation.target == "med":
         estimate += (
             f", and the MED at {dose_name(design, analysis.med)}"
             if analysis.med
             else ", and with no MED the aim is the best dose"
         )
-    yield f"With {counted(proposal.outcomes, 'outcome')}, {estimate}. The rule {rule_words(design)}."
+    yield f"With {counted(*_amount_of(proposal))}, {estimate}. The rule {rule_words(design)}."
     shifts = np.subtract(proposal.probabilities, proposal.current)
     moves = [
         f"{dose_name(design, design.doses[arm])} {verb}, from {allocation_share(proposal.current[arm])} to "
@@ -59,6 +60,13 @@ def drivers(state: State, proposal: Proposal) -> Iterator[str]:
         if np.abs(shifts).max() >= _NOTABLE_SHIFT
         else "No probability moves by as much as 0.01."
     )
+
+
+def _amount_of(proposal: Proposal) -> tuple[int, str]:
+    """What it rests on, and of what. Everyone followed for a time to an event has an outcome, so events say more."""
+    if proposal.design.outcome._ends_at_event:
+        return events_of(proposal.analysis) if proposal.analysis else 0, "event"
+    return proposal.outcomes, "outcome"
 
 
 def allocation_history(state: State, proposal: Proposal | None) -> Iterator[Block]:
@@ -101,10 +109,11 @@ def decisions(state: State, entries: Sequence[Entry]) -> Iterator[str]:
         details, why = entry.details, f" Reason: {entry.reason}" * bool(entry.reason)
         if entry.action in ("approve", "reject"):
             made = state.proposals[details["proposal"] - 1]
+            amount = _amount_of(proposal_of(state, details["proposal"]))
             schedule = "" if made.details["points"] else f", off the schedule ({made.reason})"
             yield (
                 f"{entry.day}: "
-                f"proposal {details['proposal']}, on {counted(made.details['outcomes'], 'outcome')}{schedule}, "
+                f"proposal {details['proposal']}, on {counted(*amount)}{schedule}, "
                 f"was {'approved' if entry.action == 'approve' else 'rejected'} by {entry.user}; "
                 f"overrun {details['overrun']}.{why}"
             )

@@ -17,7 +17,7 @@ _DECISIONS = ("approve", "reject", "close-dose", "reopen-dose", "pause", "resume
 _DAYS_OF_DRAFTING = 7
 _COUNTS: dict[str, Callable[[State], int]] = {
     "Randomised": lambda state: len(state.patients),
-    "Outcomes": lambda state: sum(state.outcome(each) is not None for each in state.consenting),
+    "Outcomes": lambda state: state.outcomes_in,
     "Withdrawals": lambda state: sum(bool(each.withdrawal) for each in state.patients.values()),
     "Adverse events": lambda state: sum(len(events_of(each)) for each in state.safety_population),
     "Serious events": lambda state: sum(len(events_of(each, True)) for each in state.safety_population),
@@ -46,11 +46,11 @@ def at_last_report(state: State) -> State | None:
 def changes_in_brief(state: State, then: State) -> str:
     """For the first page."""
     patients, outcomes = (_COUNTS[name](state) - _COUNTS[name](then) for name in ("Randomised", "Outcomes"))
+    more = counted(outcomes, "more outcome")
+    if state.events is not None:
+        more = counted(state.events - (then.events or 0), "more primary event")
     serious = counted(len(_serious(state).keys() - _serious(then).keys()), "new serious event")
-    return (
-        f"Since the report of {then.entries[-1].day}: {counted(patients, 'more patient')}, "
-        f"{counted(outcomes, 'more outcome')} and {serious}."
-    )
+    return f"Since the report of {then.entries[-1].day}: {counted(patients, 'more patient')}, {more} and {serious}."
 
 
 def changes(state: State, then: State | None, analysis: Analysis | None) -> Iterator[Block]:
@@ -63,6 +63,8 @@ def changes(state: State, then: State | None, analysis: Analysis | None) -> Iter
     except InputError:
         earlier = None
     rows = [[name, f"{count(then):,}", f"{count(state):,}"] for name, count in _COUNTS.items()]
+    if state.events is not None:
+        rows.insert(2, ["Primary events", f"{then.events:,}", f"{state.events:,}"])
     labels = (f"Estimated {ed_name(state.design)}", "Optimal dose", "Its Pr(benefit)")
     rows += map(list, zip(labels, _results(earlier), _results(analysis), strict=True))
     title = f"Since the closed report of {then.entries[-1].day}, at entry {len(then.entries)} of the audit trail"

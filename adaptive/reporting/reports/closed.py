@@ -2,34 +2,27 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from adaptive.analysis.inference import exact_fit
 from adaptive.analysis.result import Analysis
 from adaptive.conduct.adaptation import Proposal, proposal_of
 from adaptive.conduct.analyses import interim_analysis, standing_proposal
-from adaptive.conduct.monitoring import Drift, baseline_drift, control_drift
 from adaptive.conduct.prediction import predict_success
 from adaptive.conduct.state import State
-from adaptive.conduct.status import status_of
 from adaptive.conduct.verification import Verification
 from adaptive.errors import InputError, counted
 from adaptive.reporting.analysis_text import analysis_summary
-from adaptive.reporting.documents.model import Block, Bullets, Document, Paragraph, Picture, Section, Signatures
-from adaptive.reporting.figures.trial import plot_drift
+from adaptive.reporting.documents.model import Block, Bullets, Document, Paragraph, Section, Signatures
+from adaptive.reporting.event_text import events_of
 from adaptive.reporting.formats import (
     TextTable,
     allocation_share,
     axis_title,
-    control_name,
     dose_name,
-    on_scale,
     probability,
-    with_unit,
 )
 from adaptive.reporting.reports import population, results
 from adaptive.reporting.reports.alerts import alerts
 from adaptive.reporting.reports.allocation import allocation_history, drivers
+from adaptive.reporting.reports.assumptions import against_the_plan, drift_blocks, drifts_of
 from adaptive.reporting.reports.changes import at_last_report, changes, changes_in_brief
 from adaptive.reporting.reports.departures import adherence, withdrawals
 from adaptive.reporting.reports.frame import by_arm, trial_document
@@ -45,7 +38,7 @@ def closed_report(state: State, verification: Verification, mcmc: bool, seed: in
         analysis, absent = interim_analysis(state), ""
     except InputError as error:
         analysis, absent = None, str(error)
-    checks, drifts = results.Checks.of(verification, analysis, mcmc, seed), _drifts(state)
+    checks, drifts = results.Checks.of(verification, analysis, mcmc, seed), drifts_of(state)
     secondary = results.secondary_blocks(state, "none", mcmc, seed)
     outlook, outlook_detail = _outlook(state, seed)
     (question, choices), then = _decision(state, proposal), at_last_report(state)
@@ -79,7 +72,10 @@ def closed_report(state: State, verification: Verification, mcmc: bool, seed: in
         ),
         Section("Randomisation", list(allocation_history(state, proposal))),
         Section("Baseline balance", [population.baseline_table(state, by_arm(state, state.consenting))]),
-        Section("Variability and drift", [_variability(analysis, seed), *_drift_blocks(state, drifts)]),
+        Section(
+            f"{'The control arm' if state.design.outcome._events else 'Variability'} and drift",
+            [against_the_plan(state.design, analysis, seed), *drift_blocks(state.design, drifts)],
+        ),
         Section("Chance of success", [Paragraph(f"{outlook} {outlook_detail}")]),
         Section("Secondary endpoints", secondary),
         Section("Checks", list(checks.blocks())),
@@ -127,7 +123,8 @@ def _decision(state: State, proposal: Proposal | None) -> tuple[str, list[str]]:
             "Stay paused",
             "Stop the trial",
         ]
-    due = f" The adaptation after {state.due[0]} patients is due, but has not been proposed yet." if state.due else ""
+    unit = state.design._look_unit
+    due = f" The adaptation after {state.due[0]} {unit} is due, but has not been proposed yet." if state.due else ""
     return f"No proposal is pending. Decide whether the trial should go on as it is.{due}", ["Go on as it is", *others]
 
 
@@ -142,70 +139,17 @@ def _proposal_blocks(state: State, proposal: Proposal | None) -> Iterator[Block]
 
 
 def _basis(state: State, analysis: Analysis) -> Iterator[Block]:
-    standing, used, in_hand = standing_proposal(state), sum(arm.n for arm in analysis.arms), status_of(state).outcomes
+    standing, used = standing_proposal(state), sum(arm.n for arm in analysis.arms)
+    what, in_hand = "outcome", sum(state.outcome(patient) is not None for patient in state.consenting)
+    if state.events is not None:
+        what, used, in_hand = "event", events_of(analysis), state.events
     if standing and standing.details["analysis"]:
         later = f" The trial now has {in_hand}, which the other sections use." * (in_hand != used)
         yield Paragraph(
-            f"This is the proposal's own analysis, of the {counted(used, 'outcome')} in on {standing.day}.{later}"
+            f"This is the proposal's own analysis, of the {counted(used, what)} in on {standing.day}.{later}"
         )
     elif state.pending:
         yield Paragraph("This is an analysis of the data now in hand, which are not those that the proposal saw.")
-
-
-def _variability(analysis: Analysis | None, seed: int) -> Paragraph:
-    if not analysis or analysis.residual_sd is None or not np.isfinite(analysis.residual_sd):
-        return Paragraph("There are too few outcomes to estimate the residual SD.")
-    outcome = analysis.design.outcome
-    lower, upper = np.quantile(
-        exact_fit(analysis.design, analysis._fitted_data, seed).posterior["residual_sd"], [0.025, 0.975]
-    )
-    verdict = "consistent with the plan"
-    if not lower <= outcome.planning_sd <= upper:
-        verdict = (
-            "above the plan, so the trial has less power than planned"
-            if lower > outcome.planning_sd
-            else "below the plan"
-        )
-    return Paragraph(
-        f"The residual SD is {with_unit(on_scale(analysis.residual_sd, outcome.planning_sd), outcome.unit)} "
-        f"(95% interval {on_scale(lower, outcome.planning_sd)} to {on_scale(upper, outcome.planning_sd)}), against a "
-        f"planning SD of {with_unit(f'{outcome.planning_sd:g}', outcome.unit)}. That is {verdict}."
-    )
-
-
-def _drifts(state: State) -> list[tuple[str, Drift]]:
-    named = [
-        ("Baseline of all patients", baseline_drift(state)),
-        (f"Outcome on {control_name(state.design)}", control_drift(state)),
-    ]
-    return [(name, drift) for name, drift in named if drift.change]
-
-
-def _drift_blocks(state: State, drifts: list[tuple[str, Drift]]) -> Iterator[Block]:
-    if not drifts:
-        yield Paragraph("There are too few patients to look for drift.")
-        return
-    outcome = state.design.outcome
-    rows = [
-        [
-            name,
-            str(len(drift.order)),
-            on_scale(change.value, outcome.planning_sd),
-            f"{on_scale(change.lower, outcome.planning_sd)} to {on_scale(change.upper, outcome.planning_sd)}",
-        ]
-        for name, drift in drifts
-        if (change := drift.change)
-    ]
-    guarded = (
-        "has no time term, so drift in the outcome could mislead it"
-        if state.design.model.time_trend == "none"
-        else "has a time term"
-    )
-    note = f"By least squares. A wide interval does not rule drift out. The final analysis {guarded}."
-    title = axis_title("Drift from the first patient to the latest", outcome.unit)
-    yield TextTable(title, ["", "Patients", "Change", "95% interval"], rows, note)
-    alt = "Scatter plots against order of randomisation, with the lines whose rise is in the table above."
-    yield Picture.of(plot_drift(drifts, outcome.unit), "Each dot is a patient, in order of randomisation.", alt)
 
 
 def _outlook(state: State, seed: int) -> tuple[str, str]:
@@ -220,7 +164,7 @@ def _outlook(state: State, seed: int) -> tuple[str, str]:
     return f"The predictive probability that the trial will succeed is {probability(found.probability, 2)}.", (
         f"That is the share of {found.trials:,} simulated continuations (Monte Carlo error {probability(found.error)}) "
         f"that end with Pr(benefit) above {state.design.success.threshold:g} for some open dose. "
-        "Each draws a true curve and SD "
+        f"Each draws a true curve{' and SD' * (not state.design.outcome._events)} "
         f"from the posterior, completes the {counted(len(state.awaited), 'outcome')} to come, and randomises "
         f"{counted(found.to_come, 'more patient')} at {found.per_month:.1f} a month under the design's own "
         f"rules.{assumed} "

@@ -1,13 +1,17 @@
 """The open report. Nothing in it may depend on an arm or a probability."""
 
+from adaptive.analysis.raw_means import raw_rate
 from adaptive.conduct.entry_checks import open_queries
 from adaptive.conduct.state import State
 from adaptive.conduct.status import status_of
 from adaptive.errors import counted
 from adaptive.reporting.documents.model import Bullets, Document, Paragraph, Section
+from adaptive.reporting.event_text import event_cells, event_headings, rate_cell
+from adaptive.reporting.formats import TextTable, control_name
 from adaptive.reporting.reports import population
 from adaptive.reporting.reports.frame import pooled, trial_document
 from adaptive.reporting.reports.safety import adverse_events, safety_words
+from adaptive.reporting.scales import rate_number, rate_title
 from adaptive.reporting.trial_text import STAGES
 
 
@@ -16,7 +20,9 @@ def open_report(state: State) -> Document:
     status, queries = status_of(state), open_queries(state)
     withdrawn = sum(status.withdrawn.values())
     points = [
-        f"{counted(status.outcomes, 'outcome')} in, and {status.awaited:,} to come.",
+        f"{counted(status.outcomes, 'outcome')} in, and {status.awaited:,} to come."
+        if status.events is None
+        else f"{counted(status.events, 'event')} so far, with {counted(status.awaited, 'patient')} still followed up.",
         f"{counted(withdrawn, 'withdrawal')}, and {counted(status.replaced, 'patient')} to be replaced."
         if withdrawn
         else "Nobody has withdrawn.",
@@ -28,9 +34,25 @@ def open_report(state: State) -> Document:
     sections = [
         Section("Summary", [lead, Bullets(points), *population.recruitment(state)]),
         Section("Participant flow", [population.flow_table(state)]),
+        *([Section("The primary outcome", [_pooled_outcome(state)])] if state.design.outcome._events else []),
         Section("Baseline characteristics", [population.baseline_table(state, pooled(state.consenting))]),
         Section("Data completeness", [population.completeness_table(state)]),
         Section("Open queries", list(population.queries_blocks(queries))),
         Section("Adverse events", list(adverse_events(state, pooled(state.safety_population)))),
     ]
     return trial_document(state, "Open report: blinded, with all patients pooled", "", sections)
+
+
+def _pooled_outcome(state: State) -> TextTable:
+    design, outcome, kind = state.design, state.design.outcome, state.design.outcome._event_kind
+    known = [patient for patient in state.consenting if state.outcome(patient) is not None]
+    events, exposure = (sum(of(patient) or 0 for patient in known) for of in (state.outcome, state.exposure))
+    rate = rate_cell(design, *(raw_rate(outcome, events, exposure) if exposure else ()))
+    return TextTable(
+        f"{outcome.name}, with all arms pooled",
+        [*event_headings(design), f"{rate_title(outcome)}\n(95% interval)", f"Planned on\n{control_name(design)}"],
+        [[*event_cells(design, len(known), events, exposure), rate, rate_number(outcome, outcome.control or 0)]],
+        f"A gap between the two may come from the doses, or from a {kind.rate_name(outcome)} on {control_name(design)} "
+        "that is not the planned one. Pooled data can't tell which.",
+        labels=0,
+    )

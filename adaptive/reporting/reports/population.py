@@ -1,11 +1,14 @@
 """Who is in the trial: recruitment, flow, baseline characteristics, completeness and queries."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from datetime import date
 from statistics import fmean, median, stdev
 from typing import Any
 
+from adaptive.conduct.follow_up import is_complete, is_in, planned_months
+from adaptive.conduct.last_contacts import stale_contacts
 from adaptive.conduct.patient import COVARIATE, SECONDARY, Patient, baseline_of
 from adaptive.conduct.state import State
 from adaptive.errors import counted
@@ -43,19 +46,39 @@ def recruitment(state: State) -> Iterator[Block]:
 def flow_table(state: State) -> TextTable:
     """Blinded."""
     kinds = Counter(patient.withdrawal for patient in state.patients.values())
-    lost = state.lost - kinds["data"]
     rows = {
         "Put forward for randomisation": len(state.patients) + len(state.ineligible),
         "Not eligible: baseline under the entry minimum": len(state.ineligible),
         "Randomised": len(state.patients),
-        "Outcome in": len(state.consenting) - lost - len(state.awaited),
-        "Outcome to come": len(state.awaited),
-        "Left follow-up with no outcome (replaced)": lost,
+        **_standings(state),
         "Withdrew their data (replaced)": kinds["data"],
         "Stopped treatment only (still followed up)": kinds["treatment"],
     }
-    note = "The four rows after Randomised add up to it. Those screened out before being put forward aren't counted."
+    note = f"The {'four' if state.events is None else 'five'} rows after Randomised add up to it. "
+    note += "Those screened out before being put forward aren't counted."
     return TextTable("Participant flow", ["Stage", "Patients"], [[name, f"{n:,}"] for name, n in rows.items()], note)
+
+
+def _standings(state: State) -> dict[str, int]:
+    """Each patient whose data may be used counts in one of these."""
+    awaited, lost = len(state.awaited), sum(map(state.is_lost, state.consenting))
+    if state.events is None:
+        return {
+            "Outcome in": len(state.consenting) - lost - awaited,
+            "Outcome to come": awaited,
+            "Left follow-up with no outcome (replaced)": lost,
+        }
+    left = sum(_left_early(state, patient) for patient in state.consenting)
+    return {
+        "Had the event": state.events,
+        "Followed to the end without it": len(state.consenting) - state.events - awaited - left,
+        "Still followed up": awaited,
+        "Left follow-up without it (censored)": left,
+    }
+
+
+def _left_early(state: State, patient: Patient) -> bool:
+    return patient.withdrawal == "follow-up" and not is_complete(state.design, patient.values)
 
 
 def consort(state: State, analysed: list[int]) -> Picture:
@@ -69,6 +92,7 @@ def consort(state: State, analysed: list[int]) -> Picture:
         )
         without = sum(state.outcome(patient) is None for patient in usable)
         lacking = len(usable) - without - analysed[arm]
+        cut_short = sum(_left_early(state, patient) and state.outcome(patient) is not None for patient in usable)
         arms.append(
             [
                 f"{arm_name(design, dose)}\nAllocated: {len(own)}",
@@ -77,7 +101,9 @@ def consort(state: State, analysed: list[int]) -> Picture:
                     f"{without}\nWithdrew their data: "
                     f"{kinds['data']}"
                 ),
-                f"Analysed: {analysed[arm]}" + f"\nCovariate missing: {lacking}" * bool(lacking),
+                f"Analysed: {analysed[arm]}"
+                + f"\nWith part follow-up: {cut_short}" * bool(cut_short)
+                + f"\nCovariate missing: {lacking}" * bool(lacking),
             ]
         )
     top = (
@@ -138,25 +164,27 @@ def _category_rows(name: str, values: list[list[str]]) -> list[list[str]]:
 
 def completeness_table(state: State) -> TextTable:
     """Blinded."""
-    design, lag = state.design, state.design.outcome.lag_months * DAYS_A_MONTH
+    design, lag = state.design, planned_months(state.design) * DAYS_A_MONTH
     followed = [patient for patient in state.consenting if not state.is_lost(patient)]
     due = [
         patient
         for patient in followed
-        if state.outcome(patient) is not None or (state.today - date.fromisoformat(patient.day)).days >= lag
+        if is_in(design, patient, patient.values) or (state.today - date.fromisoformat(patient.day)).days >= lag
     ]
-    items = [(design.outcome.name, len(due), sum(state.outcome(patient) is not None for patient in due))]
+    items = [(design.outcome.name, len(due), sum(is_in(design, patient, patient.values) for patient in due))]
+    if design.outcome._ends_at_event:
+        current = len(state.awaited) - len(stale_contacts(state, state.today))
+        items.append(("A recent contact, of those still followed up", len(state.awaited), current))
     fields = [(name, COVARIATE + name, followed) for name in design.outcome.covariates if not design.is_baseline(name)]
     fields += [(endpoint.name, SECONDARY + endpoint.name, due) for endpoint in design.secondary]
     items += [(name, len(owed), sum(field in patient.values for patient in owed)) for name, field, owed in fields]
+    when = ["at the event"] * design.outcome._ends_at_event
+    when += [f"{design.outcome.lag_months:g} months after randomisation"] * math.isfinite(lag)
     return TextTable(
         "Data completeness",
         ["Item", "Due", "In", "Missing"],
         [[name, f"{owed:,}", share(given, owed), f"{owed - given:,}"] for name, owed, given in items],
-        (
-            f"Endpoints are due {design.outcome.lag_months:g} months after randomisation, from patients who are still "
-            "followed up."
-        ),
+        f"Endpoints are due {' or '.join(when)}, from patients who are still followed up.",
     )
 
 
