@@ -1,4 +1,4 @@
-"""DexFEM trials a second on one core, against the same trials fitted with JAGS.
+"""Trials a second on one core, of DexFEM and of a binary design, against the same trials fitted with JAGS.
 
 Needs JAGS and R's rjags (on Debian: apt-get install jags r-cran-rjags). JAGS is timed on its fits
 alone; the engine is timed on everything, from drawing the patients to the finished Dataset.
@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -21,15 +22,42 @@ import adaptive
 from adaptive.design.families import CURVES
 
 HERE = Path(__file__).parent
-DESIGN = adaptive.load_design(HERE.parent / "scenarios" / "dexfem.toml")
-TRUTHS = adaptive.load_scenarios(HERE.parent / "scenarios" / "dexfem_truths.toml")
-OTHERS = {
-    **{f"model {kind}": DESIGN.changed({"model.kind": kind}) for kind in (*CURVES, "unpooled", "average")},
-    **{
-        f"rule {rule}": DESIGN.changed({"allocation.rule": rule})
-        for rule in ("fixed", "ed95-posterior", "best-dose", "information")
-    },
-}
+SCENARIOS = HERE.parent / "scenarios"
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """`others` are timed beside `design`, each with its own scenarios."""
+
+    title: str
+    design: adaptive.Design
+    truths: list[adaptive.Scenario]
+    model: Path
+    others: dict[str, tuple[adaptive.Design, list[adaptive.Scenario]]]
+
+
+def dexfem(model: Path) -> Benchmark:
+    design = adaptive.load_design(SCENARIOS / "dexfem.toml")
+    truths = list(adaptive.load_scenarios(SCENARIOS / "dexfem_truths.toml"))
+    others = {f"model {kind}": {"model.kind": kind} for kind in (*CURVES, "unpooled", "average")}
+    others |= {
+        f"rule {rule}": {"allocation.rule": rule} for rule in ("fixed", "ed95-posterior", "best-dose", "information")
+    }
+    return Benchmark(
+        "DexFEM", design, truths, model, {name: (design.changed(each), truths) for name, each in others.items()}
+    )
+
+
+def starter(kind: str, model: str = "ndlm") -> tuple[adaptive.Design, list[adaptive.Scenario]]:
+    folder = SCENARIOS / "starter" / kind
+    design = adaptive.load_design(folder / "design.toml").changed({"model.kind": model})
+    return design, list(adaptive.load_scenarios(folder / "scenarios.toml"))
+
+
+def binary() -> Benchmark:
+    others = {f"model {model}": starter("binary", model) for model in ("emax", "average")}
+    others |= {f"the {kind} starter": starter(kind) for kind in ("count", "time")}
+    return Benchmark("The binary starter with the NDLM", *starter("binary"), HERE / "binary_ndlm.jags", others)
 
 
 def data_sets(replays: list[adaptive.Replay]) -> pd.DataFrame:
@@ -37,8 +65,11 @@ def data_sets(replays: list[adaptive.Replay]) -> pd.DataFrame:
     frames: list[pd.DataFrame] = []
     for replay in replays:
         patients = replay.patients
-        arms = patients["dose"].map(DESIGN.doses.index) + 1
-        rows = pd.DataFrame({"y": -patients["change"], "z": patients["baseline"], "arm": arms})
+        rows = pd.DataFrame({"arm": patients["dose"].map(replay.design.doses.index) + 1})
+        if replay.design.outcome.kind == "binary":
+            rows = rows.assign(y=patients["response"])
+        else:
+            rows = rows.assign(y=-patients["change"], z=patients["baseline"])
         for outcomes in [*(step.outcomes for step in replay.adaptations), len(rows)]:
             frames.append(rows.head(max(outcomes, 1)).assign(fit=len(frames)))
     return pd.concat(frames)
@@ -46,10 +77,11 @@ def data_sets(replays: list[adaptive.Replay]) -> pd.DataFrame:
 
 def time_jags(model: Path, replays: list[adaptive.Replay]) -> tuple[float, list[float]]:
     """Trials a second, and the last trial's benefits as a check that it is the same model."""
+    design = replays[0].design
     with tempfile.TemporaryDirectory() as folder:
         data = Path(folder) / "fits.csv"
         data_sets(replays).to_csv(data, index=False)
-        arguments = [HERE / "jags_fits.R", model, data, len(DESIGN.doses), DESIGN.outcome.sd]
+        arguments = [HERE / "jags_fits.R", model, data, len(design.doses), design.outcome.sd or design.outcome.control]
         run = subprocess.run(["Rscript", *map(str, arguments)], capture_output=True, text=True)
     if run.returncode:
         sys.exit(f"JAGS did not run:\n{run.stderr}")
@@ -57,42 +89,50 @@ def time_jags(model: Path, replays: list[adaptive.Replay]) -> tuple[float, list[
     return len(replays) / seconds, benefits
 
 
-def time_engine(design: adaptive.Design, trials: int) -> float:
-    """Trials a second over the six truths."""
+def time_engine(design: adaptive.Design, truths: list[adaptive.Scenario], trials: int) -> float:
+    """Trials a second over the truths."""
     start = time.perf_counter()
-    adaptive.simulate(design, TRUTHS, trials=trials, jobs=1)
-    return trials * len(TRUTHS) / (time.perf_counter() - start)
+    adaptive.simulate(design, truths, trials=trials, jobs=1)
+    return trials * len(truths) / (time.perf_counter() - start)
+
+
+def compare(benchmark: Benchmark, rounds: int) -> None:
+    design, truths = benchmark.design, benchmark.truths
+    replays = [adaptive.replay(design, truth, trial=trial) for truth in truths for trial in (1, 2)]
+    for each in ((design, truths), *benchmark.others.values()):
+        time_engine(*each, 1)
+    jags, engine, others = [], [], {name: [] for name in benchmark.others}
+    for _ in range(rounds):
+        rate, benefits = time_jags(benchmark.model, replays)
+        jags.append(rate)
+        engine.append(time_engine(design, truths, 10_000))
+        for name, each in benchmark.others.items():
+            others[name].append(time_engine(*each, 2000))
+    ratios = sorted(ours / theirs for ours, theirs in zip(engine, jags, strict=True))
+    print(benchmark.title)
+    print(f"JAGS:   {statistics.median(jags):10,.2f} trials a second")
+    print(f"Engine: {statistics.median(engine):10,.0f} trials a second")
+    print(f"Ratio:  {statistics.median(ratios):10,.0f} (rounds ranged from {ratios[0]:,.0f} to {ratios[-1]:,.0f})")
+    gap = max(abs(theirs - (arm.benefit or 0)) for theirs, arm in zip(benefits, replays[-1].final.arms, strict=True))
+    print(f"In the last fit, the two differ by at most {gap:.2f} {design.outcome.unit or 'log odds'} on a benefit.")
+    for name, rates in others.items():
+        against = [statistics.median(np.divide(rates, base)) for base in (jags, engine)]
+        print(f"With {name}: {against[0]:,.0f} times JAGS, and {against[1]:.2f} times the engine above")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--model", type=Path, default=HERE / "ndlm.jags", help="the JAGS model")
+    parser.add_argument("--model", type=Path, default=HERE / "ndlm.jags", help="the JAGS model of DexFEM")
     parser.add_argument("--rounds", type=int, default=5, help="the two take turns this many times")
+    parser.add_argument("--only", choices=["dexfem", "binary"])
     arguments = parser.parse_args()
     if not shutil.which("Rscript"):
         sys.exit("R is not installed. On Debian: apt-get install jags r-cran-rjags")
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-
-    replays = [adaptive.replay(DESIGN, truth, trial=trial) for truth in TRUTHS for trial in (1, 2)]
-    for design in (DESIGN, *OTHERS.values()):
-        time_engine(design, 1)
-    jags, engine, others = [], [], {name: [] for name in OTHERS}
-    for _ in range(arguments.rounds):
-        rate, benefits = time_jags(arguments.model, replays)
-        jags.append(rate)
-        engine.append(time_engine(DESIGN, 10_000))
-        for name, design in OTHERS.items():
-            others[name].append(time_engine(design, 2000))
-    ratios = sorted(ours / theirs for ours, theirs in zip(engine, jags, strict=True))
-    print(f"JAGS:   {statistics.median(jags):10,.2f} trials a second")
-    print(f"Engine: {statistics.median(engine):10,.0f} trials a second")
-    print(f"Ratio:  {statistics.median(ratios):10,.0f} (rounds ranged from {ratios[0]:,.0f} to {ratios[-1]:,.0f})")
-    gap = max(abs(theirs - (arm.benefit or 0)) for theirs, arm in zip(benefits, replays[-1].final.arms, strict=True))
-    print(f"In the last fit, the two differ by at most {gap:.2f} mL on a benefit.")
-    for name, rates in others.items():
-        against = [statistics.median(np.divide(rates, base)) for base in (jags, engine)]
-        print(f"With {name}: {against[0]:,.0f} times JAGS, and {against[1]:.2f} times the engine above")
+    for name, benchmark in {"dexfem": dexfem(arguments.model), "binary": binary()}.items():
+        if arguments.only in (None, name):
+            compare(benchmark, arguments.rounds)
 
 
 if __name__ == "__main__":

@@ -228,7 +228,5 @@ def _with_control(design: Design, data: TrialData) -> tuple[Design, str]:
     assert isinstance(data.summary, EventSummary)
     kind, exposure = design.outcome._event_kind, float(data.summary.exposure.sum()) or 1.0
     control = min(max(float(data.summary.events.sum()), 0.5), exposure * kind.link.highest - 0.5) / exposure
-    words = (
-        f"{kind.rate_name(design.outcome)} ({rate_words(kind, control)}, of all the arms; {design.outcome.better} is better)"
-    )
+    words = f"{kind.rate_name(design.outcome)} ({rate_words(kind, control)}, of all the arms; {design.outcome.better} is better)"
     return design.changed({"outcome.control": control}), words

@@ -1,19 +1,21 @@
 """The predictive probability that a live trial will succeed."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
 from adaptive.analysis.data import Term, phase_terms
-from adaptive.arrays import Flags, Floats
+from adaptive.arrays import Flags, Floats, Integers
 from adaptive.conduct.chain import Details
-from adaptive.conduct.rerunning import values_of
+from adaptive.conduct.rerunning import exposure_in, values_of
 from adaptive.conduct.snapshot import reduced, take_snapshot
 from adaptive.conduct.state import State
+from adaptive.design.outcome import Outcome
 from adaptive.errors import InputError
-from adaptive.models.draws import draw_posterior
+from adaptive.models.draws import PosteriorDraws, draw_posterior
 from adaptive.queries.timing import DAYS_A_MONTH
 from adaptive.seeds import checked_seed
 from adaptive.simulation.course import ADAPT, UNALLOCATED, Step, course_of, run_course
@@ -38,6 +40,8 @@ def predict_success(state: State, seed: int) -> Prediction:
 
     A pending proposal is taken as approved. Everyone still followed up gives an outcome, and nothing drifts.
     """
+    if (kind := state.design.outcome._events) and kind.has_exposure and not state.design.outcome.lag_months:
+        raise InputError("The design has no outcome.lag_months, so the follow-up to come is not known.")
     design, future, generator = state.design, _Future(state), np.random.default_rng(checked_seed(seed))
     data = reduced(design, take_snapshot(state))
     if data.summary.n.sum() < FEWEST_OUTCOMES + len(data.terms):
@@ -53,24 +57,44 @@ def predict_success(state: State, seed: int) -> Prediction:
         values = future.values(seen, generator)
         final = np.column_stack([values, *(term.values for term in future.time_terms)])
         steps = [
-            Step(ADAPT, at, made, np.where(known[:, None], values, np.nan)) for at, made, known in future.adaptations
+            Step(ADAPT, at, made, np.where(known[:, None], values, np.nan), exposure)
+            for at, made, known, exposure in future.adaptations
         ]
         course = course_of(
             steps,
             final,
             seen.shape[1],
             future.start,
+            exposure=np.where(future.simulated, np.inf, future.exposure),
             arm=future.arm,
             counted=future.counted,
             simulated=future.simulated,
         )
-        assert drawn.residual_sd is not None
-        noise = drawn.residual_sd[runs, None] * generator.standard_normal((_BATCH, len(values)))
-        noise += drawn.coefficient[runs] @ np.nan_to_num(values[:, 1:] - seen.mean(axis=0))[:, drawn.kept].T
-        found = run_course(design, course, generator.random(noise.shape), drawn.mean[runs, None] + noise[..., None])
+        centred = np.nan_to_num(values[:, 1:] - seen.mean(axis=0))[:, drawn.kept]
+        outcomes = _outcomes(design.outcome, drawn, runs, centred, future.exposure, generator)
+        found = run_course(design, course, generator.random((_BATCH, len(values))), *outcomes)
         shares.append(np.mean(found.evidence > design.success.threshold))
     error = float(np.std(shares, ddof=1) / math.sqrt(_BATCHES))
     return Prediction(float(np.mean(shares)), error, _BATCHES * _BATCH, future.to_come, future.rate)
+
+
+def _outcomes(
+    outcome: Outcome,
+    drawn: PosteriorDraws,
+    runs: Integers,
+    covariates: Floats,
+    so_far: Floats,
+    generator: np.random.Generator,
+) -> tuple[Floats, ...]:
+    """What would become of each patient on each arm in these runs, and for events her exposure."""
+    own = drawn.coefficient[runs] @ covariates.T
+    if drawn.residual_sd is not None:
+        own += drawn.residual_sd[runs, None] * generator.standard_normal(own.shape)
+    values = drawn.mean[runs, None] + own[..., None]
+    if drawn.pieces is None:
+        return (values,)
+    theta, pieces = outcome.sign * values, outcome.sign * drawn.pieces[runs]
+    return outcome._event_kind.predict(outcome, theta, pieces, so_far, generator)
 
 
 class _Future:
@@ -91,22 +115,44 @@ class _Future:
         self.counted = np.array([*(patient.withdrawal != "data" for patient in patients), *[True] * self.to_come])
         self.simulated = self.arm == UNALLOCATED
         self.simulated[[patient.number - 1 for patient in state.awaited if not state.locked]] = True
+        snapshot = take_snapshot(state)
+        self._known = values_of(state, snapshot)
+        self.exposure = np.pad(exposure_in(state, snapshot), (0, self.to_come))
         self.adaptations = self._adaptations(max([state.settled, *standing.get("points", ())]))
-        self._known = values_of(state, take_snapshot(state))
 
-    def _adaptations(self, settled: int) -> list[tuple[int, int, Flags]]:
-        """For each that would take effect: when, after how many it is made, and whose outcomes it sees."""
+    def _adaptations(self, settled: int) -> list[tuple[int, int, Flags, Floats]]:
+        """For each that would take effect: when, after how many it is made, whose outcomes it sees, and how much."""
         design, so_far, total = self._state.design, len(self._state.patients), len(self.arm)
         review, pauses = design.allocation.review_months, design.allocation.pause_for_review
-        points = sorted({max(point, so_far) for point in design.allocation.adapt_after if settled < point < total})
+        places = [self._randomised_by(point) for point in design._look_points if settled < point]
+        points = sorted({max(place, so_far) for place in places if place < total})
         delay, found = 0 if pauses else int(review * self.rate), []
         for point, following in zip(points if self.to_come else [], [*points[1:], math.inf], strict=False):
             now = self._months[point - 1] if point > so_far else 0.0
-            known = (np.arange(total) < point) & (~self.simulated | (self._months + design.outcome.lag_months <= now))
+            is_in, most = self._months + design.outcome.lag_months <= now, np.full(total, np.inf)
+            if design.outcome._ends_at_event:
+                most = np.maximum(now - self._months, self.exposure)
+                is_in = most > 0
+            known = (np.arange(total) < point) & (~self.simulated | is_in)
             self._months[point:] += review * pauses
             if point + delay < following:
-                found.append((min(point + delay, total), point, known))
+                found.append((min(point + delay, total), point, known, np.where(self.simulated, most, self.exposure)))
         return found
+
+    def _randomised_by(self, point: int) -> int:
+        """A look by events is put where it is expected, at the hazard so far over all arms."""
+        design, events = self._state.design, np.nansum(self._known[:, 0])
+        if not design.looks.events:
+            return point
+        hazard = (events + 0.5) / (self.exposure.sum() + 0.5 / (design.outcome.control or 1))
+        months, so_far = self._months[self.simulated], self.exposure[self.simulated]
+
+        def expected(randomised: int) -> float:
+            further = np.minimum(self._months[randomised - 1] - months, design.outcome.lag_months) - so_far
+            return float(events - np.expm1(-hazard * further.clip(min=0)).sum())
+
+        places = range(len(self._state.patients) + 1, len(self.arm) + 1)
+        return 0 if events >= point else places.start + bisect_left(places, float(point), key=expected)
 
     @property
     def time_terms(self) -> list[Term]:

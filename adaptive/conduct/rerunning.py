@@ -21,12 +21,19 @@ MOST_RERUNS = 10**7
 
 def values_of(state: State, snapshot: Details, more: Sequence[Term] = ()) -> Floats:
     """A row for each patient ever randomised: NaN if she isn't in the snapshot, or has withdrawn her data since."""
-    outcomes = state.design.outcome.sign * np.array(snapshot["outcomes"], float)
+    outcomes = state.design.outcome._summary_sign * np.array(snapshot["outcomes"], float)
     terms = [*covariate_terms(snapshot, ~np.isnan(outcomes)), *more]
     values = np.full((len(state.patients), 1 + len(terms)), np.nan)
     values[np.array(snapshot["numbers"], np.int64) - 1] = np.column_stack([outcomes, *(term.values for term in terms)])
     values[[patient.withdrawal == "data" for patient in state.patients.values()]] = np.nan
     return values
+
+
+def exposure_in(state: State, snapshot: Details) -> Floats:
+    """To go with `values_of`: zero where there is none."""
+    exposure = np.zeros(len(state.patients))
+    exposure[np.array(snapshot["numbers"], np.int64) - 1] = np.array(snapshot.get("exposure", 0), float)
+    return np.nan_to_num(exposure)
 
 
 def course_so_far(state: State) -> Course:
@@ -35,7 +42,8 @@ def course_so_far(state: State) -> Course:
     for phase in state.phases[1:]:
         details = phase.source.details
         if phase.source.action == "adapt":
-            steps.append(Step(ADAPT, phase.after, details["randomised"], values_of(state, details["snapshot"])))
+            seen = values_of(state, details["snapshot"]), exposure_in(state, details["snapshot"])
+            steps.append(Step(ADAPT, phase.after, details["randomised"], *seen))
         else:
             kind = CLOSE if phase.source.action == "close-dose" else REOPEN
             steps.append(Step(kind, phase.after, arm=details["arm"], closed=details["closed"]))
@@ -43,7 +51,8 @@ def course_so_far(state: State) -> Course:
     trend = time_terms(state, state.design.model.time_trend, ~np.isnan(np.array(snapshot["outcomes"], float)))
     final, start = values_of(state, snapshot, trend), (state.phases[0].probabilities, [False] * len(state.closed))
     consents = np.array([patient.withdrawal != "data" for patient in state.patients.values()], np.bool_)
-    return course_of(steps, final, final.shape[1] - 1 - len(trend), start, counted=consents)
+    covariates, exposure = final.shape[1] - 1 - len(trend), exposure_in(state, snapshot)
+    return course_of(steps, final, covariates, start, exposure=exposure, counted=consents)
 
 
 def rerandomisation_test(state: State, reruns: int, seed: int) -> Rerandomisation:

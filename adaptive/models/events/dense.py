@@ -15,9 +15,10 @@ from adaptive.vectors import WIDTH, exp, load, store
 
 _STEP = 0.55  # in log τ, and at most this many prior SDs
 _TAIL = 2e-3  # the most that an end of the grid may weigh, relative to the heaviest node
+_FURTHER = 1.5  # in prior SDs: how far an end then moves. Much further, and the nodes would be too diffuse to fit
 _UNLIKELY = 1.5  # in prior SDs of log τ: beyond this a rough quadrature will do, unless such nodes prove heavy
 _HEAVY = 0.3
-_LARGEST_LOG_TAU = 8.0  # beyond it the covariances would lose their digits
+_LARGEST_LOG_TAU = 4.0  # by then no arm borrows from another, and beyond it the covariances would lose their digits
 
 
 @inline_kernel
@@ -36,7 +37,10 @@ def fit_dense(prior: DensePrior, state: Propagation, nodes: DenseNodes) -> float
             return log_scale
         below, above = nodes.weight[0] > _TAIL, nodes.weight[count - 1] > _TAIL
         if below or above:
-            start, count = start - below * WIDTH * step, count + (int(below) + int(above)) * WIDTH
+            further = _FURTHER * prior.log_tau_sd
+            span = (count - 1) * step + (int(below) + int(above)) * further
+            start, count = start - below * further, WIDTH * math.ceil((span / step + 1) / WIDTH)
+            step = span / (count - 1)
         elif is_too_coarse(nodes.weight, count, 1.0):
             step, count = step / 2, 2 * count
         elif unlikely < _HEAVY * total or careful_to == math.inf:
@@ -63,7 +67,7 @@ def _fit_vector(
     propagate(min(WIDTH, nodes.nodes), state)
     store(nodes.weight[first:], load(state.log_evidence))
     for arm in range(arms):
-        store(nodes.location[arm][first:], state.sign * load(state.mean[theta + arm]))
+        store(nodes.location[arm][first:], state.sign * load(state.location[theta + arm]))
         for other in range(arm + 1):
             store(nodes.covariance[arm, other][first:], load(state.covariance[theta + arm, theta + other]))
 

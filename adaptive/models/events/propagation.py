@@ -21,6 +21,9 @@ def guess_sites(state: Propagation) -> None:
     for arm in range(state.arms):
         events, exposure = state.events[arm], state.exposure[arm]
         rate = (events + 0.5 * worth * pooled) / (exposure + 0.5 * worth)
+        if exposure > 0:  # far from the arm's own rate, the quadratic would have its peak much too far beyond that
+            rate = max(rate, 0.5 * events / exposure)
+            rate = min(rate, 0.5 + 0.5 * events / exposure) if state.is_binomial else rate
         state.guess[arm], state.guess_score[arm] = link(state.is_binomial, rate), events - exposure * rate
         state.guess_precision[arm] = exposure * rate * (1 - rate * state.is_binomial)
 
@@ -60,8 +63,8 @@ def _start(state: Propagation) -> None:
         store(state.site_constant[arm], 0.0)
         store(state.site_linear[arm], 0.0)
         store(state.site_precision[arm], 0.0)
-        store(state.mean[first + arm], state.control)
-        store(state.mean[arm], state.control + state.shift[arm])
+        store(state.location[first + arm], state.control)
+        store(state.location[arm], state.control + state.shift[arm])
         for other in range(arm + 1 if first else 0):
             prior = load(covariance[arm, other])
             store(covariance[first + arm, first + other], prior)
@@ -74,7 +77,7 @@ def _start(state: Propagation) -> None:
 def _aim_at_guess(arm: int, state: Propagation) -> None:
     variance, precision = load(state.covariance[arm, arm]), state.guess_precision[arm]
     ratio = 1.0 / (1.0 + variance * precision)
-    score = state.guess_score[arm] + precision * (state.guess[arm] - load(state.mean[arm]))
+    score = state.guess_score[arm] + precision * (state.guess[arm] - load(state.location[arm]))
     store(state.move, ratio * score * root(variance))
     store(state.variance_ratio, ratio)
     store(state.log_mass, 0.0)
@@ -83,7 +86,7 @@ def _aim_at_guess(arm: int, state: Propagation) -> None:
 @kernel
 def _update_site(arm: int, state: Propagation) -> None:
     """Make the arm's marginal what `move`, `variance_ratio` and `log_mass` ask for: a change of rank one."""
-    mean, variance, held = load(state.mean[arm]), load(state.covariance[arm, arm]), load(state.site_precision[arm])
+    mean, variance, held = load(state.location[arm]), load(state.covariance[arm, arm]), load(state.site_precision[arm])
     precision, log_mass = 1.0 / variance, load(state.log_mass)
     # The likelihood is log-concave, so only the quadrature's error could make a site's precision negative.
     gained = at_least(precision / load(state.variance_ratio) - precision, 0.0 - held)
@@ -99,7 +102,7 @@ def _update_site(arm: int, state: Propagation) -> None:
         store(state.column[row], load(state.covariance[max(row, arm), min(row, arm)]))
     for row in range(size):
         own = load(state.column[row])
-        store(state.mean[row], load(state.mean[row]) + pull * own)
+        store(state.location[row], load(state.location[row]) + pull * own)
         own = own * shrink
         for other in range(row + 1):
             store(state.covariance[row, other], load(state.covariance[row, other]) - own * load(state.column[other]))

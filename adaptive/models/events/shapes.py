@@ -50,9 +50,9 @@ def _keep(state: Propagation, lane: int, node: int, nodes: CurveNodes) -> None:
         peak = control + arm if nodes.curve[node // EFFECTS, arm] == 1 else peak
     variance, both = state.covariance[control, control, lane], state.covariance[peak, control, lane]
     nodes.weight[node], nodes.scale_squared[node] = state.log_evidence[lane], 1.0
-    nodes.location[node] = state.sign * (state.mean[peak, lane] - state.mean[control, lane])
+    nodes.location[node] = state.sign * (state.location[peak, lane] - state.location[control, lane])
     nodes.scale[node] = sqrt(state.covariance[peak, peak, lane] - 2 * both + variance)
-    nodes.control[MEAN, node] = state.sign * state.mean[control, lane]
+    nodes.control[MEAN, node] = state.sign * state.location[control, lane]
     nodes.control[VARIANCE, node], nodes.control[WITH_EFFECT, node] = variance, both - variance
 
 

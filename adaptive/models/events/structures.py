@@ -100,7 +100,7 @@ class Propagation(Record):
     guess_precision: Floats = sized(ROOM)
     guess_score: Floats = sized(ROOM)
 
-    mean: Floats = sized(2 * ROOM, WIDTH)
+    location: Floats = sized(2 * ROOM, WIDTH)
     covariance: Floats = sized(2 * ROOM, 2 * ROOM + 1, WIDTH)  # the lower triangle
     log_evidence: Floats = sized(WIDTH)
     # An arm's site, which stands for its likelihood, is exp(constant + linear · η − ½ precision · η²).

@@ -31,7 +31,7 @@ def tilt(lanes: int, arm: int, state: Propagation) -> float:
 @kernel
 def _by_gauss_hermite(arm: int, state: Propagation) -> None:
     """Seven points on the present marginal, which do while likelihood ÷ site is nearly flat across it."""
-    mean, variance, exposure = load(state.mean[arm]), load(state.covariance[arm, arm]), state.exposure[arm]
+    mean, variance, exposure = load(state.location[arm]), load(state.covariance[arm, arm]), state.exposure[arm]
     sd, precision, linear = root(variance), load(state.site_precision[arm]), load(state.site_linear[arm])
     odds = exp(mean)
     at_mean = log(1.0 + odds) if state.is_binomial else odds
@@ -61,7 +61,7 @@ def _by_gauss_hermite(arm: int, state: Propagation) -> None:
 @kernel
 def _from_the_mode(arm: int, lane: int, state: Propagation) -> None:
     """The trapezoid rule, on points that spread out from the mode. It follows a long tail, as with no events."""
-    mean, variance = state.mean[arm, lane], state.covariance[arm, arm, lane]
+    mean, variance = state.location[arm, lane], state.covariance[arm, arm, lane]
     precision, linear = state.site_precision[arm, lane], state.site_linear[arm, lane]
     # The log density is a constant + slope · d − ½ curvature · d² − exposure · A(mean + d).
     slope, curvature = state.events[arm] - linear + precision * mean, max(1 / variance - precision, 1e-12)
@@ -90,7 +90,7 @@ def _from_the_mode(arm: int, lane: int, state: Propagation) -> None:
 @inline_kernel
 def _mode(is_binomial: int, exposure: float, mean: float, slope: float, curvature: float) -> tuple[float, float]:
     """By Newton's method within a bracket, and the SD that the curvature there implies."""
-    mode, low, high, longest, precision = 0.0, -math.inf, math.inf, 2.0, curvature
+    mode, low, high, longest, before, precision = 0.0, -math.inf, math.inf, 2.0, math.inf, curvature
     for _ in range(_MOST_STEPS):
         rate, information = rate_and_information(is_binomial, mean + mode)
         precision = curvature + exposure * information
@@ -98,6 +98,7 @@ def _mode(is_binomial: int, exposure: float, mean: float, slope: float, curvatur
         if step * step * precision < 0.01 and abs(step) < 0.5:
             break
         low, high = (mode, high) if step > 0 else (low, mode)
-        mode += min(max(step, -longest), longest)
+        is_slow, before = abs(step) > 0.7 * before, abs(step)  # as on the way down an exponential
+        mode += math.copysign(longest if is_slow else min(before, longest), step)
         mode, longest = mode if low < mode < high else 0.5 * (low + high), 2 * longest
     return mode, 1 / sqrt(precision)
