@@ -79,10 +79,12 @@ def _endpoint(design: Design, kind: Kind | None, outcome: str | None, better: Be
     if kind not in get_args(Kind)[1:]:
         hint = suggestion(outcome or "", (each.name for each in design.secondary)) if design.secondary else ""
         raise InputError(f"Give --kind binary or ordinal, or name a secondary endpoint with --outcome. {hint}")
-    column = outcome or design.columns.outcome
-    is_primary = header_key(column) == header_key(design.columns.outcome)
+    events = design.outcome._events
+    primary = events.reader.header(design) if events else design.columns.outcome
+    column = outcome or primary
+    is_primary = header_key(column) == header_key(primary)
     if is_primary and better not in (None, design.outcome.better):
         raise InputError(f"--better {better} contradicts the design, where {design.outcome.better} is better.")
     values = {"name": design.outcome.name if is_primary else column, "column": column, "kind": kind}
-    levels = design.outcome.levels if is_primary or not design.secondary else ()
+    levels = design.outcome.levels if is_primary or not (design.secondary or events) else ()
     return parse(Endpoint, values | {"better": better or design.outcome.better, "levels": levels}, "The endpoint")

@@ -9,7 +9,7 @@ from typing import Any
 from adaptive.analysis import arm_event_file, arm_file
 from adaptive.analysis.core import analyse_data
 from adaptive.analysis.data import TrialData
-from adaptive.analysis.event_checks import rate_words
+from adaptive.analysis.event_checks import rate_in_words
 from adaptive.analysis.least_squares import least_squares
 from adaptive.analysis.patient_file import DOSE_REMEDY, read_patients
 from adaptive.analysis.result import Analysis
@@ -18,6 +18,7 @@ from adaptive.design.families import kinds
 from adaptive.design.files import as_design
 from adaptive.design.outcome import TimeUnit
 from adaptive.errors import FAULTS_SHOWN, InputError
+from adaptive.intake.categories import YES_NO_WORDS
 from adaptive.intake.cells import header_key
 from adaptive.intake.doses import distinct_doses, note_unused_labels, read_doses, without_omitted_arms
 from adaptive.intake.labels import patient_column
@@ -28,12 +29,14 @@ from adaptive.intake.reader import Source, read_table
 from adaptive.intake.selection import without_totals
 from adaptive.intake.table import Table
 from adaptive.models.summary import EventSummary, Summary
+from adaptive.outcomes.coding import keys_in
 from adaptive.outcomes.durations import MONTHS_IN
 from adaptive.outcomes.kinds import CONTINUOUS, EVENT_KINDS
 from adaptive.outcomes.reader import UNPLANNED
 
 NO_DIRECTION = "Give --design FILE, or say which way is good with --better lower or --better higher."
 _UNKNOWN_SD = 1e30
+_MOST_SPELLINGS = 20
 
 
 def analyse(
@@ -77,9 +80,7 @@ def analyse(
         table = read_trial_table(data, plain, options)
         kind = kind or arm_event_file.kind_of_arms(table, plain, exposure)
         return analyse_data(*_design_from_data(table, as_asked(provisional_design(better, kind))), closed)
-    planned = as_design(design)
-    if kind not in (None, planned.outcome.kind):
-        raise InputError(f"--kind {kind} contradicts the design, whose outcome is {planned.outcome.kind}.")
+    planned = of_kind(as_design(design), kind)
     chosen = as_asked(planned)
     if better not in (None, chosen.outcome.better):
         raise InputError(f"--better {better} contradicts the design, where {chosen.outcome.better} is better.")
@@ -88,6 +89,13 @@ def analyse(
         note = f"The design's model is {planned.model.kind}, and its success threshold was not set for {model}."
         found = replace(found, notes=(note, *found.notes))
     return analyse_data(chosen, found, closed)
+
+
+def of_kind(design: Design, kind: str | None) -> Design:
+    """The same design, unless another kind of outcome was asked for."""
+    if kind not in (None, design.outcome.kind):
+        raise InputError(f"--kind {kind} contradicts the design, whose outcome is {design.outcome.kind}.")
+    return design
 
 
 def with_model(design: Design, kind: str | None) -> Design:
@@ -178,7 +186,20 @@ def _reduce(table: Table, design: Design) -> TrialData:
     if arm_file.holds_arms(table, design):
         return arm_file.read_arm_summaries(table, design)
     arm_file.refuse_if_means(table, design)
+    _point_to_binary(table, design)
     return read_patients(table, design)
+
+
+def _point_to_binary(table: Table, design: Design) -> None:
+    """0 and 1 are analysed as numbers all the same; yes and no can't be."""
+    column = table.find(design.columns.outcome)
+    if column is None or len(column.cells) > _MOST_SPELLINGS:
+        return
+    keys = keys_in(table, column)
+    if keys <= set(YES_NO_WORDS) and len({YES_NO_WORDS[key] for key in keys}) == 2:
+        remedy = 'For response rates and odds ratios, give --kind binary --model ndlm, or outcome.kind = "binary".'
+        table.note(f"Column '{column.header}' holds only 0 and 1, and was analysed as continuous. {remedy}")
+        table.findings.hints.append(f"Column '{column.header}' looks binary. {remedy}")
 
 
 def doses_of_table(table: Table, provisional: Design) -> list[float]:
@@ -228,5 +249,6 @@ def _with_control(design: Design, data: TrialData) -> tuple[Design, str]:
     assert isinstance(data.summary, EventSummary)
     kind, exposure = design.outcome._event_kind, float(data.summary.exposure.sum()) or 1.0
     control = min(max(float(data.summary.events.sum()), 0.5), exposure * kind.link.highest - 0.5) / exposure
-    words = f"{kind.rate_name(design.outcome)} ({rate_words(kind, control)}, of all the arms; {design.outcome.better} is better)"
+    name, rate = kind.rate_name(design.outcome), rate_in_words(kind, control)
+    words = f"{name} ({rate}, of all the arms; a {design.outcome.better} {name} is better)"
     return design.changed({"outcome.control": control}), words

@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import chdtrc, kl_div, stdtr
 
 from adaptive.analysis.data import TrialData
+from adaptive.analysis.event_checks import sample_of
 from adaptive.analysis.least_squares import least_squares
+from adaptive.arrays import Floats
 from adaptive.design.design import Design, listed
 from adaptive.design.families import AVERAGE, AVERAGE_WEIGHTS, NDLM, title_of
 from adaptive.errors import InputError
@@ -49,18 +51,42 @@ def _outweighed(design: Design, data: TrialData) -> Iterator[str]:
 
 
 def _arms_missed(design: Design, data: TrialData, estimates: Estimates) -> Iterator[str]:
-    """Each arm's mean, adjusted for the covariates, against what the fit predicts of another arm like it."""
-    if design.outcome._events:
-        return
-    counts, raw = data.summary.n, least_squares(data.moments)
-    if not raw.sd > 0:
-        return
+    """Each arm, adjusted for the covariates, against what the fit predicts of another arm like it."""
+    counts, kind = data.summary.n, design.outcome._events
     seen = np.flatnonzero(counts)
     contrasts = (np.eye(len(counts)) - counts / counts.sum())[seen]
+    is_far = (_tails_of_events if kind else _tails_of_means)(design, data, estimates, contrasts) < _FAR
+    if is_far.any():
+        doses, what = (
+            listed(design.doses[arm] for arm in seen[is_far]),
+            kind.rate_name(design.outcome) if kind else "mean",
+        )
+        subject = f"{what} at dose {doses} is" if is_far.sum() == 1 else f"{what}s at doses {doses} are"
+        yield f"the raw {subject} outside the 99% predictive interval"
+
+
+def _tails_of_means(design: Design, data: TrialData, estimates: Estimates, contrasts: Floats) -> Floats:
+    raw = least_squares(data.moments)
+    if not raw.sd > 0:
+        return np.ones(len(contrasts))
     means, errors = np.transpose([raw.contrast(contrast) for contrast in contrasts])
     spread = np.hypot(errors, Marginals(estimates.mixture, contrasts).sd()) + 1e-300
-    is_far = 2 * stdtr(raw.dof, -np.abs(means - contrasts @ estimates.benefit) / spread) < _FAR
-    if is_far.any():
-        doses = listed(design.doses[arm] for arm in seen[is_far])
-        subject = f"mean at dose {doses} is" if is_far.sum() == 1 else f"means at doses {doses} are"
-        yield f"the raw {subject} outside the 99% predictive interval"
+    return np.asarray(2 * stdtr(raw.dof, -np.abs(means - contrasts @ estimates.benefit) / spread))
+
+
+def _tails_of_events(design: Design, data: TrialData, estimates: Estimates, contrasts: Floats) -> Floats:
+    """By each arm's deviance from the events that the model's benefits give it, which suits small numbers too."""
+    outcome, link = design.outcome, design.outcome._event_kind.link
+    rows = sample_of(data).split(outcome.cut_points)
+    if not 0 < rows.events.sum() < rows.exposure.sum() * link.highest:
+        return np.ones(len(contrasts))
+    fit = rows.fit(link, offset=outcome.sign * estimates.benefit[rows.arms])
+    means = fit.fittedvalues * (rows.exposure if link.is_logit else 1)
+    events, expected, exposure, variance = (
+        np.bincount(rows.arms, each, len(design.doses))[data.summary.n > 0]
+        for each in (rows.events, means, rows.exposure, means * (1 - means / rows.exposure / link.highest))
+    )
+    deviance = 2 * kl_div(events, expected)
+    deviance += 2 * kl_div(exposure - events, np.maximum(exposure - expected, 0)) if link.is_logit else 0
+    spread = outcome.dispersion + variance * Marginals(estimates.mixture, contrasts).sd() ** 2
+    return np.asarray(chdtrc(1, deviance.clip(min=0) / spread))

@@ -16,7 +16,7 @@ from adaptive.intake.table import Column, Table
 
 OUTCOME_REMEDY = (
     "Name the outcome column with --outcome, or in the design as columns.outcome. A file of cycles needs stage, "
-    "cycle and value, or columns such as screening_1 and treatment_2."
+    "cycle and value, or columns such as screening_1 and treatment_2. For events or times, give --kind."
 )
 
 

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -20,6 +20,13 @@ def check(
     data: DataFile,
     design: shared.DesignOption = None,
     outcome: shared.OutcomeColumn = None,
+    kind: Annotated[
+        Literal["continuous", "binary", "count", "time"] | None,
+        typer.Option(help="Continuous, unless the design says."),
+    ] = None,
+    event: shared.EventColumn = None,
+    exposure: shared.Exposure = None,
+    time_unit: shared.TimeUnit = None,
     as_of: Annotated[
         datetime | None, typer.Option(formats=["%Y-%m-%d"], help="The data's date; today by default.")
     ] = None,
@@ -32,7 +39,17 @@ def check(
     from adaptive.queries.check import check_data
 
     shared.refuse_overwriting(out, data)
-    found = check_data(data, design, outcome=outcome, as_of=as_of.date() if as_of else None, options=reading)
+    found = check_data(
+        data,
+        design,
+        outcome=outcome,
+        as_of=as_of.date() if as_of else None,
+        options=reading,
+        kind=kind,
+        event=event,
+        exposure=exposure,
+        time_unit=time_unit,
+    )
     if out:
         found.save(out)
     if json:

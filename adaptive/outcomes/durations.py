@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from adaptive.arrays import Floats
+from adaptive.arrays import Flags, Floats
 from adaptive.intake.cells import Cell, header_key
 from adaptive.intake.dates import DAYS_A_MONTH
 from adaptive.intake.numbers import blanks, missing_cells, read_numbers, split_unit
@@ -138,7 +138,7 @@ def _split(table: Table, column: Column) -> tuple[Floats, Floats]:
     return read_numbers(table, bare, Scale("time")), factors[column.codes]
 
 
-def _stated(table: Table, column: Column, factors: Floats, given: np.ndarray) -> Floats:
+def _stated(table: Table, column: Column, factors: Floats, given: Flags) -> Floats:
     """By row, the months in the unit that the file gives; NaN where it gives none."""
     sources, in_header = [], unit_of(f"{column.title} {column.unit}")
     if in_header and (in_header not in MONTHS_IN or re.search(r"\b10{2,}\b", column.title)):

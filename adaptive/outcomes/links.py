@@ -24,16 +24,16 @@ class Link:
         odds = np.exp(np.minimum(theta, 300.0))
         return odds / (1 + odds) if self.is_logit else odds
 
-    def exact_interval(self, events: float, exposure: float) -> Floats:
-        """The 95% limits of Clopper and Pearson, or of Garwood. They hold for events scaled by a dispersion too."""
+    def exact_interval(self, events: float, exposure: float, tail: float = 0.025) -> Floats:
+        """The limits of Clopper and Pearson, or of Garwood. They hold for events scaled by a dispersion too."""
         from scipy.special import betaincinv, gammaincinv
 
         if not self.is_logit:
-            lower = gammaincinv(events, 0.025) if events else 0.0
-            return np.array([lower / exposure, gammaincinv(events + 1, 0.975) / exposure])
+            lower = gammaincinv(events, tail) if events else 0.0
+            return np.array([lower / exposure, gammaincinv(events + 1, 1 - tail) / exposure])
         others = exposure - events
-        lower = betaincinv(events, others + 1, 0.025) if events else 0.0
-        return np.array([lower, betaincinv(events + 1, others, 0.975) if others else 1.0])
+        lower = betaincinv(events, others + 1, tail) if events else 0.0
+        return np.array([lower, betaincinv(events + 1, others, 1 - tail) if others else 1.0])
 
 
 LOGIT = Link(True, 2.0, 1.0)

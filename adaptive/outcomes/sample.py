@@ -1,24 +1,65 @@
-"""The data as a kind's checks see them."""
+"""The data as the checks see them, and maximum-likelihood fits that owe nothing to the dose–response model."""
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from adaptive.arrays import Floats, Integers
+from adaptive.outcomes.links import Link
+
+SIGNIFICANCE = 0.002
+"""Of each check, so that a clean trial seldom trips any."""
+
+
+def indicators(codes: Integers) -> Floats:
+    """A column for each code that occurs."""
+    return np.asarray(codes[:, None] == np.unique(codes), float)
 
 
 @dataclass(frozen=True)
 class Sample:
-    """One entry for each patient with some exposure."""
+    """One entry for each patient or arm, or for each piece of her time. All have some exposure."""
 
     arms: Integers
     events: Floats
     exposure: Floats
     covariates: Floats
+    pieces: Integers
+
+    @classmethod
+    def of(cls, arms: Integers, events: Floats, exposure: Floats, covariates: Floats) -> "Sample":
+        """The covariates that vary are standardised, and the others left out."""
+        used = exposure > 0
+        varying = covariates[used][:, (covariates[used] != covariates[used][:1]).any(axis=0)]
+        standard = (varying - varying.mean(axis=0)) / varying.std(axis=0) if varying.size else varying
+        return cls(arms[used], events[used], exposure[used], standard, np.zeros(used.sum(), np.int64))
+
+    def split(self, cut_points: Sequence[float]) -> "Sample":
+        """Each patient's time in each piece that she reaches. Her event is in the last."""
+        starts, ends = np.array([0, *cut_points]), np.array([*cut_points, np.inf])
+        row, piece = np.nonzero(self.exposure[:, None] > starts)
+        events = self.events[row] * (self.exposure[row] <= ends[piece])
+        exposure = np.minimum(self.exposure[row], ends[piece]) - starts[piece]
+        return Sample(self.arms[row], events, exposure, self.covariates[row], piece)
+
+    def fit(self, link: Link, *columns: Floats, offset: Floats | float = 0.0) -> Any:
+        """statsmodels' GLM. Its terms are `columns`, the covariates and then a level for each piece."""
+        from statsmodels.genmod import families
+        from statsmodels.genmod.generalized_linear_model import GLM
+
+        terms = np.column_stack([*columns, self.covariates, indicators(self.pieces)])
+        if link.is_logit:
+            outcomes, family = np.column_stack([self.events, self.exposure - self.events]), families.Binomial()
+        else:
+            outcomes, family, offset = self.events, families.Poisson(), offset + np.log(self.exposure)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # an arm with no events has no finite estimate, but its fit is sound
+            return GLM(outcomes, terms, family, offset=offset + np.zeros(len(terms))).fit()
 
     @property
-    def predictors(self) -> Floats:
-        """A column for each arm that has patients, and then the standardised covariates that vary."""
-        varying = self.covariates[:, np.ptp(self.covariates, axis=0) > 0]
-        standard = (varying - varying.mean(axis=0)) / varying.std(axis=0)
-        return np.column_stack([self.arms[:, None] == np.unique(self.arms), standard]).astype(float)
+    def arm_terms(self) -> Floats:
+        """A column for each arm after the first."""
+        return indicators(self.arms)[:, 1:]

@@ -1,18 +1,21 @@
 """All the queries on a data file."""
 
 from collections import Counter
+from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 
 import numpy as np
 
+from adaptive.analysis.arm_event_file import holds_arm_events
 from adaptive.analysis.arm_file import holds_arms
-from adaptive.analysis.files import provisional_design, read_trial_table
+from adaptive.analysis.files import of_kind, provisional_design, read_trial_table, with_follow_up
 from adaptive.analysis.outcomes import Outcomes, read_outcomes
 from adaptive.analysis.patient_file import read_arms, read_covariates, reject_no_dose
 from adaptive.arrays import Floats
 from adaptive.design.design import Design
 from adaptive.design.files import as_design
+from adaptive.design.outcome import TimeUnit
 from adaptive.errors import InputError
 from adaptive.intake.doses import read_doses
 from adaptive.intake.findings import WHOLE_COLUMN, Fault
@@ -22,9 +25,16 @@ from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source
 from adaptive.intake.suspects import categories_doubt, far_from_median, looks_like_categories, wild_values
 from adaptive.intake.table import Column, Table
-from adaptive.queries.query import DataQueries, Query, QueryList
+from adaptive.queries.query import DataQueries, Kind, Query, QueryList
 from adaptive.queries.timing import query_dates
 from adaptive.queries.values import query_other_numbers, query_values
+
+_KINDS_FOR_EVENTS: dict[str, Kind] = {
+    **dict.fromkeys(("is missing", "doesn't say"), "missing"),
+    **dict.fromkeys(("is negative", "is not a number of", "leaves no time", "contradicts"), "impossible"),
+    **dict.fromkeys(("is before", "is the date", "puts her event"), "dates"),
+}
+"""By how a fault's words begin."""
 
 
 def check_data(
@@ -34,16 +44,24 @@ def check_data(
     outcome: str | None = None,
     as_of: date | None = None,
     options: ReadOptions | None = None,
+    kind: str | None = None,
+    event: str | None = None,
+    exposure: str | float | None = None,
+    time_unit: TimeUnit | None = None,
 ) -> DataQueries:
     """List what needs querying in a file of patients or of cycles, as of today or `as_of`.
 
-    The file needs no dose column, and the list shows no dose. `outcome` names the outcome's column.
+    The file needs no dose column, and the list shows no dose. `outcome` names the outcome's column. `kind`,
+    `event`, `exposure` and `time_unit` are as in `analyse`.
     """
-    chosen = provisional_design("lower") if design is None else as_design(design)
+    chosen = provisional_design("lower", kind) if design is None else of_kind(as_design(design), kind)
+    chosen = with_follow_up(chosen, event, exposure, time_unit)
     chosen, as_of = chosen.changed({"columns.outcome": outcome} if outcome else {}), as_of or date.today()
     table = read_trial_table(data, chosen, options, worded=None, every_arm=True)
-    if holds_arms(table, chosen):
+    if holds_arms(table, chosen) or (chosen.outcome._events and holds_arm_events(table, chosen)):
         raise InputError(f"{table.source} has one row an arm, and queries are about patients; give a patient file.")
+    if design is None and chosen.outcome._events:
+        chosen = _as_worded(table, chosen)
     patients = patient_column(table, chosen.columns.patient)
     found, outcomes = QueryList(table, patients), read_outcomes(table, chosen)
     unchecked = list(query_dates(found, chosen, outcomes, as_of))
@@ -62,13 +80,22 @@ def check_data(
         notes.append(f"Duplicates were not checked: there is no column '{chosen.columns.patient}'.")
     elif len(outcomes.value) == len(table.rows):
         found.add("missing", read_labels(table, patients).codes < 0, patients, "Which patient is this?")
-    if chosen.outcome.entry_minimum is None or baseline is None:
+    entry = chosen.outcome.entry_minimum
+    if (entry is None and not chosen.outcome._events) or (entry is not None and baseline is None):
         notes.append(
             "The entry criterion was not checked: that needs baselines, and outcome.entry_minimum in a design."
         )
-    _add_faults(found, dose.header if dose else None, outcomes.column)
+    _add_faults(
+        found, dose.header if dose else None, outcomes.column, _KINDS_FOR_EVENTS if chosen.outcome._events else {}
+    )
     queries = tuple(sorted(dict.fromkeys(found.queries), key=lambda query: query.row))
     return DataQueries(table.source, len(outcomes.value), as_of.isoformat(), queries, tuple(notes))
+
+
+def _as_worded(table: Table, provisional: Design) -> Design:
+    """With no design, an event may be good or bad: 'responder' and 'died' will both do."""
+    read_outcomes(trial_run := table.afresh(), provisional)
+    return provisional.changed({"outcome.better": "higher"} if trial_run.findings.unsettled else {})
 
 
 def _labels_conflict(table: Table, dose: Column) -> bool:
@@ -110,7 +137,7 @@ def _query_covariates(found: QueryList, design: Design, outcomes: Outcomes) -> F
     return baseline
 
 
-def _add_faults(found: QueryList, dose_header: str | None, outcome: Column | None) -> None:
+def _add_faults(found: QueryList, dose_header: str | None, outcome: Column | None, kinds: Mapping[str, Kind]) -> None:
     """What would stop an analysis is a query here, unless it is an ambiguity that an option settles."""
     table, findings = found.table, found.table.findings
     of_doses = Counter(fault.cell for fault in findings.faults if fault.column == dose_header)
@@ -126,8 +153,9 @@ def _add_faults(found: QueryList, dose_header: str | None, outcome: Column | Non
         # The remedies are for whoever runs the command, not for the team that gets the list.
         problem = fault.problem.split(". ")[0].split("; ")[0].rstrip(".")
         words = f"This {'' if fault.column else 'row '}{problem}."
-        kind = "duplicate" if fault.problem.startswith(LISTED_TWICE) else "unreadable"
-        found.queries.append(Query(patient, fault.row, kind, fault.column, fault.cell, words))  # type: ignore[arg-type]
+        starts: dict[str, Kind] = {LISTED_TWICE: "duplicate", **kinds, "": "unreadable"}
+        kind = next(kind for start, kind in starts.items() if fault.problem.startswith(start))
+        found.queries.append(Query(patient, fault.row, kind, fault.column, fault.cell, words))
 
 
 def _blinded(fault: Fault, uses: Counter[str]) -> Fault:

@@ -48,6 +48,8 @@ def query_dates(found: QueryList, design: Design, outcomes: Outcomes, as_of: dat
         _query_cycle_order(found, of_cycles, days[of_cycles.header], outcomes, started)
     elif len(steps) < 2:
         yield "The order of dates was not checked: list two or more date columns under checks.dates in the design."
+    if started is not None and design.outcome._events and design.outcome._event_kind.has_exposure:
+        _query_follow_up(found, design, outcomes, started, today)
     if started is None:
         yield f"Overdue outcomes were not checked: there is no column '{names.randomised}' of randomisation dates."
     elif "lag_months" not in design.outcome.model_fields_set:
@@ -57,6 +59,28 @@ def query_dates(found: QueryList, design: Design, outcomes: Outcomes, as_of: dat
         overdue = np.isnan(outcomes.value) & (due + np.timedelta64(design.checks.grace_days, "D") < today)
         rows = outcomes.on_first_rows(overdue & ~_withdrawn(table, names.withdrawn, outcomes))
         found.add("overdue", rows, None, lambda index: f"Her outcome was due on {due[outcomes.row_owner[index]]}.")
+
+
+def _query_follow_up(
+    found: QueryList, design: Design, outcomes: Outcomes, started: Dates, today: np.datetime64
+) -> None:
+    """Time that hasn't passed yet, and a patient still at risk whose last contact is long before her last visit."""
+    assert outcomes.exposure is not None
+    followed, passed = outcomes.exposure * DAYS_A_MONTH, (today - started) / np.timedelta64(1, "D")
+    grace, planned = design.checks.grace_days, design.outcome.lag_months * DAYS_A_MONTH
+    # ADaM counts the first day too.
+    found.add(
+        "dates",
+        (followed > passed + 1.5) & (passed >= 0),
+        None,
+        f"Her follow-up runs past {today}, the date of this check.",
+    )
+    if design.outcome._ends_at_event and planned:
+        is_stale = (outcomes.value == 0) & (followed + grace < planned) & (planned + grace < passed)
+        words = "Her follow-up should be complete, but stops early. Has she had the event, or withdrawn?"
+        found.add(
+            "overdue", is_stale & ~_withdrawn(found.table, design.columns.withdrawn, outcomes), outcomes.column, words
+        )
 
 
 def _by_patient(days: Dates, outcomes: Outcomes) -> Dates:

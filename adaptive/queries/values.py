@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from adaptive.analysis.event_checks import doubtful_counts
 from adaptive.analysis.outcomes import Outcomes
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.design.design import Design
 from adaptive.intake.cells import header_key
 from adaptive.intake.cycles import STAGES, Readings, read_wide, wide_columns
+from adaptive.intake.dates import DAYS_A_MONTH
 from adaptive.intake.suspects import far_from_median, far_on_both_scales, missing_codes
 from adaptive.intake.table import Column, Table
 from adaptive.queries.query import Kind, QueryList
@@ -21,7 +23,7 @@ _CODE = "This looks like a code for no value. Please confirm that it is a readin
 
 def query_values(found: QueryList, design: Design, outcomes: Outcomes, baseline: Floats | None, planned: bool) -> None:
     """`planned` says that the design's SD is a real one. All arms are pooled, so that no query hints at one."""
-    sd, limit = design.outcome.planning_sd if planned else 0.0, design.checks.outlier_sds
+    sd = (design.outcome.sd or 0.0) * planned
     baseline_column = None if outcomes.readings else found.table.find(design.columns.baseline)
     queried = np.zeros(len(outcomes.value), np.bool_)
     if readings := outcomes.readings or _readings_beside_outcome(found.table, design):
@@ -34,22 +36,10 @@ def query_values(found: QueryList, design: Design, outcomes: Outcomes, baseline:
         for kind, marked, words in doubtful_readings(design, sd, baseline, patients, patients < 0):
             found.add(kind, outcomes.first_row[marked & ~queried], baseline_column, words)
             queried |= marked
-    if baseline is not None and not outcomes.readings:
-        treated = baseline + outcomes.value
-        impossible = _is_impossible(treated, design) & ~queried
-        words = f"With her baseline this makes a treated value of {{:g}}, but a reading {_range(design)}."
-        found.add("impossible", impossible, outcomes.column, lambda index: words.format(treated[index]))
-        queried |= impossible
-    codes = missing_codes(outcomes.value) & ~queried & (outcomes.column is not None)
-    found.add("outlying", outcomes.on_first_rows(codes), outcomes.column, _CODE)
-    found.add(
-        "outlying",
-        outcomes.on_first_rows(far_from_median(outcomes.value, limit, sd) & ~queried & ~codes),
-        outcomes.column,
-        lambda index: (
-            f"Her outcome, {outcomes.value[outcomes.row_owner[index]]:g}, is far from the others'. Please confirm it."
-        ),
-    )
+    if design.outcome._events:
+        _query_events(found, design, outcomes)
+    else:
+        _query_measurements(found, design, outcomes, baseline, sd, queried)
     entry = design.outcome.entry_minimum
     if baseline is not None and entry is not None:
         found.add(
@@ -60,6 +50,40 @@ def query_values(found: QueryList, design: Design, outcomes: Outcomes, baseline:
                 f"Her baseline, {baseline[outcomes.row_owner[index]]:g}, is under the entry minimum of {entry:g}."
             ),
         )
+
+
+def _query_measurements(
+    found: QueryList, design: Design, outcomes: Outcomes, baseline: Floats | None, sd: float, queried: Flags
+) -> None:
+    if baseline is not None and not outcomes.readings:
+        treated = baseline + outcomes.value
+        impossible = _is_impossible(treated, design) & ~queried
+        words = f"With her baseline this makes a treated value of {{:g}}, but a reading {_range(design)}."
+        found.add("impossible", impossible, outcomes.column, lambda index: words.format(treated[index]))
+        queried |= impossible
+    codes = missing_codes(outcomes.value) & ~queried & (outcomes.column is not None)
+    found.add("outlying", outcomes.on_first_rows(codes), outcomes.column, _CODE)
+    found.add(
+        "outlying",
+        outcomes.on_first_rows(far_from_median(outcomes.value, design.checks.outlier_sds, sd) & ~queried & ~codes),
+        outcomes.column,
+        lambda index: (
+            f"Her outcome, {outcomes.value[outcomes.row_owner[index]]:g}, is far from the others'. Please confirm it."
+        ),
+    )
+
+
+def _query_events(found: QueryList, design: Design, outcomes: Outcomes) -> None:
+    codes, wild = doubtful_counts(outcomes.value)
+    found.add(
+        "outlying", codes, outcomes.column, "This looks like a code for no value. Please confirm that it is a count."
+    )
+    found.add("outlying", wild, outcomes.column, _FAR)
+    months, lag = outcomes.exposure, design.outcome.lag_months
+    if months is not None and lag and design.outcome._event_kind.has_exposure:
+        words = f"Her follow-up, {{:.3g}} months, is longer than the planned {lag:.3g}. Please confirm it."
+        is_long = months > lag + design.checks.grace_days / DAYS_A_MONTH
+        found.add("outlying", is_long, None, lambda index: words.format(months[index]))
 
 
 def doubtful_readings(

@@ -1,5 +1,6 @@
 """The number of events in a patient's follow-up."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from adaptive.arrays import Floats
 from adaptive.outcomes.count.reading import CountReader
 from adaptive.outcomes.kind import EventKind, main_ratio
 from adaptive.outcomes.links import LOG
+from adaptive.outcomes.sample import Sample
 
 if TYPE_CHECKING:
     from adaptive.design.outcome import Outcome
@@ -30,6 +32,11 @@ class Count(EventKind):
     plain_model = "Poisson counts"
     scenario_note = "With overdispersion k, a count with mean m has variance m + km²."
     rate_unit, rate_factor = "a year", 12
+
+    def checks(self, outcome: "Outcome", sample: Sample) -> Iterable[tuple[str, str]]:
+        from adaptive.outcomes.count.checks import overdispersion
+
+        return overdispersion(outcome, sample)
 
     def likelihood_words(self, outcome: "Outcome") -> str:
         spread = f"have {outcome.dispersion:g} times Poisson's variance" if outcome.dispersion != 1 else "are Poisson"

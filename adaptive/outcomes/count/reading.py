@@ -39,6 +39,8 @@ class CountReader(Reader):
         return Events(events + 0 * months, months + 0 * events, column)
 
     def read_arm_exposure(self, table: Table, design: "Design", patients: Floats, events: Floats) -> Floats:
+        if design.outcome.dispersion == 1:
+            table.note("Arms' totals can't show overdispersion. If there is any, these intervals are too narrow.")
         if column := self._exposure(table, design):
             return durations.read_total_months(table, column, design, patients, events)
         return patients * design.outcome.lag_months

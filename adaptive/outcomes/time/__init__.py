@@ -1,6 +1,7 @@
 """The time to an event, which may be censored."""
 
 import math
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from adaptive.arrays import Floats
 from adaptive.outcomes.kind import EventKind, Measure, main_ratio
 from adaptive.outcomes.links import LOG
+from adaptive.outcomes.sample import Sample
 from adaptive.outcomes.time.reading import TimeReader
 
 if TYPE_CHECKING:
@@ -47,6 +49,11 @@ class Time(EventKind):
 
     def information(self, theta: Floats, follow_up: float) -> Floats:
         return np.asarray(-np.expm1(-super().information(theta, follow_up)))
+
+    def checks(self, outcome: "Outcome", sample: Sample) -> Iterable[tuple[str, str]]:
+        from adaptive.outcomes.time.checks import hazard_checks
+
+        return hazard_checks(outcome, sample)
 
     def likelihood_words(self, outcome: "Outcome") -> str:
         cuts = ", ".join(f"{month:g}" for month in outcome.cut_points)
