@@ -11,7 +11,7 @@ from adaptive.errors import InputError
 from adaptive.intake.cells import header_key
 from adaptive.intake.doses import sizes_in_labels
 from adaptive.intake.event_counts import read_event_counts
-from adaptive.intake.event_headings import EventColumns, event_columns, names_events
+from adaptive.intake.event_headings import EventColumns, event_columns, is_printed_count, names_events
 from adaptive.intake.labels import patient_column
 from adaptive.intake.numbers import blanks
 from adaptive.intake.summary_headings import SPREADS, headings_of
@@ -58,28 +58,26 @@ def holds_arm_events(table: Table, design: Design) -> bool:
 
 def kind_of_arms(table: Table, design: Design, exposure: str | float | None) -> str | None:
     """With no design: the first kind that fits a table of arms' events, or None for any other table."""
-    if not _may_hold_arms(table, design):
+    if not (_may_hold_arms(table, design) and _has_events_alone(table, design)):
         return None
-    if not (arm_file.has_one_row_a_dose(table, design) or arm_file.holds_arms(table, design) or _has_counts(table)):
-        return None
-    spreads = [each.column for each in headings_of(table, design.columns.outcome) if each.statistic in SPREADS]
-    is_continuous = any(not blanks(table, column).all() for column in spreads)
-    if is_continuous and not (design.columns.outcome == "events" and _has_counts(table)):
-        return None
-    if is_named(design, "outcome") and not table.find(design.columns.outcome):
-        return None
-    found = _columns(table, design, of_patients=True)
-    is_told = found.percent or (found.events and (not is_named(design, "outcome") or names_events(found.events.title)))
-    if not (is_told or (found.events and found.patients and found.events.header == found.patients.header)):
-        return None
-    column = exposure_column(table, design)
-    kind = next(each for each in EVENT_KINDS.values() if each.has_exposure == bool(exposure or column))
-    table.note(f"The file has each arm's events, so it was read as a {kind.name} outcome; --kind says otherwise.")
+    has_exposure = bool(exposure or exposure_column(table, design))
+    kind = next(each for each in EVENT_KINDS.values() if each.has_exposure == has_exposure)
+    table.note(f"The file has each arm's events, so it was read as a {kind.name} outcome.")
     return kind.name
 
 
-def _has_counts(table: Table) -> bool:
-    return {"n", "events"} <= {header_key(column.header) for column in table.columns}
+def _has_events_alone(table: Table, design: Design) -> bool:
+    """Whatever can be read as a continuous outcome is."""
+    spreads = [each.column for each in headings_of(table, design.columns.outcome) if each.statistic in SPREADS]
+    is_asked_for, outcome = is_named(design, "outcome"), table.find(design.columns.outcome)
+    if any(not blanks(table, column).all() for column in spreads) or is_asked_for != bool(outcome):
+        return False
+    if not arm_file.has_one_row_a_dose(table, design):
+        return not outcome and {"n", "events"} <= {header_key(column.header) for column in table.columns}
+    found = _columns(table, design, of_patients=True)
+    if outcome:
+        return names_events(outcome.title) or any(map(is_printed_count, outcome.cells))
+    return bool(found.events or found.percent)
 
 
 def read_arm_events(table: Table, design: Design) -> TrialData:

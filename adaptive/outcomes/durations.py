@@ -37,7 +37,7 @@ _EXPOSURE = re.compile(
     r"|(?:person|patient|subject|pt))"
 )
 _FEWEST_TO_TELL = 20
-_LONGEST_SHARE, _LONGER, _RATE_RATIO = 0.9, 2, 4
+_LONGEST_SHARE, _LONGER, _RATE_RATIO = 0.9, 2, 3
 
 
 def unit_of(header: str) -> str:

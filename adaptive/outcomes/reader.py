@@ -59,6 +59,7 @@ class Reader(ABC):
 
     usual_header: str
     other_headers: tuple[str, ...] = ()
+    last_resorts: tuple[str, ...] = ("aval",)  # headers that say nothing of the kind, in order
     counts_patients = True  # so an arm has no more events than patients
 
     def header(self, design: "Design") -> str:
@@ -78,7 +79,7 @@ class Reader(ABC):
             [column for column in free if self.usual_header in column.other_names],
             [column for column in free if header_key(design.outcome.name) in column.other_names],
             [column for column in free if self.may_be_outcome(column)],
-            *([column for column in free if name in column.other_names] for name in ("avalc", "aval")),
+            *([column for column in free if name in column.other_names] for name in self.last_resorts),
         )
         return only_one(table, next(filter(None, likely), []), "the outcome", "outcome")
 

@@ -16,6 +16,7 @@ class BinaryReader(Reader):
 
     usual_header = "response"
     other_headers = ("responder", "responded", "outcome", "event", "success")
+    last_resorts = ("avalc", "aval", "change")
 
     def read(self, table: Table, design: "Design") -> Events:
         column = self.require(table, design)
