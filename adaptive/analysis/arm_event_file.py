@@ -6,19 +6,24 @@ import numpy as np
 
 from adaptive.analysis import arm_file
 from adaptive.analysis.data import TrialData, from_arm_events
+from adaptive.analysis.patient_file import read_arms, reject_no_dose
+from adaptive.arrays import Floats
 from adaptive.design.design import Design
 from adaptive.errors import InputError
 from adaptive.intake.cells import header_key
 from adaptive.intake.doses import sizes_in_labels
-from adaptive.intake.event_counts import read_event_counts
+from adaptive.intake.event_counts import read_event_counts, read_whole
 from adaptive.intake.event_headings import EventColumns, event_columns, is_printed_count, names_events
-from adaptive.intake.labels import patient_column
+from adaptive.intake.labels import patient_column, reject_repeats
 from adaptive.intake.numbers import blanks
 from adaptive.intake.summary_headings import SPREADS, headings_of
-from adaptive.intake.table import Table
+from adaptive.intake.table import Column, Table
+from adaptive.outcomes.coding import keys_in
 from adaptive.outcomes.durations import exposure_column
 from adaptive.outcomes.kinds import EVENT_KINDS
-from adaptive.outcomes.reader import is_named
+from adaptive.outcomes.reader import free_columns, is_named
+
+_FREQUENCIES = ("n", "count", "freq", "frequency")
 
 
 def _columns(table: Table, design: Design, of_patients: bool) -> EventColumns:
@@ -44,11 +49,34 @@ def _has_sizes(found: EventColumns) -> bool:
     return bool(found.patients or (found.events and (found.others or found.percent)))
 
 
+def _frequencies(table: Table, design: Design) -> Column | None:
+    """The counts of a table with a row for each dose and response."""
+    kind, dose = design.outcome._event_kind, table.find(design.columns.dose)
+    counts = [each for each in free_columns(table, design) if header_key(each.header) in _FREQUENCIES]
+    if kind.has_exposure or len(counts) != 1 or not dose or len(dose.cells) == len(table.rows):
+        return None
+    response = kind.reader.find(table, design)
+    return counts[0] if response and len(keys_in(table, response)) <= 2 else None
+
+
+def _of_frequencies(table: Table, design: Design, dose: Column, frequencies: Column) -> Floats:
+    arms, events = read_arms(table, dose, design), design.outcome._event_kind.reader.read(table, design).events
+    reject_no_dose(table, dose, arms < 0)
+    is_known, counts = ~np.isnan(events), read_whole(table, frequencies, "patients")
+    cells = np.where(is_known & (arms >= 0), 2 * arms + (events == 1), -1)
+    reject_repeats(table, dose, cells, f"With a column '{frequencies.header}', each dose and response has one row.")
+    table.raise_faults()
+    table.note(f"Each row was read as the number of patients in '{frequencies.header}'.")
+    if unknown := int(counts[~is_known].sum()):
+        table.note(f"Left out {unknown:,} counted with no outcome.")
+    return np.array([np.bincount(arms, counts * rows, len(design.doses)) for rows in (is_known, events == 1, is_known)])
+
+
 def holds_arm_events(table: Table, design: Design) -> bool:
     """For a design whose outcome is events. Where the doses repeat, only a column of arms' sizes says so."""
     if not _may_hold_arms(table, design):
         return False
-    if arm_file.has_one_row_a_dose(table, design):
+    if arm_file.has_one_row_a_dose(table, design) or _frequencies(table, design):
         return True
     if not any(header_key(column.header) in ("n", "total") for column in table.columns):
         return False
@@ -82,7 +110,16 @@ def _has_events_alone(table: Table, design: Design) -> bool:
 
 def read_arm_events(table: Table, design: Design) -> TrialData:
     """Check the table and reduce it."""
-    dose, reader = arm_file.dose_of_arms(table, design), design.outcome._event_kind.reader
+    dose, frequencies = arm_file.dose_of_arms(table, design), _frequencies(table, design)
+    patients, events, exposure = (
+        _of_frequencies(table, design, dose, frequencies) if frequencies else _of_arm_rows(table, design, dose)
+    )
+    arm_file.note_unadjusted(table, design)
+    return from_arm_events(patients.astype(np.int64), events, exposure, table.findings.notes)
+
+
+def _of_arm_rows(table: Table, design: Design, dose: Column) -> Floats:
+    reader = design.outcome._event_kind.reader
     found = _columns(table, design, reader.counts_patients)
     source = found.events or found.percent
     if not (source and _has_sizes(found)):
@@ -103,7 +140,6 @@ def read_arm_events(table: Table, design: Design) -> TrialData:
         table.note(f"Read one row an arm, with its events from '{found.events.title}'.")
     if found.patients and found.patients.header == getattr(sizes_in_labels(dose), "header", None):
         table.note(arm_file.N_FROM_LABELS)
-    arm_file.note_unadjusted(table, design)
     by_arm = np.zeros((3, len(design.doses)))
     by_arm[:, arms] = patients, events, exposure
-    return from_arm_events(by_arm[0].astype(np.int64), by_arm[1], by_arm[2], table.findings.notes)
+    return by_arm

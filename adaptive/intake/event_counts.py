@@ -17,14 +17,14 @@ _SLACK = 1e-9
 
 def read_event_counts(table: Table, found: EventColumns) -> tuple[Floats, Floats]:
     """Patients and events by row: NaN where there is a fault."""
-    patients = _whole(table, found.patients, "patients") if found.patients else None
+    patients = read_whole(table, found.patients, "patients") if found.patients else None
     if found.events is None:
         assert found.percent
         assert patients is not None
         return patients, _events_of_percent(table, found.percent, patients)
-    events = _whole(table, found.events, "events", patients)
+    events = read_whole(table, found.events, "events", patients)
     if patients is None and found.others:
-        patients = events + _whole(table, found.others, "patients")
+        patients = events + read_whole(table, found.others, "patients")
     if found.percent is None:
         assert patients is not None
         return patients, events
@@ -44,7 +44,7 @@ def read_event_counts(table: Table, found: EventColumns) -> tuple[Floats, Floats
     return patients, events
 
 
-def _whole(table: Table, column: Column, of: str, patients: Floats | None = None) -> Floats:
+def read_whole(table: Table, column: Column, of: str, patients: Floats | None = None) -> Floats:
     """An arm with no patients may leave its events blank."""
     column = column.without_missing_codes()
     values, is_blank = read_numbers(table, column), blanks(table, column)

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 MONTHS = "months"
 MONTHS_IN = {"days": 1 / DAYS_A_MONTH, "weeks": 7 / DAYS_A_MONTH, MONTHS: 1.0, "years": 12.0}
 UNIT_HEADER = "time_unit"
+ROUNDING_DAYS = 2
+"""How far a length may overrun its dates: ADaM counts the first day too, and months are often rounded to a tenth."""
 
 _SPELLINGS = {
     "days": "days?|d",
@@ -33,9 +35,10 @@ _SPELLINGS = {
 _UNIT = re.compile("|".join(f"(?P<{unit}>{words})" for unit, words in _SPELLINGS.items()))
 _MILESTONE = re.compile(r"\b(?:day|week|month|year) \d+|\b(?!100+\b)\d+[- ]?(?:day|week|month|year)s?\b|\bper \w+")
 _EXPOSURE = re.compile(
-    r"(?:total )?(?:(?:exposure|follow ?up|fu|(?:time )?at risk|(?:person|patient|subject) time)(?: time)?"
+    r"(?:total )?(?:(?:exposure|follow ?up|fu|(?:time )?(?:at risk|on study|observed)|observation|(?:person|patient|subject) time)(?: time)?"
     r"|(?:person|patient|subject|pt))"
 )
+_TOTAL = re.compile(r"total|exposure|patient|person|subject|\bp[ty]")
 _FEWEST_TO_TELL = 20
 _LONGEST_SHARE, _LONGER, _RATE_RATIO = 0.9, 2, 3
 
@@ -77,14 +80,30 @@ def exposure_column(table: Table, design: "Design") -> Column | None:
         [
             column
             for column, rest, unit in rests
-            if rest in ("time", "total time", "duration") or (_is_plural(column, unit) and not rest)
+            if rest in ("time", "total time") or (_is_plural(column, unit) and not rest)
         ],
     )
     return only_one(table, next(filter(None, likely), []), "the exposure", "exposure")
 
 
+def note_exposure(table: Table, column: Column, design: "Design") -> None:
+    """If we chose the column."""
+    if not (is_named(design, "exposure") or without_unit(column.header) == design.columns.exposure):
+        table.note(f"The exposure was read from column '{column.header}'.")
+
+
 def _names_people(words: str) -> bool:
-    return words.removeprefix("total ") in ("person", "patient", "subject", "pt", "at risk")
+    """Without a unit, these may be numbers of patients."""
+    return words.removeprefix("total ") in (
+        "person",
+        "patient",
+        "subject",
+        "pt",
+        "at risk",
+        "on study",
+        "observed",
+        "observation",
+    )
 
 
 def _is_plural(column: Column, unit: str) -> bool:
@@ -187,7 +206,8 @@ def read_total_months(table: Table, column: Column, design: "Design", patients: 
     months = read_months(table, column, design, lambda numbers: implausible(design, numbers, events, patients))
     lacking = (blanks(table, column) | (months == 0)) & (patients > 0)
     table.reject(column, lacking, "gives no exposure; give the total of the arm's patients.")
-    if lag := design.outcome.lag_months:
-        is_each = (patients >= _FEWEST_TO_TELL / 2) & (months > 0) & (months <= 1.1 * lag)
-        table.reject(column, is_each, "looks like one patient's follow-up; give the total of the arm's patients.")
+    is_each = (patients >= _FEWEST_TO_TELL / 2) & (months > 0) & (months <= 1.1 * design.outcome.lag_months)
+    is_each |= len(column.cells) == 1 and not _TOTAL.search(header_key(column.header))
+    table.reject(column, is_each, "looks like one patient's follow-up; give the total of the arm's patients.")
+    note_exposure(table, column, design)
     return np.where(patients == 0, 0.0, months)

@@ -14,6 +14,7 @@ from adaptive.intake.dates import DAYS_A_MONTH as DAYS_A_MONTH
 from adaptive.intake.dates import RANDOMISED_HEADERS, Dates, read_dates
 from adaptive.intake.numbers import blanks
 from adaptive.intake.table import Column, Table
+from adaptive.outcomes.durations import ROUNDING_DAYS
 from adaptive.queries.query import QueryList
 
 _BEFORE = (("consented", "consent date"), ("screened", "screening date"))
@@ -68,10 +69,9 @@ def _query_follow_up(
     assert outcomes.exposure is not None
     followed, passed = outcomes.exposure * DAYS_A_MONTH, (today - started) / np.timedelta64(1, "D")
     grace, planned = design.checks.grace_days, design.outcome.lag_months * DAYS_A_MONTH
-    # ADaM counts the first day too.
     found.add(
         "dates",
-        (followed > passed + 1.5) & (passed >= 0),
+        (followed > passed + ROUNDING_DAYS) & (passed >= 0),
         None,
         f"Her follow-up runs past {today}, the date of this check.",
     )

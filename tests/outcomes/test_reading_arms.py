@@ -38,6 +38,11 @@ def test_tables_as_papers_print_them(text, write):
     assert counts(adaptive.analyse(path, better="higher")) == [(12, 40), (0, 41), (21, 39)]
 
 
+def test_a_row_for_each_dose_and_response(write):
+    text = "dose,response,count\n0,yes,12\n0,no,28\n0,,3\n5,no,41\n10,no,18\n10,yes,21"
+    assert counts(adaptive.analyse(write(text), BINARY)) == [(12, 40), (0, 41), (21, 39)]
+
+
 def test_percentages_that_settle_n(write):
     assert counts(adaptive.analyse(write("dose,events\n0,12 (30%)\n5,21 (53.8%)"), better="higher")) == [
         (12, 40),
@@ -82,6 +87,8 @@ def test_arms_exposure_is_a_total(write):
     ]
     with pytest.raises(InputError, match="looks like one patient's follow-up"):
         adaptive.analyse(write("dose,n,events,months\n0,40,50,6\n5,30,9,6"), design)
+    with pytest.raises(InputError, match="looks like one patient's follow-up"):
+        adaptive.analyse(write("dose,n,events,weeks\n0,40,20,12\n5,30,9,12"), better="lower")
     with pytest.raises(InputError, match="total time at risk"):
         adaptive.analyse(write("dose,n,events\n0,40,20\n5,30,9"), design.changed({"outcome.kind": "time"}))
 

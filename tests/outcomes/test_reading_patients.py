@@ -122,6 +122,7 @@ STARTS = ["2024-01-01", "2024-02-01"]
         {"AVAL": [60, 90], "AVALU": ["DAYS"] * 2, "CNSR": [0, 2]},
         {"AVAL": [60, 90], "PARAM": ["Time to first event (days)"] * 2, "CNSR": [0, 1], "STARTDT": STARTS},
         {"randomised": STARTS, "end date": ["01MAR2024", "1 May 2024"], "event": [1, 0]},
+        {"start": STARTS, "event date": ["2024-03-01", None], "end": ["2024-06-01", "2024-05-01"], "event": [1, 0]},
         {"STARTDT": STARTS, "ADT": ["2024-03-01", "2024-05-01"], "CNSR": [0, 1]},
         {"start": STARTS, "date of death": ["2024-03-01", None], "last contact": ["2024-02-10", "2024-05-01"]},
     ],
@@ -160,6 +161,11 @@ def test_follow_up_stops_at_the_cut_off():
     _, months, notes = read(design_of("time", {"data.cut_off": "2024-06-30"}), columns)
     assert months == pytest.approx([181 * DAY, 150 * DAY])
     assert "after the cut-off, 2024-06-30, was left out (row 2)" in notes
+
+
+def test_a_contact_after_the_cut_off_is_no_event_after_it():
+    columns = {"start": STARTS, "days": [60, 90], "event": [1, 0], "last contact": ["2024-12-01", "2024-05-01"]}
+    assert read(design_of("time", {"data.cut_off": "2024-06-30"}), columns)[1] == pytest.approx([60 * DAY, 90 * DAY])
 
 
 def test_a_named_status_marks_events_and_more_deaths_are_never_better():

@@ -31,6 +31,7 @@ class CountReader(Reader):
         events = np.where((events < 0) | (events % 1 > 0), np.nan, events)
         if not (exposure := self._exposure(table, design, column)):
             return Events(events, design.outcome.lag_months + 0 * events, column)
+        durations.note_exposure(table, exposure, design)
         months = durations.read_months(
             table, exposure, design, lambda each: durations.implausible(design, each, events)
         )

@@ -9,6 +9,7 @@ from adaptive.arrays import Floats
 from adaptive.intake.dates import DAYS_A_MONTH, RANDOMISED_HEADERS, Dates, read_dates, readings_of
 from adaptive.intake.numbers import blanks, missing_cells, split_unit
 from adaptive.intake.table import Column, Table
+from adaptive.outcomes.durations import ROUNDING_DAYS
 from adaptive.outcomes.reader import is_named
 
 if TYPE_CHECKING:
@@ -71,7 +72,10 @@ def period_of(table: Table, design: "Design", named_end: Column | None = None) -
     event, last_seen = table.find(*_EVENT_DATES), table.find(*_LAST_SEEN)
     if named_end and last_seen and named_end is not last_seen and blanks(table, named_end).any():
         return Period(start, None, named_end, last_seen)
-    return Period(start, named_end or table.find(*_ENDS), event, last_seen)
+    end = named_end or table.find(*_ENDS)
+    if event and end and not named_end and "adt" not in end.other_names:  # follow-up may go on after the event
+        return Period(start, None, event, last_seen or end)
+    return Period(start, end, event, last_seen)
 
 
 def months_between(table: Table, period: Period, events: Floats) -> Floats:
@@ -101,16 +105,16 @@ def cut_off(table: Table, design: "Design", period: Period, column: Column, even
     if (day := design.data.cut_off) is None:
         return months
     last = np.datetime64(day, "D")
-    if period.ending:
-        over = (period.end_days(table) - last) / _DAY
-    elif period.start:  # ADaM counts the first day too
+    if period.start and column is not period.ending:
         over = months * DAYS_A_MONTH - (last - period.days(table, period.start)) / _DAY
-        over = np.where(over > 1 + 1e-6, over, 0.0)
+        over = np.where(over > ROUNDING_DAYS, over, 0.0)
+    elif column is period.ending or period.end or period.event:
+        over = (period.end_days(table) - last) / _DAY
     else:
         table.note(f"The file has no dates, so its times were not checked against the cut-off, {day}.")
         return months
     table.reject(
-        period.ending or column,
+        column,
         (over > 0) & (events == 1),
         f"puts her event after the cut-off, {day}. Censor her at the cut-off, or correct data.cut_off.",
     )

@@ -59,8 +59,8 @@ class TimeReader(Reader):
         column = period.ending if is_dated and period.ending else self.require(table, design)
         events, flags = self._events(table, design, period if is_dated else None)
         if is_dated:
-            months, is_blank = periods.months_between(table, period, events), np.isnat(period.end_days(table.afresh()))
-            is_blank &= blanks(table, column) & (column is not period.event)
+            months = periods.months_between(table, period, events)
+            is_blank = blanks(table, column) & (column is not period.event)
         else:
             months = durations.read_months(
                 table, column, design, lambda each: durations.implausible(design, each, events)
@@ -81,17 +81,10 @@ class TimeReader(Reader):
             if period and period.ending is period.event and not period.last_seen and (events == 0).any():
                 table.require(("last contact", "It gives the date on which a patient with no event was censored."))
             return events, flags
-        if not (period and period.event and (period.last_seen or period.end)) or is_named(design, "event"):
+        if not (period and period.event and period.last_seen) or period.end or is_named(design, "event"):
             table.require((design.columns.event, _EVENT_REMEDY))
             raise InputError(
                 f"{table.source}: the design has another use for '{design.columns.event}'. {_EVENT_REMEDY}"
-            )
-        if period.end:
-            table.require(
-                (
-                    "last contact",
-                    f"Without it, '{period.event.header}' and '{period.end.header}' could each end a time.",
-                )
             )
         return np.where(blanks(table, period.event), 0.0, 1.0), None
 
