@@ -35,7 +35,8 @@ _SPELLINGS = {
 _UNIT = re.compile("|".join(f"(?P<{unit}>{words})" for unit, words in _SPELLINGS.items()))
 _MILESTONE = re.compile(r"\b(?:day|week|month|year) \d+|\b(?!100+\b)\d+[- ]?(?:day|week|month|year)s?\b|\bper \w+")
 _EXPOSURE = re.compile(
-    r"(?:total )?(?:(?:exposure|follow ?up|fu|(?:time )?(?:at risk|on study|observed)|observation|(?:person|patient|subject) time)(?: time)?"
+    r"(?:total )?(?:(?:exposure|follow ?up|fu|observation|(?:time )?(?:at risk|on study|observed)"
+    r"|(?:person|patient|subject) time)(?: time)?"
     r"|(?:person|patient|subject|pt))"
 )
 _TOTAL = re.compile(r"total|exposure|patient|person|subject|\bp[ty]")
