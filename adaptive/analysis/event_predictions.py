@@ -53,7 +53,9 @@ class EventPredictions:
             trials = self._observed.count.astype(np.int64)
             return self._generator.binomial(trials, (self.expected / trials).clip(max=1)).astype(float)
         mean, excess = self.expected.clip(max=_LARGEST_MEAN), self._design.outcome.dispersion - 1
-        return self._generator.poisson(self._generator.gamma(mean / excess, excess) if excess > 0 else mean).astype(float)
+        return self._generator.poisson(self._generator.gamma(mean / excess, excess) if excess > 0 else mean).astype(
+            float
+        )
 
     def checks(self) -> tuple[PredictiveCheck, ...]:
         """Each arm's events; and for patients' counts, the mean of their squared Pearson residuals."""

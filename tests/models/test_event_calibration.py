@@ -59,7 +59,6 @@ def p_values(found):
 @pytest.mark.parametrize(("model", "with_covariate"), [("ndlm", 0), ("emax", 0), ("average", 0), ("ndlm", 1)])
 def test_the_truth_falls_evenly_over_the_posterior(kind, model, with_covariate):
     found = quantiles(kind, model, with_covariate)
-    print(kind, model, with_covariate, (abs(found - 0.5) < 0.475).mean(axis=0), min(p_values(found)))
     assert min(p_values(found)) > SMALLEST_P
 
 

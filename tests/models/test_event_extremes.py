@@ -12,7 +12,7 @@ from tests.plain_events import sample_ndlm
 from tests.support import column
 
 
-def design_of(kind, arms=5, **model):
+def design_of(kind, arms=5, /, **model):
     return Design(doses=range(arms), outcome={"kind": kind, "better": "higher", "control": 0.25}, model=model)
 
 

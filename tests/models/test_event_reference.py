@@ -27,7 +27,6 @@ def test_the_posterior_is_within_the_tolerances(shared, place):
     allowed = {"benefit": 0.05 * sd, "benefit_sd": 0.05 * sd, "lower": 0.15 * sd, "upper": 0.15 * sd}
     allowed |= {"p_benefit": 0.01, "p_med": 0.02, "p_best": 0.07, "p_ed95": 0.07}
     used = {key: (abs(column(analysis, key, True) - expected[key]) / limit).max() for key, limit in allowed.items()}
-    print(used)
     assert max(used.values()) < 1, used
     if analysis.model_probabilities:
         assert analysis.model_probabilities == pytest.approx(expected["model_probabilities"], abs=0.02)
