@@ -6,10 +6,10 @@ from datetime import date
 from adaptive.conduct.patient import EXPOSURE, Patient, Values, outcome_of
 from adaptive.design.design import Design
 from adaptive.errors import counted
-from adaptive.queries.timing import DAYS_A_MONTH
+from adaptive.intake.dates import DAYS_A_MONTH
+from adaptive.outcomes import durations
 
 _SHORTFALL = 3 / DAYS_A_MONTH  # calendar months and whole weeks fall this much short of mean months
-_UNITS_A_MONTH = {"days": DAYS_A_MONTH, "weeks": DAYS_A_MONTH / 7, "months": 1, "years": 1 / 12}
 
 
 def has_exposure(design: Design) -> bool:
@@ -46,10 +46,16 @@ def months_since_randomised(patient: Patient, day: date) -> float:
     return (day - date.fromisoformat(patient.day)).days / DAYS_A_MONTH
 
 
+def time_unit(design: Design) -> str:
+    """That in which people give her follow-up, and read it."""
+    names = design.columns
+    return durations.asked_unit(design, names.outcome if design.outcome._ends_at_event else names.exposure)
+
+
 def duration_in_words(design: Design, months: float) -> str:
-    """In the design's unit of time."""
-    unit = design.outcome.time_unit or "months"
-    number = f"{months * _UNITS_A_MONTH[unit]:.5g}"
+    """'84 days', '1 month'."""
+    unit = time_unit(design)
+    number = f"{round(months / durations.MONTHS_IN[unit], 3):g}"
     return f"{number} {unit.removesuffix('s') if number == '1' else unit}"
 
 
@@ -57,7 +63,8 @@ def outcome_in_words(design: Design, events: float, exposure: float | None) -> s
     """'Yes', '3 events in 84 days', 'no event by 5 months'."""
     if exposure is None or not has_exposure(design):
         (entry,) = design.outcome._event_kind.reader.entries(design)
-        return dict(entry.choices)[f"{events:g}"]
+        (_, yes), (_, no) = entry.choices
+        return yes if events else no
     duration = duration_in_words(design, exposure)
     if design.outcome._ends_at_event:
         return f"event at {duration}" if events else f"no event by {duration}"

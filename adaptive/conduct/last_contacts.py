@@ -6,7 +6,7 @@ from adaptive.conduct.follow_up import months_since_randomised, planned_months
 from adaptive.conduct.patient import EXPOSURE
 from adaptive.conduct.state import State
 from adaptive.errors import counted
-from adaptive.queries.timing import DAYS_A_MONTH
+from adaptive.intake.dates import DAYS_A_MONTH
 
 
 def stale_contacts(state: State, day: date) -> dict[str, float]:

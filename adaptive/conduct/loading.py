@@ -79,7 +79,7 @@ def read_file(data: Source, design: Design, options: ReadOptions | None) -> Tabl
     names = design.columns
     expected = [names.patient, *OTHER_PATIENT_HEADERS, names.outcome, names.stage, names.cycle, *TERM_HEADERS]
     if kind := design.outcome._events:
-        expected += [entry.header for entry in kind.reader.entries(design)]
+        expected += kind.reader.headers(design)
     table = read_table(
         data, [*expected, *(endpoint.header for endpoint in design.secondary)], design.data.added_to(options)
     )
@@ -160,7 +160,9 @@ def _read(table: Table, ids: Column, state: State) -> tuple[list[Item], list[Col
     if not items:
         table.raise_faults()
         table.require((own[0], "A file to load needs that, cycles, covariates, secondary endpoints or 'term'."))
-    keys = filter(None, map(table.find, (names.stage, names.cycle, *(own if kind else ()))))
+    keys = filter(None, map(table.find, (names.stage, names.cycle)))
+    if kind and any(item.field == OUTCOME for item in items):
+        keys = filter(None, [*keys, *kind.reader.other_columns(table, design)])
     by_row = has_cycle_rows(table, design) and any(item.field.startswith(TREATMENT) for item in items)
     return items, [*keys, *{item.column for item in items}], TREATMENT if by_row else None
 

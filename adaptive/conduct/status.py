@@ -55,6 +55,11 @@ class Status:
         return {key: value for key, value in asdict(self).items() if key not in unused}
 
 
+def point_in_words(point: int, unit: str) -> str:
+    """'32 patients', '1 event'."""
+    return f"{point} {unit.removesuffix('s') if point == 1 else unit}"
+
+
 def status_of(state: State, unblinded: bool = False) -> Status:
     """The blinded form is as if no dose had been closed or reopened, so a proposal that this voided seems pending."""
     entries, pending = state.entries if unblinded else state.blinded_entries, state.pending
@@ -105,7 +110,7 @@ def _tasks(state: State, going_on: bool, pending: Entry | None) -> Iterator[Task
     elif going_on and state.paused:
         yield Task("committee", "Resume or stop the trial.")
     if going_on and state.due and not (pending and pending.details["points"] == state.due):
-        point = f"{state.due[0]} {state.design._look_unit}"
+        point = point_in_words(state.due[0], state.design._look_unit)
         yield Task("statistician", f"Load the latest data and adapt: it was due after {point}.")
     if going_on and state.due and (stale := stale_contacts(state, state.today)):
         yield Task("investigators", f"Bring the last contact of {counted(len(stale), 'patient')} up to date.")

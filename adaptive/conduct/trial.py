@@ -136,8 +136,9 @@ class Trial:
     ) -> Loaded:
         """Load outcomes, cycles, covariates and secondary endpoints, or adverse events.
 
-        Changing a stored value needs `reason`. With `replace`, a listed patient's blanks and absent events are removed,
-        but for serious ones. A `dry_run` gives the same answer and queries, and stores nothing.
+        Changing a stored value needs `reason`, but adding later follow-up to a count or a time does not.
+        With `replace`, a listed patient's blanks and absent adverse events are removed, but for serious ones.
+        A `dry_run` gives the same answer and queries, and stores nothing.
         """
         return self._load(data, user, Loading(reason, replace, dry_run), options)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from adaptive.conduct.adaptation import Proposal
 from adaptive.conduct.committee import DoseChange
-from adaptive.conduct.status import Status
+from adaptive.conduct.status import Status, point_in_words
 from adaptive.design.design import Design
 from adaptive.errors import counted
 from adaptive.reporting.formats import TextTable, allocation_share, axis_title, dose_name
@@ -30,7 +30,7 @@ def status_lines(status: Status) -> Iterator[str]:
     if status.adaptation_due:
         yield f"Adaptation: due, with an overrun of {counted(status.overrun, 'patient')}"
     elif status.next_adaptation:
-        yield f"Adaptation: next after {status.next_adaptation} {status.adapts_after}"
+        yield f"Adaptation: next after {point_in_words(status.next_adaptation, status.adapts_after)}"
     yield from (f"Next, the {task.who}: {task.what}" for task in status.tasks)
     yield f"Head of the audit trail, at entry {status.entries}: {status.head}"
 
@@ -73,8 +73,8 @@ def dose_change_points(design: Design, change: DoseChange) -> list[str]:
 def proposal_summary(proposal: Proposal) -> str:
     """What it rests on, and what has become of it."""
     design, among = proposal.design, counted(proposal.randomised, "patient")
-    unit = " events" * bool(design.looks.events)
-    schedule = f"for the adaptation after {proposal.points[-1]}{unit}" if proposal.points else "off the schedule"
+    points = [point_in_words(each, "events") if design.looks.events else each for each in proposal.points]
+    schedule = f"for the adaptation after {points[-1]}" if points else "off the schedule"
     data = f"{counted(proposal.outcomes, 'outcome')} among {among}"
     if design.outcome._ends_at_event:
         events = sum(arm.events or 0 for arm in proposal.analysis.arms) if proposal.analysis else 0

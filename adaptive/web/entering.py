@@ -9,8 +9,9 @@ from flask import abort
 from flask.typing import ResponseReturnValue
 
 from adaptive.conduct.adverse_events import events_of
+from adaptive.conduct.follow_up import has_exposure, is_complete, outcome_in_words
 from adaptive.conduct.loading import FROM_FORM, Loaded, Loading
-from adaptive.conduct.patient import EVENT, OUTCOME, Patient, Values, baseline_of, field_name, value_in_words
+from adaptive.conduct.patient import EVENT, EXPOSURE, OUTCOME, Patient, Values, baseline_of, field_name, value_in_words
 from adaptive.conduct.state import State
 from adaptive.errors import InputError
 from adaptive.web.forms import Form, done
@@ -36,18 +37,24 @@ class Blinded:
 
 def blinded(found: State, patient: Patient) -> Blinded:
     """Of one who withdrew her data, only the adverse events that the design keeps."""
-    has_withdrawn = patient.withdrawal == "data"
+    design, has_withdrawn = found.design, patient.withdrawal == "data"
     outcome, stored = found.outcome(patient), {} if has_withdrawn else dict(patient.values)
     standing = "Outcome to come" if outcome is None else "Outcome in"
+    if has_exposure(design) and not is_complete(design, patient.values):
+        standing = "In follow-up"
     if patient.withdrawal:
         standing = f"Withdrawn from {patient.withdrawal}"
-    shown = stored | {"baseline": baseline_of(found.design, stored), OUTCOME: outcome if stored else None}
-    values = [
+    shown = stored | {"baseline": baseline_of(design, stored), OUTCOME: outcome if stored else None, EXPOSURE: None}
+    values = []
+    if design.outcome._events and outcome is not None and stored:
+        words = outcome_in_words(design, outcome, found.exposure(patient))
+        shown[OUTCOME], values = None, [(design.outcome.name, words[0].upper() + words[1:])]
+    values += [
         (field_name(field).capitalize(), f"{value:.6g}" if isinstance(value, float) else value)
         for field, value in shown.items()
         if value is not None and not field.startswith(EVENT)
     ]
-    kept = events_of(patient) if found.design.keep_safety_data or not has_withdrawn else []
+    kept = events_of(patient) if design.keep_safety_data or not has_withdrawn else []
     events = [(event["id"], value_in_words(event)) for event in kept]
     return Blinded(
         patient.id,

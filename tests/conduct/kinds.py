@@ -1,5 +1,10 @@
 """Small trials of each kind of outcome that is not continuous."""
 
+from datetime import date, timedelta
+from unittest.mock import patch
+
+import pandas as pd
+
 import adaptive
 
 OUTCOMES = {
@@ -25,3 +30,24 @@ def design_of(kind, changes=None):
 def scenario_of(kind, **changes):
     truth = {"control": OUTCOMES[kind]["control"], "benefit": [0, 0.4, 0.8, 1.1], "accrual_per_month": 4}
     return adaptive.Scenario(name="rising", **truth | changes)
+
+
+def running(folder, kind, changes=None, days_ago=300):
+    """A trial whose patients P1 to P8 were randomised so long ago."""
+
+    class Then(date):
+        @classmethod
+        def today(cls):
+            return date.today() - timedelta(days_ago)
+
+    with patch("adaptive.conduct.state.date", Then), patch("adaptive.conduct.setup.date", Then):
+        trial = adaptive.init_trial(folder, design_of(kind, changes), user="stat", rehearsal=True, seed=3)
+        for number in range(1, 9):
+            trial.randomise(f"P{number}", user="nurse")
+    return trial
+
+
+def times(trial, reason=None, replace=False, **by_patient):
+    """Load each patient's days, and whether they ended in the event."""
+    rows = [{"patient": name, "time": days, "event": event} for name, (days, event) in by_patient.items()]
+    return trial.load(pd.DataFrame(rows), user="stat", reason=reason, replace=replace)

@@ -17,6 +17,7 @@ from adaptive.cli.trial.common import (
     User,
     Yes,
     answer_with_status,
+    confirm,
     mark_rehearsal,
     opened,
     should_ask,
@@ -78,13 +79,18 @@ def rehearse(
     answer_with_status(json, trial, words)
 
 
-def adapt(folder: Folder, user: User, reason: OptionalReason = None, json: Json = False) -> None:
+def adapt(folder: Folder, user: User, reason: OptionalReason = None, yes: Yes = False, json: Json = False) -> None:
     """Propose new probabilities from the data in hand.
 
     Off the schedule it needs --reason.
     """
+    from adaptive.conduct import consequences
+
+    trial = opened(folder)
+    if should_ask(yes, json):
+        confirm(trial, "Adapt all the same?", consequences.of_adapting)
     announce_compilation()
-    show_proposal(json, opened(folder).adapt(user=user, reason=reason))
+    show_proposal(json, trial.adapt(user=user, reason=reason))
 
 
 def extend(

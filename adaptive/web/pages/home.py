@@ -5,6 +5,7 @@ from flask.typing import ResponseReturnValue
 from flask_login import current_user
 
 from adaptive.conduct.accounts import ROLES
+from adaptive.conduct.status import point_in_words
 from adaptive.reporting.trial_text import STAGES
 from adaptive.web.access import allow
 from adaptive.web.site import site
@@ -18,6 +19,6 @@ def home() -> ResponseReturnValue:
     oversees = current_user.account.role in ("statistician", "validator", "dmc")
     status = site().trial.status(unblinded=oversees)
     tasks = [task for task in status.tasks if oversees or task.who == "investigators"]
-    return render_template(
-        "home.html", title=f"The trial is {STAGES[status.stage]}", status=status, tasks=tasks, oversees=oversees
-    )
+    point = status.next_adaptation and point_in_words(status.next_adaptation, status.adapts_after)
+    title = f"The trial is {STAGES[status.stage]}"
+    return render_template("home.html", title=title, status=status, tasks=tasks, oversees=oversees, point=point)

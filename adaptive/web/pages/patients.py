@@ -1,9 +1,10 @@
 """The investigators' pages about patients. All are blinded but the emergency page."""
 
+import re
 from functools import partial
 from typing import Any
 
-from flask import Blueprint, render_template
+from flask import Blueprint, abort, render_template
 from flask.typing import ResponseReturnValue
 from wtforms import BooleanField
 from wtforms.validators import DataRequired
@@ -11,12 +12,17 @@ from wtforms.validators import DataRequired
 from adaptive.conduct import consequences
 from adaptive.conduct.enrolment import check_reading, needs_baseline
 from adaptive.conduct.entry_checks import open_queries
+from adaptive.conduct.follow_up import duration_in_words, has_exposure, months_since_randomised, time_unit
+from adaptive.conduct.last_contacts import stale_contacts
+from adaptive.conduct.loading import Loaded
 from adaptive.conduct.patient import ADHERENCE, BASELINE, OUTCOME, SCREENING, baseline_of, of_kind, screening_cycles
 from adaptive.design.design import Design
+from adaptive.errors import InputError
+from adaptive.outcomes.durations import UNIT_HEADER
 from adaptive.reporting.formats import axis_title, with_unit
 from adaptive.web.access import allow
 from adaptive.web.entering import CORRECTION, Blinded, blinded, blinded_patient, enter, load_rows
-from adaptive.web.forms import Form, choice_field, done, number_field, number_in, reason_field
+from adaptive.web.forms import Form, choice_field, done, in_page_words, number_field, number_in, reason_field
 from adaptive.web.site import site, state, user
 
 pages = Blueprint("patients", __name__)
@@ -32,14 +38,62 @@ _WITHDRAWALS = {
 def listing() -> ResponseReturnValue:
     with state() as found:
         patients = [blinded(found, patient) for patient in reversed(found.patients.values())]
-    return render_template("patients.html", title="Patients", patients=patients)
+        stale = stale_contacts(found, found.today)
+    return render_template("patients.html", title="Patients", patients=patients, stale=stale)
 
 
 @pages.get("/patients/<int:number>")
 @allow("investigator")
 def one(number: int) -> ResponseReturnValue:
-    patient = blinded_patient(number)
-    return render_template("patient.html", title=f"Patient {patient.id}", patient=patient)
+    patient, design = blinded_patient(number), site().trial.design
+    forms = {"outcome": design.outcome._events and _outcome_noun(design), "has_readings": _readings_of(patient, design)}
+    return render_template("patient.html", title=f"Patient {patient.id}", patient=patient, **forms)
+
+
+def _outcome_noun(design: Design) -> str:
+    return "follow-up" if has_exposure(design) else "outcome"
+
+
+@pages.route("/patients/<int:number>/outcome", methods=["GET", "POST"])
+@allow("investigator")
+def outcome(number: int) -> ResponseReturnValue:
+    """A continuous outcome is one of her readings."""
+    patient, design = blinded_patient(number), site().trial.design
+    if not design.outcome._events:
+        return reading(number)
+    entries, noun = design.outcome._events.reader.entries(design), _outcome_noun(design)
+    fields = {
+        f"answer_{place}": choice_field(entry.label, dict(entry.choices)) if entry.choices else number_field(entry.label)
+        for place, entry in enumerate(entries, 1)
+    }
+    needed = "Not needed to add later follow-up." if has_exposure(design) else CORRECTION
+    reason = reason_field("Reason for a correction", required=False, description=needed)
+    form: Form = type("Outcome", (Form,), fields | {"reason": reason})()
+    if form.validate_on_submit():
+        row = {
+            entry.header: form[name].data if entry.choices else number_in(form[name].data)
+            for name, entry in zip(fields, entries, strict=True)
+        }
+        row |= {UNIT_HEADER: time_unit(design)} if has_exposure(design) else {}
+        with form.showing_refusals():
+            return enter(form, patient, f"Her {noun}", partial(_load_outcome, patient, row, form.reason.data))
+    return form.page(f"The {noun} of patient {patient.id}", "Save", _so_far(patient, design))
+
+
+def _load_outcome(patient: Blinded, row: dict[str, Any], reason: str, dry_run: bool) -> Loaded:
+    try:
+        return load_rows(patient, [row], reason, dry_run)
+    except InputError as error:  # it quotes a cell, which for a choice is a code that nobody typed
+        raise InputError(re.sub(r"^\S+ (?=would change|has a follow-up)", "This ", in_page_words(error))) from None
+
+
+def _so_far(patient: Blinded, design: Design) -> str:
+    words = [f"On the record: {value}." for label, value in patient.values[:1] if label == design.outcome.name]
+    if has_exposure(design):
+        with state() as found:
+            since = duration_in_words(design, months_since_randomised(found.patient(patient.id), found.today))
+        words.append(f"She was randomised on {patient.day}, {since} ago. Give her whole follow-up since that day.")
+    return " ".join(words)
 
 
 def _readings_of(patient: Blinded, design: Design) -> dict[str, str]:
@@ -48,7 +102,7 @@ def _readings_of(patient: Blinded, design: Design) -> dict[str, str]:
     choices = {
         str(cycle): f"Treatment cycle {cycle}" for cycle in range(1, 1 + max(design.cycles.treatment) * has_baseline)
     }
-    choices[OUTCOME] = f"The outcome itself: {design.outcome.name}"
+    choices = {} if design.outcome._events else choices | {OUTCOME: f"The outcome itself: {design.outcome.name}"}
     if BASELINE in patient.stored:
         choices[BASELINE] = "Her baseline"
     elif screened or needs_baseline(design):
@@ -75,9 +129,11 @@ def _rows(patient: Blinded, design: Design, which: str, value: float) -> list[di
 @allow("investigator")
 def reading(number: int) -> ResponseReturnValue:
     patient, design = blinded_patient(number), site().trial.design
+    if not (choices := _readings_of(patient, design)):
+        abort(404)
 
     class Reading(Form):
-        which = choice_field("What is this?", _readings_of(patient, design))
+        which = choice_field("What is this?", choices)
         value = number_field(axis_title("Value", design.outcome.unit))
         reason = reason_field("Reason for a correction", required=False, description=CORRECTION)
 

@@ -12,12 +12,14 @@ from werkzeug.utils import secure_filename
 from wtforms import BooleanField, StringField, TextAreaField
 from wtforms.validators import Regexp
 
+from adaptive.conduct import consequences
+from adaptive.conduct.follow_up import has_exposure
 from adaptive.conduct.loading import Loaded
-from adaptive.errors import InputError
+from adaptive.errors import InputError, counted
 from adaptive.intake.options import ReadOptions, conditions_of
 from adaptive.web.access import allow
 from adaptive.web.forms import Form, done, optional_field, reason_field
-from adaptive.web.site import site, user
+from adaptive.web.site import site, state, user
 
 pages = Blueprint("statistician", __name__)
 
@@ -60,7 +62,8 @@ def load() -> ResponseReturnValue:
     if form.validate_on_submit():
         with form.showing_refusals():
             return render_template("loaded.html", title="The file is loaded", loaded=_load(form))
-    intro = "Outcomes, cycles and secondary endpoints, or adverse events. The file goes in whole or not at all."
+    outcomes = "Outcomes" if site().trial.design.outcome._events else "Outcomes, cycles"
+    intro = f"{outcomes} and secondary endpoints, or adverse events. The file goes in whole or not at all."
     return form.page("Load data", "Load", intro, folded_from="sheet")
 
 
@@ -86,6 +89,10 @@ def adapt() -> ResponseReturnValue:
     form, trial = Adaptation(), site().trial
     if form.validate_on_submit():
         with form.showing_refusals():
+            with state() as found:
+                points = consequences.of_adapting(found)
+            if asked := form.question("Adapt on these data?", points, "Adapt all the same"):
+                return asked
             proposal = trial.adapt(user=user(), reason=form.reason.data)
             return done(
                 f"Proposal {proposal.number} is stored. The committee must now decide on it.", "committee.proposal"
@@ -93,4 +100,9 @@ def adapt() -> ResponseReturnValue:
     status = trial.status(unblinded=True)
     due = "An adaptation is due." if status.adaptation_due else "No adaptation is due."
     replaces = " A new proposal replaces the one that is pending." * status.proposal_pending
-    return form.page("Adapt", "Make a proposal", f"{due} It would use the {status.outcomes} outcomes now in.{replaces}")
+    data = f"the {status.outcomes} outcomes now in"
+    if status.events is not None:
+        data = f"everyone's follow-up as it is on the record, with {counted(status.events, 'event')}"
+    elif has_exposure(trial.design):
+        data += ", and the counts so far of those still followed"
+    return form.page("Adapt", "Make a proposal", f"{due} It would use {data}.{replaces}")
