@@ -60,6 +60,9 @@ class CountReader(Reader):
         table.note(f"The file has no exposure, so each patient was taken to have been followed for {lag:.3g} months.")
         return None
 
+    def other_columns(self, table: Table, design: "Design") -> list[Column | None]:
+        return [durations.exposure_column(table, design), table.find(durations.UNIT_HEADER)]
+
     def cells(self, design: "Design", events: object, exposure: object) -> dict[str, object]:
         follow_up = durations.own_header(design.columns.exposure, "exposure")
         return {self.header(design): events, follow_up: exposure, durations.UNIT_HEADER: durations.MONTHS}

@@ -95,6 +95,13 @@ class TimeReader(Reader):
         column = durations.exposure_column(table, design) or table.require((design.columns.exposure, remedy))[0]
         return durations.read_total_months(table, column, design, patients, events)
 
+    def other_columns(self, table: Table, design: "Design") -> list[Column | None]:
+        flags, column = censoring.event_column(table, design), self.find(table, design)
+        if column and not periods.holds_dates(table, column):
+            return [flags, table.find(durations.UNIT_HEADER, "avalu")]
+        period = periods.period_of(table, design, column)
+        return [flags, period.start, *([period.end] if period.end else [period.event, period.last_seen])]
+
     def cells(self, design: "Design", events: object, exposure: object) -> dict[str, object]:
         flags = {censoring.event_header(design): event_cells(design.outcome, events)}
         return {self.header(design): exposure, **flags, durations.UNIT_HEADER: durations.MONTHS}
