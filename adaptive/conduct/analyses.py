@@ -14,6 +14,7 @@ from adaptive.conduct.last_contacts import stale_warnings
 from adaptive.conduct.snapshot import reduced, take_snapshot
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
+from adaptive.errors import counted
 
 
 def time_terms(state: State, trend: str, analysed: Flags) -> list[Term]:
@@ -86,6 +87,9 @@ def _analysis(state: State, trend: str) -> Analysis:
 def final_analysis(state: State) -> Analysis:
     """With the design's time trend. A closed dose can't succeed, and nor can a trial that stopped for futility."""
     analysis, none_open = _analysis(state, state.design.model.time_trend), all(state.closed[1:])
+    if unfinished := sum(state.outcome(patient) is not None for patient in state.awaited):
+        note = f"The follow-up of {counted(unfinished, 'patient')} is unfinished, and is analysed as far as it goes."
+        analysis = replace(analysis, warnings=(note, *analysis.warnings))
     if none_open or state.stopped == "futility":
         why = "Every dose was closed" if none_open else "The trial stopped for futility"
         return replace(

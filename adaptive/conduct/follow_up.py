@@ -55,7 +55,7 @@ def time_unit(design: Design) -> str:
 def duration_in_words(design: Design, months: float) -> str:
     """'84 days', '1 month'."""
     unit = time_unit(design)
-    number = f"{round(months / durations.MONTHS_IN[unit], 3):g}"
+    number = f"{round(months / durations.MONTHS_IN[unit], 3 if unit == 'years' else 2):g}"
     return f"{number} {unit.removesuffix('s') if number == '1' else unit}"
 
 

@@ -142,7 +142,8 @@ def test_she_is_awaited_until_her_event_her_leaving_or_the_end(tmp_path):
         trial.lock(user="stat")
     assert "unfinished follow-up: P3, no event by 200 days." in " ".join(consequences.of_locking(state_of(trial)))
     assert [(each.patient, each.explained) for each in trial.lock(**WHY)] == [("P5", True), ("P6", False)]
-    arms = trial.analyse(user="stat").arms
+    arms = (final := trial.analyse(user="stat")).arms
+    assert final.warnings[0].startswith("The follow-up of 1 patient is unfinished")
     assert [sum(getattr(arm, key) for arm in arms) for key in ("n", "events")] == [6, 3]
     assert sum(arm.exposure for arm in arms) == pytest.approx((40 + 273 + 200 + 90 + 5 + 9) / MONTH)
 

@@ -20,7 +20,10 @@ EXPECTED = {
     "GET /patients": NURSE,
     "GET /patients/<int:number>": NURSE,
     "GET /patients/<int:number>/prescription": NURSE,
-    **{f"GET POST /patients/<int:number>/{page}": NURSE for page in ("reading", "outcome", "event", "withdraw", "emergency")},
+    **{
+        f"GET POST /patients/<int:number>/{page}": NURSE
+        for page in ("reading", "outcome", "event", "withdraw", "emergency")
+    },
     "GET POST /patients/<int:number>/events/<path:event>": NURSE,
     "GET /queries": ("investigator", "statistician"),
     "GET /reports/open": (*NURSE, *READERS),

@@ -63,7 +63,9 @@ def outcome(number: int) -> ResponseReturnValue:
         return reading(number)
     entries, noun = design.outcome._events.reader.entries(design), _outcome_noun(design)
     fields = {
-        f"answer_{place}": choice_field(entry.label, dict(entry.choices)) if entry.choices else number_field(entry.label)
+        f"answer_{place}": choice_field(entry.label, dict(entry.choices))
+        if entry.choices
+        else number_field(entry.label)
         for place, entry in enumerate(entries, 1)
     }
     needed = "Not needed to add later follow-up." if has_exposure(design) else CORRECTION
@@ -92,7 +94,7 @@ def _so_far(patient: Blinded, design: Design) -> str:
     if has_exposure(design):
         with state() as found:
             since = duration_in_words(design, months_since_randomised(found.patient(patient.id), found.today))
-        words.append(f"She was randomised on {patient.day}, {since} ago. Give her whole follow-up since that day.")
+        words.append(f"She was randomised on {patient.day}, {since} ago. Count from that day.")
     return " ".join(words)
 
 

@@ -104,5 +104,5 @@ def adapt() -> ResponseReturnValue:
     if status.events is not None:
         data = f"everyone's follow-up as it is on the record, with {counted(status.events, 'event')}"
     elif has_exposure(trial.design):
-        data += ", and the counts so far of those still followed"
+        data = "every count on the record, with the follow-up that it covers"
     return form.page("Adapt", "Make a proposal", f"{due} It would use {data}.{replaces}")
