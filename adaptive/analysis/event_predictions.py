@@ -20,7 +20,7 @@ _LARGEST_MEAN = 1e12
 class EventPredictions:
     """Chains × draws × rows, of patients or of arms, at the exposure that each row had.
 
-    For times to an event, an arm's events are drawn as a Poisson count with the arm's cumulative hazard for its mean.
+    For times to an event, an arm's events are a Poisson count about its cumulative hazard, up to its patients.
     """
 
     def __init__(self, design: Design, fit: Fit, observed: Observations) -> None:
@@ -53,13 +53,17 @@ class EventPredictions:
             trials = self._observed.count.astype(np.int64)
             return self._generator.binomial(trials, (self.expected / trials).clip(max=1)).astype(float)
         mean, excess = self.expected.clip(max=_LARGEST_MEAN), self._design.outcome.dispersion - 1
-        return self._generator.poisson(self._generator.gamma(mean / excess, excess) if excess > 0 else mean).astype(
-            float
-        )
+        mean = self._generator.gamma(mean / excess, excess) if excess > 0 else mean
+        return self._generator.poisson(mean).astype(float)
+
+    @cached_property
+    def _replicated_by_arm(self) -> Floats:
+        most = self._observed.count @ self._in_arm if self._kind.ends_at_event else np.inf
+        return np.asarray(np.minimum(self._replicated @ self._in_arm, most))
 
     def checks(self) -> tuple[PredictiveCheck, ...]:
         """Each arm's events; and for patients' counts, the mean of their squared Pearson residuals."""
-        doses, seen, drawn = self._design.doses, self._observed.value @ self._in_arm, self._replicated @ self._in_arm
+        doses, seen, drawn = self._design.doses, self._observed.value @ self._in_arm, self._replicated_by_arm
         pairs = {f"events at dose {doses[arm]:g}": (seen[own], drawn[..., own]) for own, arm in enumerate(self._arms)}
         outcome = self._design.outcome
         # Counts less variable than Poisson's are not drawn.
@@ -77,13 +81,13 @@ class EventPredictions:
 
     def by_arm(self) -> tuple[Floats, Floats]:
         """The doses that have outcomes; and rows of their events, and of the model's 2.5%, 50% and 97.5% points."""
-        limits = np.quantile(self._replicated @ self._in_arm, [0.025, 0.5, 0.975], axis=(0, 1))
+        limits = np.quantile(self._replicated_by_arm, [0.025, 0.5, 0.975], axis=(0, 1))
         return np.array(self._design.doses, float)[self._arms], np.vstack([self._observed.value @ self._in_arm, limits])
 
     def added_to(self, fit: Fit) -> Fit:
         """With ArviZ's groups for each arm's events, and for the patients' log likelihood."""
         doses, by_draw = self.by_arm()[0], {name: self._draws[name] for name in ("chain", "draw")}
-        drawn = xr.Dataset({"events": ((*by_draw, "dose"), self._replicated @ self._in_arm)}, by_draw | {"dose": doses})
+        drawn = xr.Dataset({"events": ((*by_draw, "dose"), self._replicated_by_arm)}, by_draw | {"dose": doses})
         groups = {
             "posterior_predictive": drawn,
             "observed_data": xr.Dataset({"events": ("dose", self._observed.value @ self._in_arm)}, {"dose": doses}),

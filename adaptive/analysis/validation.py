@@ -1,4 +1,4 @@
-"""The exact engine's answer beside that of the same model in PyMC."""
+"""The engine's answer beside that of the same model in PyMC."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
@@ -33,7 +33,7 @@ _ALLOWANCE_OF_A_GRID = 0.01  # with a dose closed, a curve's ED95 can change wit
 _ALLOWANCE_OF_DRAWN_RULES = 0.02
 # The posterior of events is an approximation. The first two are in posterior SDs.
 EVENTS_ESTIMATE, EVENTS_LIMIT, EVENTS_P_BENEFIT, EVENTS_PROBABILITY = 0.05, 0.15, 0.01, 0.02
-THIN_FACTOR, THIN_PATIENTS = 3, 5
+THIN_FACTOR, THIN_PATIENTS = 3, 4
 _RATES = ("mean", "mean_lower", "mean_upper")
 _SDS_ALLOWED = dict.fromkeys(("mean", "benefit", "benefit_sd"), EVENTS_ESTIMATE)
 _SDS_ALLOWED |= dict.fromkeys(("mean_lower", "mean_upper", "lower", "upper"), EVENTS_LIMIT)
@@ -193,10 +193,9 @@ def _allowance(analysis: Analysis, name: str, fit: Fit) -> Floats | float:
 
 
 def is_thin(analysis: Analysis) -> bool:
-    """Whether the arms have few patients, or one has no events or every event. The approximation is then rougher."""
+    """Whether an arm has few patients, no events or every event. The approximation is then rougher."""
     kind, arms = analysis.design.outcome._event_kind, [arm for arm in analysis.arms if arm.n]
-    is_few = sum(arm.n for arm in arms) <= THIN_PATIENTS * len(arms)
-    return is_few or any(not arm.events or (kind.link.is_logit and arm.events == arm.n) for arm in arms)
+    return any(arm.n <= THIN_PATIENTS or not arm.events or (kind.link.is_logit and arm.events == arm.n) for arm in arms)
 
 
 def _compare(analysis: Analysis, name: str, values: Floats, errors: Floats, fit: Fit) -> Iterator[Comparison]:
