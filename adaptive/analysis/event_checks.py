@@ -27,7 +27,7 @@ def event_checks(design: Design, data: TrialData) -> Iterator[tuple[str, str]]:
         yield from kind.checks(design.outcome, sample)
     if data.is_planned and (words := _far_from_plan(design, sample.split(design.outcome.cut_points))):
         yield "planning control", words
-    if words := _rough(design, data):
+    if words := rough_intervals(design, data):
         yield "rough interval", words
 
 
@@ -82,7 +82,7 @@ def _far_from_plan(design: Design, sample: Sample) -> str:
     )
 
 
-def _rough(design: Design, data: TrialData) -> str:
+def rough_intervals(design: Design, data: TrialData) -> str:
     """Where the posterior is skewed, and so far from the normal that stands in for it."""
     summary, doses = data.summary, np.array(design.doses)
     assert isinstance(summary, EventSummary)

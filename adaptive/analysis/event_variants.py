@@ -7,14 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.analysis.data import Term, TrialData, from_patients
-from adaptive.analysis.event_predictions import EventPredictions
-from adaptive.analysis.inference import exact_fit
+from adaptive.analysis.event_checks import sample_of
 from adaptive.design.design import Design, listed
-from adaptive.design.families import UNPOOLED
+from adaptive.outcomes.sample import FEWEST_EVENTS
 
 CONTROL_FACTOR = 4
 _PIECES, _EVENTS_A_PIECE = 3, 5
-_FEWEST_DOF = 10
 
 
 class Change(NamedTuple):
@@ -49,14 +47,10 @@ def _without_covariates(design: Design, data: TrialData) -> TrialData:
 
 
 def _estimated_dispersion(design: Design, data: TrialData) -> Change:
-    """Pearson's statistic about unpooled arms, over its degrees of freedom."""
-    name, observed = "Estimated dispersion", data.observed
-    dof = len(observed.arm) - len(np.unique(observed.arm)) - len(data.terms)
-    if dof < _FEWEST_DOF or not observed.value.any():
-        return Change(name, {}, None, "It needs a file of patients, with some events and ten degrees of freedom.")
-    free = design.changed({"model.kind": UNPOOLED, "model.weights": None, "outcome.dispersion": 1})
-    expected = EventPredictions(free, exact_fit(free, data, seed=1), observed).expected.mean(axis=(0, 1))
-    dispersion = float(f"{((observed.value - expected) ** 2 / expected.clip(min=1e-300)).sum() / dof:.3g}")
+    name, estimate = "Estimated dispersion", sample_of(data).dispersion()
+    if not estimate:
+        return Change(name, {}, None, f"It needs a file of patients, with {FEWEST_EVENTS} events and few covariates.")
+    dispersion = float(f"{estimate[0]:.3g}")
     note = f"The estimated dispersion is {dispersion:g}, and the design's is {design.outcome.dispersion:g}."
     return Change(name, {"outcome.dispersion": dispersion}, data, note)
 

@@ -15,6 +15,7 @@ from adaptive.analysis.doses_from_draws import (
     next_probabilities,
     summarise,
 )
+from adaptive.analysis.event_checks import rough_intervals
 from adaptive.analysis.inference import save_fit
 from adaptive.analysis.result import Analysis
 from adaptive.arrays import Floats
@@ -33,7 +34,7 @@ _ALLOWANCE_OF_A_GRID = 0.01  # with a dose closed, a curve's ED95 can change wit
 _ALLOWANCE_OF_DRAWN_RULES = 0.02
 # The posterior of events is an approximation. The first two are in posterior SDs.
 EVENTS_ESTIMATE, EVENTS_LIMIT, EVENTS_P_BENEFIT, EVENTS_PROBABILITY = 0.05, 0.15, 0.01, 0.02
-THIN_FACTOR, THIN_PATIENTS = 3, 4
+THIN_FACTOR = 3
 _RATES = ("mean", "mean_lower", "mean_upper")
 _SDS_ALLOWED = dict.fromkeys(("mean", "benefit", "benefit_sd"), EVENTS_ESTIMATE)
 _SDS_ALLOWED |= dict.fromkeys(("mean_lower", "mean_upper", "lower", "upper"), EVENTS_LIMIT)
@@ -194,8 +195,7 @@ def _allowance(analysis: Analysis, name: str, fit: Fit) -> Floats | float:
 
 def is_thin(analysis: Analysis) -> bool:
     """Whether an arm has few patients, no events or every event. The approximation is then rougher."""
-    kind, arms = analysis.design.outcome._event_kind, [arm for arm in analysis.arms if arm.n]
-    return any(arm.n <= THIN_PATIENTS or not arm.events or (kind.link.is_logit and arm.events == arm.n) for arm in arms)
+    return bool(rough_intervals(analysis.design, analysis._fitted_data))
 
 
 def _compare(analysis: Analysis, name: str, values: Floats, errors: Floats, fit: Fit) -> Iterator[Comparison]:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from adaptive.arrays import Floats, Integers
-from adaptive.outcomes.links import Link
+from adaptive.outcomes.links import LOG, Link
 
 SIGNIFICANCE = 0.002
 """Of each check, so that a clean trial seldom trips any."""
+FEWEST_EVENTS, _FEWEST_DOF = 20, 10  # for a dispersion
 
 
 def indicators(codes: Integers) -> Floats:
@@ -58,6 +59,19 @@ class Sample:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # an arm with no events has no finite estimate, but its fit is sound
             return GLM(outcomes, terms, family, offset=offset + np.zeros(len(terms))).fit()
+
+    def dispersion(self) -> tuple[float, Floats, float] | None:
+        """Of counts within arms, if there are enough; with their fitted means, and the degrees of freedom to a row.
+
+        It is the squared residuals over their Poisson expectation, which a short follow-up can't inflate as Pearson's.
+        """
+        if self.events.sum() < FEWEST_EVENTS or len(self.events) <= _FEWEST_DOF:
+            return None
+        fit = self.fit(LOG, self.arm_terms)
+        if fit.df_resid < _FEWEST_DOF:
+            return None
+        means, free = fit.fittedvalues, fit.df_resid / len(self.events)
+        return float(((self.events - means) ** 2).sum() / (free * means.sum())), means, free
 
     @property
     def arm_terms(self) -> Floats:

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import statsmodels.api as sm
 from scipy import stats
 
 import adaptive
@@ -46,8 +45,9 @@ def test_overdispersion_is_estimated_and_shows_in_the_checks():
     arm, events, exposure, _ = event_patients("count", 300, frailty=1)
     found = adaptive.sensitivity(event_analysis(event_design("count"), 300, frailty=1))
     primary, wider = found.variants[0], by_name(found)["Estimated dispersion"]
-    pearson = sm.GLM(events, np.eye(5)[arm], sm.families.Poisson(), exposure=exposure).fit(scale="X2").scale
-    assert wider._design.outcome.dispersion == pytest.approx(pearson, rel=0.02)
+    means = exposure * (np.bincount(arm, events) / np.bincount(arm, exposure))[arm]
+    plain = ((events - means) ** 2).sum() / 295 / means.mean()
+    assert wider._design.outcome.dispersion == pytest.approx(plain, abs=0.005)
     assert [{c.feature: c.is_extreme for c in each.checks}[SPREAD] for each in (primary, wider)] == [True, False]
     assert wider.loo_difference is None
     assert "does not reproduce the spread of the counts" in checking_text.sensitivity_summary(found)

@@ -5,25 +5,19 @@ from typing import TYPE_CHECKING
 
 from scipy.special import chdtrc
 
-from adaptive.outcomes.links import LOG
 from adaptive.outcomes.sample import SIGNIFICANCE, Sample
 
 if TYPE_CHECKING:
     from adaptive.design.outcome import Outcome
 
 _LEAST_RATIO = 1.25
-_FEWEST_EVENTS, _FEWEST_DOF = 20, 10
 
 
 def overdispersion(outcome: "Outcome", sample: Sample) -> Iterator[tuple[str, str]]:
-    """The squared residuals over their Poisson expectation. Unlike Pearson's, a short follow-up can't inflate it."""
-    if sample.events.sum() < _FEWEST_EVENTS or len(sample.events) <= _FEWEST_DOF:
+    """A warning if their dispersion is clearly above the design's."""
+    if not (estimate := sample.dispersion()):
         return
-    fit, planned = sample.fit(LOG, sample.arm_terms), outcome.dispersion
-    if fit.df_resid < _FEWEST_DOF:
-        return
-    means, free = fit.fittedvalues, fit.df_resid / len(sample.events)
-    found = float(((sample.events - means) ** 2).sum() / (free * means.sum()))
+    (found, means, free), planned = estimate, outcome.dispersion
     # Satterthwaite's, from the moments of a negative binomial with the design's dispersion.
     dof = free * means.sum() ** 2 / (means @ (means + max(planned - 1, 0)))
     if found > _LEAST_RATIO * planned and chdtrc(dof, dof * found / planned) < SIGNIFICANCE / 2:
