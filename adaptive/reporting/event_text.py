@@ -33,7 +33,7 @@ def rates_table(analysis: Analysis, title: str, adjusted: str) -> TextTable:
         rows,
         f"A raw {kind.rate_name(outcome)} and its exact interval are from that arm alone"
         + f", allowing for a dispersion of {outcome.dispersion:g}" * (outcome.dispersion != 1)
-        + f"; the rest is the model's{adjusted}{', at their means' * bool(adjusted)}."
+        + f"; the rest is the model's{adjusted}{' and given at the mean of each term' * bool(adjusted)}."
         + f" The model's {kind.rate_name(outcome)} is that {period}; the raw one is over all follow-up." * bool(period),
     )
 

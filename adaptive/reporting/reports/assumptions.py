@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from adaptive.analysis.inference import exact_fit
+from adaptive.analysis.raw_means import raw_rate
 from adaptive.analysis.result import Analysis
 from adaptive.conduct.event_drift import EventDrift, control_event_drift
 from adaptive.conduct.monitoring import Drift, baseline_drift, control_drift
@@ -47,21 +48,28 @@ def _variability(analysis: Analysis | None, seed: int) -> Paragraph:
 def _control_rate(design: Design, analysis: Analysis | None) -> Paragraph:
     """The raw one, since the model's prior is centred on the plan."""
     outcome, kind, planned = design.outcome, design.outcome._event_kind, design.outcome.control or 0
-    name, arm = f"{kind.rate_name(outcome)} on {control_name(design)}", analysis.arms[0] if analysis else None
-    if not arm or arm.raw_mean is None or arm.raw_lower is None or arm.raw_upper is None:
+    name = f"{with_unit(kind.rate_name(outcome), kind.rate_period(outcome))} on {control_name(design)}"
+    events, exposure = _on_control(analysis) if analysis else (0, 0)
+    if not exposure:
         return Paragraph(f"There are too few outcomes to estimate the {name}.")
-    verdict = "consistent with the plan"
-    if not arm.raw_lower <= planned <= arm.raw_upper:
-        rates = np.array([np.clip(planned, arm.raw_lower, arm.raw_upper), planned])
+    (rate, lower, upper), verdict = raw_rate(outcome, events, exposure), "consistent with the plan"
+    if not lower <= planned <= upper:
+        rates = np.array([np.clip(planned, lower, upper), planned])
         found, expected = kind.information(kind.link.of(rates), outcome.lag_months or 1)
-        verdict = f"{'above' if arm.raw_lower > planned else 'below'} the plan"
-        verdict += f", so for a given {effect_scale(design).name} the trial may have less power than planned" * bool(
-            found < expected
-        )
+        weaker = f", so for a given {effect_scale(design).name} the trial may have less power than planned"
+        verdict = f"{'above' if lower > planned else 'below'} the plan{weaker if found < expected else ''}"
     return Paragraph(
-        f"The raw {name} is {rate_words(outcome, arm.raw_mean)} (95% interval {rate_number(outcome, arm.raw_lower)} to "
-        f"{rate_number(outcome, arm.raw_upper)}), against a planned {rate_words(outcome, planned)}. That is {verdict}."
+        f"The raw {name} is {rate_words(outcome, rate)} (95% interval {rate_number(outcome, lower)} to "
+        f"{rate_number(outcome, upper)}), against a planned {rate_words(outcome, planned)}. That is {verdict}."
     )
+
+
+def _on_control(analysis: Analysis) -> tuple[float, float]:
+    """Events and exposure up to the first cut point, if there is one: the planned hazard is that piece's."""
+    rows, end = analysis._fitted_data.observed, min(analysis.design.outcome.cut_points, default=np.inf)
+    assert rows.exposure is not None
+    events, exposure = rows.value[rows.arm == 0], rows.exposure[rows.arm == 0]
+    return float(events[exposure <= end].sum()), float(exposure.clip(max=end).sum())
 
 
 def drifts_of(state: State) -> Drifts:

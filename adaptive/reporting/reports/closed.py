@@ -140,13 +140,13 @@ def _proposal_blocks(state: State, proposal: Proposal | None) -> Iterator[Block]
 
 def _basis(state: State, analysis: Analysis) -> Iterator[Block]:
     standing, used = standing_proposal(state), sum(arm.n for arm in analysis.arms)
-    what, in_hand = "outcome", sum(state.outcome(patient) is not None for patient in state.consenting)
+    what, known, in_hand = "outcome", "in", sum(state.outcome(patient) is not None for patient in state.consenting)
     if state.events is not None:
-        what, used, in_hand = "event", events_of(analysis), state.events
+        what, known, used, in_hand = "event", "known", events_of(analysis), state.events
     if standing and standing.details["analysis"]:
         later = f" The trial now has {in_hand}, which the other sections use." * (in_hand != used)
         yield Paragraph(
-            f"This is the proposal's own analysis, of the {counted(used, what)} in on {standing.day}.{later}"
+            f"This is the proposal's own analysis, of the {counted(used, what)} {known} on {standing.day}.{later}"
         )
     elif state.pending:
         yield Paragraph("This is an analysis of the data now in hand, which are not those that the proposal saw.")

@@ -7,7 +7,7 @@ from adaptive.conduct.status import status_of
 from adaptive.errors import counted
 from adaptive.reporting.documents.model import Bullets, Document, Paragraph, Section
 from adaptive.reporting.event_text import event_cells, event_headings, rate_cell
-from adaptive.reporting.formats import TextTable, control_name
+from adaptive.reporting.formats import TextTable, control_name, with_unit
 from adaptive.reporting.reports import population
 from adaptive.reporting.reports.frame import pooled, trial_document
 from adaptive.reporting.reports.safety import adverse_events, safety_words
@@ -48,9 +48,10 @@ def _pooled_outcome(state: State) -> TextTable:
     known = [patient for patient in state.consenting if state.outcome(patient) is not None]
     events, exposure = (sum(of(patient) or 0 for patient in known) for of in (state.outcome, state.exposure))
     rate = rate_cell(design, *(raw_rate(outcome, events, exposure) if exposure else ()))
+    planned = with_unit(control_name(design), kind.rate_period(outcome))
     return TextTable(
         f"{outcome.name}, with all arms pooled",
-        [*event_headings(design), f"{rate_title(outcome)}\n(95% interval)", f"Planned on\n{control_name(design)}"],
+        [*event_headings(design), f"{rate_title(outcome)}\n(95% interval)", f"Planned on\n{planned}"],
         [[*event_cells(design, len(known), events, exposure), rate, rate_number(outcome, outcome.control or 0)]],
         f"A gap between the two may come from the doses, or from a {kind.rate_name(outcome)} on {control_name(design)} "
         "that is not the planned one. Pooled data can't tell which.",

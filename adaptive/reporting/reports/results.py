@@ -18,7 +18,7 @@ from adaptive.reporting.endpoint_text import endpoint_table
 from adaptive.reporting.figures.analysis import plot_response
 from adaptive.reporting.figures.endpoints import plot_endpoints
 from adaptive.reporting.figures.survival import plot_survival
-from adaptive.reporting.formats import control_name, ed_name
+from adaptive.reporting.formats import control_name, ed_name, with_unit
 from adaptive.reporting.scales import effect_scale
 from adaptive.reporting.survival import NOT_REACHED, has_survival_curves
 
@@ -29,8 +29,9 @@ def dose_response(analysis: Analysis) -> Iterator[Block]:
     """The curve over the raw data, and each dose against the control."""
     design, outcome, kind = analysis.design, analysis.design.outcome, analysis.design.outcome._events
     shown = f"each arm's raw {kind.rate_name(outcome)}" if kind else f"{outcome.name} for each patient"
+    curve = with_unit("curve", kind.rate_period(outcome) if kind else "")
     caption = (
-        f"Above: {shown}, with the model's curve; {outcome.better} is better. "
+        f"Above: {shown}, with the model's {curve}; {outcome.better} is better. "
         f"Below: each dose's {effect_scale(design).against} {control_name(design)}"
         f"{', and then the weight of each family of curves' * bool(analysis.model_probabilities)}."
     )
