@@ -107,8 +107,11 @@ def _draw_benefit(axes: Axes, analysis: Analysis, places: Floats) -> None:
     benefit, lower, upper = (scale.shown(_column(analysis, name)) for name in ("benefit", "lower", "upper"))
     effect_axis(axes, scale)
     axes.axhline(float(scale.shown(design.success.margin)), color=GREY, linewidth=1)
+    if scale.is_ratio and design.success.margin:  # or the line would be taken for a ratio of 1
+        _name_line(axes, float(scale.shown(design.success.margin)), "Margin")
     if design.targets.med:
         axes.axhline(float(scale.shown(design.targets.med)), color=GREY, linewidth=1, linestyle="--")
+        _name_line(axes, float(scale.shown(design.targets.med)), "MED target")
     axes.vlines(places, lower, upper, color=BLUE, linewidth=2)
     axes.plot(places, benefit, "o", color=BLUE)
     draw_raw_effects(axes, places, analysis)
@@ -120,20 +123,16 @@ def _draw_benefit(axes: Axes, analysis: Analysis, places: Floats) -> None:
         arm = design.doses.index(analysis.med)
         least = places[arm], benefit[arm]
         axes.plot(*least, "s", markersize=13, markerfacecolor="none", markeredgecolor=INK)
-        axes.annotate("MED", least, (-10, 12), textcoords="offset points", ha="right", va="center")
+        away = 12 * (design.outcome.sign if scale.is_ratio else 1)  # from its dashed line
+        axes.annotate("MED", least, (-10, away), textcoords="offset points", ha="right", va="center")
     verdict = "" if analysis.success else ". No dose meets the success criterion"
-    if scale.is_ratio and design.success.margin:
-        axes.annotate(
-            "margin",
-            (0.005, float(scale.shown(design.success.margin))),
-            (0, 2),
-            ("axes fraction", "data"),
-            "offset points",
-            fontsize=8.5,
-        )
     axes.set(
         title=f"{scale.against.capitalize()} {control_name(design)}, 95% interval{verdict}", ylabel=effect_label(scale)
     )
+
+
+def _name_line(axes: Axes, height: float, name: str) -> None:
+    axes.annotate(name, (0, height), (3, -3), axes.get_yaxis_transform(), "offset points", va="top", fontsize=8)
 
 
 def _draw_shares(axes: Axes, analysis: Analysis, places: Floats) -> None:

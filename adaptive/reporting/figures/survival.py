@@ -42,7 +42,7 @@ def draw_survival(figure: Figure | SubFigure, analysis: Analysis) -> None:
         sample = risks.get_yaxis_transform()
         risks.plot([-0.075, -0.035], [arm, arm], "-" if arm else "--", color=colour, transform=sample, clip_on=False)
     longest = max(curve.times.max(initial=0) for curve in curves) or 1.0
-    marks = np.asarray(MaxNLocator(7, steps=[1, 2, 3, 6, 10]).tick_values(0, longest))
+    marks = np.asarray(MaxNLocator(8, steps=[1, 2, 3, 6, 10]).tick_values(0, longest))
     marks = marks[marks <= 1.02 * longest]
     axes.axhline(50, color=GREY, linewidth=0.6, zorder=0)
     axes.set(xlim=(0, 1.02 * longest), ylim=(0, 102), xticks=marks, yticks=range(0, 101, 25))

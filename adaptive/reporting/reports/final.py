@@ -117,8 +117,10 @@ def _sensitivity_blocks(found: Sensitivity | None) -> Iterator[Block]:
     yield Paragraph(summary)
     yield checking_text.sensitivity_table(found)
     yield checking_text.families_table(found)
-    caption = (
-        "The band at the top is the primary interval. Residuals outside their band suggest errors that are not normal."
+    caption = "The band at the top is the primary interval. " + (
+        "Events outside their band suggest that the model does not fit that arm."
+        if found.analysis.design.outcome._events
+        else "Residuals outside their band suggest errors that are not normal."
     )
     yield Picture.of(plot_sensitivity(found), caption, f"Each model's estimate, as in the table above. {summary}")
     yield from checking_text.predictive_tables(found)

@@ -98,7 +98,7 @@ def consort(state: State, analysed: list[int]) -> Picture:
                 f"{arm_name(design, dose)}\nAllocated: {len(own)}",
                 (
                     f"Stopped treatment only: {kinds['treatment']}\nLost, or with no outcome: "
-                    f"{without}\nWithdrew their data: "
+                    f"{without + cut_short}\nWithdrew their data: "
                     f"{kinds['data']}"
                 ),
                 f"Analysed: {analysed[arm]}"
