@@ -38,7 +38,10 @@ def inline_kernel(function: Function) -> Function:
 
 
 def spliced_kernel(function: Function) -> Function:
-    """A kernel with one caller and much code below it, which would be optimised once more if it stood alone."""
+    """A kernel with one caller and much code below it, which would be optimised once more if it stood alone.
+
+    After splicing, Numba deletes as dead the stores to anything that it or its caller unpacked from an argument.
+    """
     return cast(Function, register_jitable(**_OPTIONS, inline="always")(function))
 
 
@@ -61,14 +64,14 @@ def generic_kernel(declared: Function) -> Function:
     def generic(*arguments: Any) -> Any:
         return versions[_type_key(numba.typeof(arguments[0]))](*arguments)
 
-    choose = overload(generic, _OPTIONS | {"no_cfunc_wrapper": True}, strict=False, inline="always")
+    choose = overload(generic, _OPTIONS | {"no_cfunc_wrapper": True, "forceinline": True}, strict=False)
     choose(lambda *types: versions[_type_key(types[0])])
     _VERSIONS[generic] = versions
     return cast(Function, generic)
 
 
 def kernel_for(generic: Callable[..., Any], first: type) -> Callable[[Function], Function]:
-    """The version of a generic kernel for a named tuple, a record or an array. It is spliced into its callers."""
+    """The version of a generic kernel for a named tuple, a record or an array."""
 
     def register(function: Function) -> Function:
         _VERSIONS[generic][first._dtype.names if hasattr(first, "_dtype") else first] = function

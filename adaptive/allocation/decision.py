@@ -7,11 +7,14 @@ from typing import Literal
 import numpy as np
 
 from adaptive.allocation import interim
+from adaptive.allocation.explaining import RuleResult, rule_results
 from adaptive.allocation.policy import policy_of
-from adaptive.arrays import Integers
+from adaptive.allocation.rule_table import rules_of
+from adaptive.allocation.state import TrialState, empty_state
+from adaptive.arrays import Floats, Integers
 from adaptive.design.design import Design, listed
 from adaptive.models.fitting import prior_of
-from adaptive.models.summary import AnySummary
+from adaptive.models.summary import AnySummary, covariates_in
 
 Stop = Literal["success", "futility"]
 
@@ -32,6 +35,7 @@ class Decision:
     held: bool
     stop: Stop | None
     notes: tuple[str, ...]
+    rules: tuple[RuleResult, ...] = ()
 
 
 def decide(
@@ -42,20 +46,27 @@ def decide(
     closed: Sequence[bool],
     current: Sequence[float] | None = None,
     needs_comparison: bool = True,
+    *,
+    look: int = 0,
+    awaited: Floats | None = None,
 ) -> Decision:
-    """Run the interim step. `current` is the probabilities in force; by default the starting ones."""
-    prior, policy = prior_of(design), policy_of(design)
-    policy.needs_comparison = needs_comparison
+    """Run the interim step. `current` is the probabilities in force; by default the starting ones.
+
+    `look` counts from 1, and is 0 before the first. `awaited` is as in a TrialState; by default nobody is.
+    """
+    prior, policy, rules = prior_of(design), policy_of(design), rules_of(design)
+    rules.table.needs_comparison, rules.table.explains = needs_comparison, True
     probabilities = interim.starting_probabilities(policy) if current is None else np.array(current, float)
-    state = interim.TrialState(summary, randomised, np.array(closed, np.bool_), probabilities)
-    space = interim.empty_workspace(prior, policy, covariates)
-    verdict = interim.interim_step(prior, policy, covariates, state, space)
+    awaited = np.zeros((2, len(closed))) if awaited is None else np.ascontiguousarray(awaited, float)
+    state = TrialState(summary, randomised, np.array(closed, np.bool_), probabilities, awaited)
+    space = interim.empty_workspace(prior, policy, rules, covariates)
+    verdict = interim.interim_step(prior, policy, rules, look, covariates, state, space)
     notes = []
     if verdict.held:
         notes.append(f"The probabilities stay as they are, because {HOLD_REASONS[verdict.held]}.")
     if verdict.cap_relaxed:
         notes.append(f"Too few doses are open to keep the cap of {policy.cap:g}, so it was relaxed.")
-    if dropped := [dose for dose, was, now in zip(design.doses, closed, state.closed, strict=True) if now != was]:
+    if dropped := [dose for dose, was, now in zip(design.doses, closed, state.closed, strict=False) if now != was]:
         notes.append(f"The design's dropping rule closes {listed(dropped)}.")
     if verdict.stop:
         notes.append(f"The design's stopping rule for {STOPS[verdict.stop]} is met.")
@@ -65,4 +76,14 @@ def decide(
         held=bool(verdict.held),
         stop=STOPS.get(verdict.stop),
         notes=tuple(notes),
+        rules=rule_results(design, look, list(closed), space.findings),
     )
+
+
+def judge_final(design: Design, summary: AnySummary, closed: Sequence[bool]) -> tuple[float, tuple[RuleResult, ...]]:
+    """The evidence, which is above the final threshold if the trial succeeds, and how the rules were judged."""
+    prior, rules, state, covariates = prior_of(design), rules_of(design), empty_state(summary), covariates_in(summary)
+    rules.table.explains, state.closed[:] = True, closed
+    space = interim.empty_workspace(prior, policy_of(design), rules, covariates)
+    evidence = interim.final_step(prior, rules, covariates, state, space)
+    return evidence, rule_results(design, rules.table.final, list(closed), space.findings)

@@ -5,40 +5,39 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptive.allocation.judging import CONTINUE as CONTINUE
+from adaptive.allocation.judging import STOP_FOR_FUTILITY as STOP_FOR_FUTILITY
+from adaptive.allocation.judging import STOP_FOR_SUCCESS as STOP_FOR_SUCCESS
+from adaptive.allocation.judging import choose_rules, final_evidence, judge
 from adaptive.allocation.policy import BEST_DOSE, ED95_POSTERIOR, ED95_VARIANCE, FIXED, INFORMATION, Policy
+from adaptive.allocation.quantities import RANKED, Comparisons, empty_comparisons, find_comparisons, find_rankings
+from adaptive.allocation.rule_table import NOT_APPLIED, Findings, Rules, quantities_in
 from adaptive.allocation.shares import share_out
+from adaptive.allocation.state import TrialState
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.compiled import entry_kernel, kernel
 from adaptive.models.events.structures import AnyPosterior, AnyPrior, AnyRegression
-from adaptive.models.fitting import benefit_cdf, find_covariances, fit, room_for_fit
+from adaptive.models.fitting import find_covariances, fit, room_for_fit
 from adaptive.models.posterior import Overall
 from adaptive.models.ranking import Draws, Ranking, fixed_draws, rank_doses
-from adaptive.models.summary import AnySummary, has_comparison
-from adaptive.models.targets import estimated_effective_dose, first_to_reach
+from adaptive.models.summary import has_comparison
+from adaptive.models.targets import estimated_effective_dose, first_to_reach, open_doses
 
 FEWEST_OUTCOMES = 4
 FEWEST_DOF = 3
 
 NOT_HELD, FEW_OUTCOMES, ONE_ARM, FEW_DOF = range(4)
-CONTINUE, STOP_FOR_SUCCESS, STOP_FOR_FUTILITY = range(3)
-
-
-class TrialState(NamedTuple):
-    """What a trial knows, by arm. The interim step updates `closed` and `probabilities`."""
-
-    summary: AnySummary
-    randomised: Integers
-    closed: Flags
-    probabilities: Floats
 
 
 class Workspace(NamedTuple):
-    """Arrays that the interim step fills afresh each time."""
+    """Arrays that the interim step fills afresh each time. No code is compiled for one that is None."""
 
     posterior: AnyPosterior
     regression: AnyRegression
     ranking: Ranking
-    draws: Draws | None  # for a rule that needs none, no code for them is compiled
+    draws: Draws | None
+    comparisons: Comparisons | None
+    findings: Findings
     weights: Floats
     flags: Flags
 
@@ -51,62 +50,88 @@ class Verdict(NamedTuple):
     cap_relaxed: bool
 
 
-def empty_workspace(prior: AnyPrior, policy: Policy, covariates: int) -> Workspace:
-    """Room for interim steps under this prior and policy."""
-    arms = int(policy.arms)
+def empty_workspace(prior: AnyPrior, policy: Policy, rules: Rules, covariates: int) -> Workspace:
+    """Room for interim steps and final analyses."""
+    arms, ranks = _all_arms(policy), policy.rule not in (ED95_VARIANCE, FIXED) or RANKED & quantities_in(rules)
     regression, posterior = room_for_fit(prior, arms, covariates)
     return Workspace(
         posterior=posterior,
         regression=regression,
         ranking=Ranking.new(),
-        draws=fixed_draws(arms, int(policy.draws)) if policy.draws else None,
+        draws=fixed_draws(int(policy.arms), int(policy.draws)) if ranks else None,
+        comparisons=empty_comparisons(rules, arms),
+        findings=Findings.new(),
         weights=np.zeros(arms),
         flags=np.zeros(arms, np.bool_),
     )
 
 
+def _all_arms(policy: Policy) -> int:
+    return int(policy.arms) + bool(policy.comparator)
+
+
 def starting_probabilities(policy: Policy) -> Floats:
     """The probabilities before any adaptation."""
-    probabilities, (closed, free) = np.zeros(policy.arms), np.zeros((2, policy.arms), np.bool_)
+    probabilities, (closed, free) = np.zeros(_all_arms(policy)), np.zeros((2, _all_arms(policy)), np.bool_)
     share_out(policy.ratios, closed, policy, free, probabilities)
     return probabilities
 
 
 @entry_kernel
-def interim_step(prior: AnyPrior, policy: Policy, covariates: int, state: TrialState, space: Workspace) -> Verdict:
-    """Fit the outcomes so far, apply the stopping rules and set the probabilities. It never refuses data."""
-    summary, randomised, closed, probabilities = state
-    posterior, regression, ranking, draws, weights, flags = space
-    outcomes, held = _count_outcomes(summary.n)
-    rules_apply, stop = 0 < policy.min_outcomes <= outcomes, CONTINUE
+def interim_step(
+    prior: AnyPrior, policy: Policy, rules: Rules, look: int, covariates: int, state: TrialState, space: Workspace
+) -> Verdict:
+    """Fit the outcomes so far, apply the look's rules and set the probabilities. It never refuses data."""
+    summary, closed, posterior, weights = state.summary, state.closed[: policy.arms], space.posterior, space.weights
+    outcomes, held = _count_outcomes(summary.n, policy.arms)
+    rules_apply, stop = choose_rules(rules.table, rules.threshold[look], outcomes, space.findings), CONTINUE
     if policy.rule == FIXED and not rules_apply:
         held = NOT_HELD
     elif held == NOT_HELD:
-        fit(prior, summary, covariates, regression, posterior)
+        fit(prior, summary, covariates, space.regression, posterior)
         held = FEW_DOF if posterior.overall.dof < FEWEST_DOF else NOT_HELD
+    if (
+        rules_apply
+        and held == NOT_HELD
+        and (has_comparison(summary.n[: policy.arms]) or not rules.table.needs_comparison)
+    ):
+        stop = _apply_rules(rules, look, covariates, state, space)
+    elif rules_apply:
+        space.findings.met[:] = NOT_APPLIED
     if held != NOT_HELD:
-        if not _weigh_as_before(closed, probabilities, weights):
+        if not _weigh_as_before(closed, state.probabilities, weights):
             return Verdict(held, stop, False)
     else:
-        if rules_apply and (has_comparison(summary.n) or not policy.needs_comparison):
-            stop = _apply_stopping_rules(policy, posterior, closed, flags)
-        _rank_for_target(policy, posterior, closed, draws, ranking)
+        _rank_for_target(policy, posterior, closed, space.draws, space.ranking)
         if policy.rule not in (FIXED, BEST_DOSE):
-            find_covariances(posterior, summary.n)
-        _weigh_by_rule(policy, posterior.overall, ranking, closed, randomised, weights)
-    return Verdict(held, stop, share_out(weights, closed, policy, flags, probabilities))
+            find_covariances(posterior)
+        _weigh_by_rule(policy, posterior.overall, space.ranking, closed, state.randomised, weights)
+    return Verdict(held, stop, share_out(weights, state.closed, policy, space.flags, state.probabilities))
+
+
+@entry_kernel
+def final_step(prior: AnyPrior, rules: Rules, covariates: int, state: TrialState, space: Workspace) -> float:
+    """Fit every outcome and return the evidence of `judging.final_evidence`, or zero if either side has no outcome."""
+    table, threshold, found = rules.table, rules.threshold[-1], space.findings
+    closed = state.closed[: table.doses + 1]
+    fit(prior, state.summary, covariates, space.regression, space.posterior)
+    choose_rules(table, threshold, math.inf, found)
+    find_rankings(table, space.posterior, closed, space.draws, space.ranking, found)
+    find_comparisons(rules, space.posterior, state, covariates, space.regression, space.comparisons, found)
+    evidence = final_evidence(table, threshold, space.posterior, open_doses(closed), found)
+    return evidence if has_comparison(state.summary.n[: len(closed)]) else 0.0
 
 
 @kernel
-def _count_outcomes(n: Integers) -> tuple[int, int]:
+def _count_outcomes(n: Integers, on_curve: int) -> tuple[int, int]:
     """How many there are, and why they are too thin to adapt on, if they are."""
     outcomes = arms_seen = 0
     for arm in range(len(n)):
         outcomes += n[arm]
-        arms_seen += n[arm] > 0
+        arms_seen += n[arm] > 0 and arm < on_curve
     if outcomes < FEWEST_OUTCOMES:
         return outcomes, FEW_OUTCOMES
-    return outcomes, ONE_ARM if arms_seen == 1 else NOT_HELD
+    return outcomes, ONE_ARM if arms_seen < 2 else NOT_HELD
 
 
 @kernel
@@ -120,26 +145,16 @@ def _weigh_as_before(closed: Flags, probabilities: Floats, weights: Floats) -> b
 
 
 @kernel
-def _apply_stopping_rules(rules: Policy, posterior: AnyPosterior, closed: Flags, drop: Flags) -> int:
-    """Futility comes first. Dropping every open dose counts as futility, and closes none."""
-    all_futile, all_dropped, success = True, True, False
-    for arm in range(1, len(closed)):
-        drop[arm] = closed[arm] or _is_below(posterior, arm, rules.drop_margin, rules.drop_threshold)
-        all_dropped &= drop[arm]
-        if all_futile and not closed[arm]:
-            all_futile = _is_below(posterior, arm, rules.futility_margin, rules.futility_threshold)
-        if rules.success_threshold > 0 and not (success or drop[arm]):
-            success = 1 - benefit_cdf(posterior, arm, rules.success_margin) > rules.success_threshold
-    if all_futile or all_dropped:
-        return STOP_FOR_FUTILITY
-    for arm in range(1, len(closed)):
-        closed[arm] = drop[arm]
-    return STOP_FOR_SUCCESS if success else CONTINUE
-
-
-@kernel
-def _is_below(posterior: AnyPosterior, arm: int, margin: float, threshold: float) -> bool:
-    return threshold > 0 and 1 - benefit_cdf(posterior, arm, margin) < threshold
+def _apply_rules(rules: Rules, look: int, covariates: int, state: TrialState, space: Workspace) -> int:
+    """A stop for futility closes no dose."""
+    table, posterior, found = rules.table, space.posterior, space.findings
+    closed = state.closed[: table.doses + 1]
+    find_rankings(table, posterior, closed, space.draws, space.ranking, found)
+    find_comparisons(rules, posterior, state, covariates, space.regression, space.comparisons, found)
+    stop = judge(table, rules.threshold[look], posterior, posterior.overall.benefit, open_doses(closed), found)
+    for arm in range(1, 1 if stop == STOP_FOR_FUTILITY else len(closed)):
+        closed[arm] = not found.left >> arm & 1
+    return stop
 
 
 @kernel
@@ -148,6 +163,8 @@ def _rank_for_target(
 ) -> None:
     """The chance that no dose is the MED goes to the best dose of the mean curve."""
     if draws is None:
+        return
+    if policy.rule in (ED95_VARIANCE, FIXED):  # the draws are for a rule's conditions
         return
     rank_doses(posterior, closed, policy.target_fraction, policy.target_benefit, draws, ranking)
     if policy.target_benefit > 0:

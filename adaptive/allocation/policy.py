@@ -1,4 +1,4 @@
-"""A design's allocation and stopping settings, as plain numbers for the kernels."""
+"""A design's allocation settings, as plain numbers for the kernels."""
 
 from typing import get_args
 
@@ -16,35 +16,27 @@ FIXED = RULES.index("fixed")
 
 
 class Policy(Record):
-    """Everything that the interim step needs besides the prior and the data."""
+    """Everything that the interim step needs besides the prior, the rules and the data."""
 
-    arms: int
+    arms: int  # the control and the doses
     rule: int
     gamma: float
     ratios: Floats = sized(ROOM)  # by arm; the control's is not used
     ed_fraction: float
     target_fraction: float  # the target is the first dose with this much of the largest benefit,
     target_benefit: float  # or with this benefit, unless it is zero
-    draws: int  # zero if the rule needs none
+    draws: int
 
     placebo: float
+    comparator: float  # its share, or zero
     floor: float
     cap: float
     zero_below: float
 
-    min_outcomes: int  # zero turns all stopping rules off, and a threshold of zero its own
-    needs_comparison: int  # zero only to verify what version 0.1.0 proposed
-    success_threshold: float
-    success_margin: float
-    futility_threshold: float
-    futility_margin: float
-    drop_threshold: float
-    drop_margin: float
-
 
 def policy_of(design: Design) -> Policy:
     """Translate a design."""
-    allocation, stopping, active = design.allocation, design.stopping, len(design.doses) - 1
+    allocation, active = design.allocation, len(design.doses) - 1
     rule = RULES.index(allocation.rule)
     aims_at_best = allocation.target != "ed95" or rule == BEST_DOSE  # with no MED, the best dose is the nearest to one
     return Policy.new(
@@ -55,17 +47,10 @@ def policy_of(design: Design) -> Policy:
         ed_fraction=design.model.ed_percent / 100,
         target_fraction=1 if aims_at_best else design.model.ed_percent / 100,
         target_benefit=design.targets.med if allocation.target == "med" else 0,
-        draws=0 if rule in (ED95_VARIANCE, FIXED) else allocation.draws,
+        draws=allocation.draws,
         placebo=design.placebo_share,
+        comparator=design._comparator_share,
         floor=allocation.floor,
         cap=allocation.cap or 1,
         zero_below=allocation.zero_below,
-        min_outcomes=stopping.min_outcomes if stopping.is_on else 0,
-        needs_comparison=True,
-        success_threshold=stopping.success_threshold or 0,
-        success_margin=design.success.margin,
-        futility_threshold=stopping.futility_threshold or 0,
-        futility_margin=stopping.futility_margin,
-        drop_threshold=stopping.drop_threshold or 0,
-        drop_margin=stopping.drop_margin,
     )

@@ -11,15 +11,16 @@ _ROUNDING = 1e-12
 
 @kernel
 def share_out(weights: Floats, closed: Flags, limits: Policy, free: Flags, probabilities: Floats) -> bool:
-    """Share what placebo leaves among the open doses; return whether the cap had to be relaxed.
+    """Share what placebo and a comparator leave among the open doses; return whether the cap had to be relaxed.
 
     Doses under `zero_below` go first, as far as the cap can spare them. The rest get
     clip(λ · weight, floor, cap), with the λ that makes the total right. `free` is working space.
     """
-    available, doses = 1 - limits.placebo, 0
-    probabilities[:] = 0.0
-    probabilities[0], free[0] = limits.placebo, False
-    for arm in range(1, len(closed)):
+    available, doses = 1 - limits.placebo - limits.comparator, 0
+    for arm in range(len(closed)):
+        probabilities[arm], free[arm] = limits.comparator * (arm == limits.arms), False
+    probabilities[0] = limits.placebo
+    for arm in range(1, limits.arms):
         free[arm] = not closed[arm]
         doses += free[arm]
     relaxed = limits.cap * doses < available - _ROUNDING

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.arrays import Floats, Integers
+from adaptive.arrays import Flags, Floats, Integers
 from adaptive.design.design import Design
 from adaptive.mcmc.regression import Observations
 from adaptive.models.summary import AnySummary, EventSummary, Summary, add_patients, empty_summary
@@ -41,6 +41,8 @@ class TrialData:
     """From a row of `observed` to its patient, in words."""
     doubts: tuple[str, ...] = ()
     """Warnings on the readings behind the outcomes."""
+    awaited: Floats | None = None
+    """As in a TrialState. None if the data don't say."""
     is_planned: bool = True
     """False if the design's SD came from these data."""
 
@@ -65,14 +67,17 @@ def from_patients(
     notes: Sequence[str] = (),
     name_of: Callable[[int], str] | None = None,
     exposure: Floats | None = None,
+    has_left: Flags | None = None,
 ) -> TrialData:
     """From one entry for each patient randomised. Those with a NaN anywhere count only as randomised.
 
-    Where outcomes are events, `exposure` is in months, or one for a binary outcome.
+    Where outcomes are events, `exposure` is in months, or one for a binary outcome. Nothing more is awaited from a
+    patient who `has_left`.
     """
+    left = follow_up_left(design, outcomes, exposure, has_left)
     terms = [*covariates, *time_terms]
     values = np.column_stack([design.outcome.sign * outcomes, *(term.values for term in terms)])
-    complete, count = ~np.isnan(values).any(axis=1), len(design.doses)
+    complete, count = ~np.isnan(values).any(axis=1), design._arms
     exposure = None if exposure is None else exposure[complete]
     labels, ones = tuple(term.label for term in terms), np.ones(complete.sum())
     observed = Observations(arms[complete], outcomes[complete], values[complete, 1:], labels, ones, exposure=exposure)
@@ -86,8 +91,17 @@ def from_patients(
         len(covariates),
         tuple(notes),
         arm_sd=arm_sd,
+        awaited=np.array([np.bincount(arms, each, count) for each in (left > 0, left)]),
         name_of=partial(_name, name_of, np.flatnonzero(complete)),
     )
+
+
+def follow_up_left(design: Design, outcomes: Floats, exposure: Floats | None, has_left: Flags | None) -> Floats:
+    """By patient: zero if nothing is awaited. Otherwise one, or for a time to an event the months to come."""
+    left = 1.0 * np.isnan(outcomes)
+    if design.outcome._ends_at_event and exposure is not None:
+        left = (outcomes != 1) * (design.outcome.lag_months - np.nan_to_num(exposure)).clip(min=0)
+    return np.asarray(left if has_left is None else left * ~has_left)
 
 
 def _moments(arms: int, observed: Observations, values: Floats) -> tuple[AnySummary, Floats]:
@@ -124,7 +138,7 @@ def _name(name_of: Callable[[int], str] | None, places: Integers, row: int) -> s
 
 def from_arms(design: Design, count: Integers, mean: Floats, sd: Floats, notes: Sequence[str] = ()) -> TrialData:
     """From each arm's n, mean and SD."""
-    summary = empty_summary(len(design.doses), 0)
+    summary = empty_summary(design._arms, 0)
     summary.n[:] = count
     summary.mean[:, 0] = np.where(count > 0, design.outcome.sign * mean, 0.0)
     summary.scatter[0, 0] = np.where(count > 1, (count - 1) * sd**2, 0.0).sum()

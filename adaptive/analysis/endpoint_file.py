@@ -44,10 +44,11 @@ def endpoint_design(design: Design, endpoint: Endpoint) -> Design:
     """The design with this endpoint as its outcome. Margins, targets and stopping rules don't carry over."""
     changes: dict[str, object] = {"outcome.name": endpoint.name, "outcome.better": endpoint.better}
     changes |= {"outcome.sd": endpoint.sd or 1e30, "success.margin": 0, "stopping": {}}
+    changes |= {"rule": (), "control": None, "looks": {}} | ({"comparator.margin": 0} if design.comparator else {})
     changes |= {"targets": {}, "allocation.target": "ed95"}
     if kind := design.outcome._events:
         defaults = type(design.outcome).model_fields
-        changes |= {f"outcome.{key}": defaults[key].default for key in ("kind", *kind.design_keys)} | {"looks": {}}
+        changes |= {f"outcome.{key}": defaults[key].default for key in ("kind", *kind.design_keys)}
     return design.changed(
         changes | ({} if endpoint.adjusted else {"outcome.covariates": (), "outcome.categorical": ()})
     )

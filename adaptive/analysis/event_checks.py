@@ -1,6 +1,7 @@
 """Whether the model suits a trial's events. Checks of one kind's likelihood are in its own package."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -84,7 +85,7 @@ def _far_from_plan(design: Design, sample: Sample) -> str:
 
 def rough_intervals(design: Design, data: TrialData) -> str:
     """Where the posterior is skewed, and so far from the normal that stands in for it."""
-    summary, doses = data.summary, np.array(design.doses)
+    summary = data.summary
     assert isinstance(summary, EventSummary)
     arms = {
         "no events": summary.events == 0,
@@ -92,7 +93,7 @@ def rough_intervals(design: Design, data: TrialData) -> str:
         f"{_FEW_PATIENTS} outcomes or fewer": summary.n <= _FEW_PATIENTS,
     }
     reasons = [
-        f"{what} {'in any arm' if what == 'no events' and marked.all() else _at(doses[marked & (summary.n > 0)])}"
+        f"{what} {'in any arm' if what == 'no events' and marked.all() else _at(design, marked & (summary.n > 0))}"
         for what, marked in arms.items()
         if (marked & (summary.n > 0)).any()
     ]
@@ -104,5 +105,7 @@ def rough_intervals(design: Design, data: TrialData) -> str:
     )
 
 
-def _at(doses: Floats) -> str:
-    return f"at dose{'s' * (len(doses) > 1)} {listed(doses)}"
+def _at(design: Design, marked: Flags) -> str:
+    doses = list(compress(design.doses, marked))
+    places = [f"at dose{'s' * (len(doses) > 1)} {listed(doses)}"] if doses else []
+    return " and ".join([*places, f"on {design.comparator.name}"] if design.comparator and marked[-1] else places)

@@ -53,7 +53,8 @@ def _outweighed(design: Design, data: TrialData) -> Iterator[str]:
 def _arms_missed(design: Design, data: TrialData, estimates: Estimates) -> Iterator[str]:
     """Each arm, adjusted for the covariates, against what the fit predicts of another arm like it."""
     counts, kind = data.summary.n, design.outcome._events
-    seen = np.flatnonzero(counts)
+    seen = np.flatnonzero(counts[: len(design.doses)])
+    counts = np.where(np.arange(len(counts)) < len(design.doses), counts, 0)  # a comparator is off the curve
     contrasts = (np.eye(len(counts)) - counts / counts.sum())[seen]
     is_far = (_tails_of_events if kind else _tails_of_means)(design, data, estimates, contrasts) < _FAR
     if is_far.any():
@@ -65,13 +66,19 @@ def _arms_missed(design: Design, data: TrialData, estimates: Estimates) -> Itera
         yield f"the raw {subject} outside the 99% predictive interval"
 
 
+def _model_sd(estimates: Estimates, contrasts: Floats) -> Floats:
+    return Marginals(estimates.mixture, contrasts[:, : estimates.mixture.location.shape[1]]).sd()
+
+
 def _tails_of_means(design: Design, data: TrialData, estimates: Estimates, contrasts: Floats) -> Floats:
     raw = least_squares(data.moments)
     if not raw.sd > 0:
         return np.ones(len(contrasts))
     means, errors = np.transpose([raw.contrast(contrast) for contrast in contrasts])
-    spread = np.hypot(errors, Marginals(estimates.mixture, contrasts).sd()) + 1e-300
-    return np.asarray(2 * stdtr(raw.dof, -np.abs(means - contrasts @ estimates.benefit) / spread))
+    spread = np.hypot(errors, _model_sd(estimates, contrasts)) + 1e-300
+    return np.asarray(
+        2 * stdtr(raw.dof, -np.abs(means - contrasts[:, : len(estimates.benefit)] @ estimates.benefit) / spread)
+    )
 
 
 def _tails_of_events(design: Design, data: TrialData, estimates: Estimates, contrasts: Floats) -> Floats:
@@ -83,10 +90,10 @@ def _tails_of_events(design: Design, data: TrialData, estimates: Estimates, cont
     fit = rows.fit(link, offset=outcome.sign * estimates.benefit[rows.arms])
     means = fit.fittedvalues * (rows.exposure if link.is_logit else 1)
     events, expected, exposure, variance = (
-        np.bincount(rows.arms, each, len(design.doses))[data.summary.n > 0]
+        np.bincount(rows.arms, each, design._arms)[np.flatnonzero(data.summary.n[: len(design.doses)])]
         for each in (rows.events, means, rows.exposure, means * (1 - means / rows.exposure / link.highest))
     )
     deviance = 2 * kl_div(events, expected)
     deviance += 2 * kl_div(exposure - events, np.maximum(exposure - expected, 0)) if link.is_logit else 0
-    spread = outcome.dispersion + variance * Marginals(estimates.mixture, contrasts).sd() ** 2
+    spread = outcome.dispersion + variance * _model_sd(estimates, contrasts) ** 2
     return np.asarray(chdtrc(1, deviance.clip(min=0) / spread))

@@ -32,10 +32,10 @@ def model_checks(design: Design, data: TrialData, benefit: Floats) -> Iterator[t
     yield from (("wild value", words) for words in data.doubts)
     if data.by_patient:
         values = np.column_stack([observed.value, observed.covariates])
-        wild = wild_outcomes(len(design.doses), arms, values, design.outcome.planning_sd if data.is_planned else None)
+        wild = wild_outcomes(design._arms, arms, values, design.outcome.planning_sd if data.is_planned else None)
         yield from (("wild value", words) for words in doubts_about("The outcome", observed.value, data.name_of, wild))
         arms, values = arms[~wild], values[~wild]
-        fit = least_squares_of(len(design.doses), arms, values)
+        fit = least_squares_of(design._arms, arms, values)
         counts, residuals = fit.summary.n, fit.residuals(arms, values)
         arm_sd = np.sqrt(np.bincount(arms, residuals**2, len(counts)) / np.maximum(counts - 1, 1))
         yield from covariate_checks(design, data)
@@ -75,7 +75,7 @@ def _not_a_slope(design: Design, data: TrialData, arms: Integers, values: Floats
         levels = np.unique(own)
         if not 3 <= len(levels) <= min(_MOST_CODES, len(own) / 4) or (levels % 1).any() or design.is_baseline(name):
             continue
-        wider = least_squares_of(len(design.doses), arms, np.column_stack([values, own[:, None] == levels]))
+        wider = least_squares_of(design._arms, arms, np.column_stack([values, own[:, None] == levels]))
         if 0 < wider.dof < fit.dof and wider.sd > 0 and not looks_like_categories(name, own):
             gain = (fit.dof * fit.sd**2 - wider.dof * wider.sd**2) / (fit.dof - wider.dof)
             if fdtrc(fit.dof - wider.dof, wider.dof, gain / wider.sd**2) < _SIGNIFICANCE:
@@ -86,7 +86,7 @@ def _unequal_spread(design: Design, counts: Integers, sd: Floats, arms: Integers
     used = np.flatnonzero(counts >= _FEWEST_FOR_A_SPREAD)
     if not spreads_differ(counts[used], sd[used]) or (residuals is not None and not _distances_differ(arms, residuals)):
         return ""
-    listed = ", ".join(f"{sd[arm]:.3g} at dose {design.doses[arm]:g}" for arm in used)
+    listed = ", ".join(f"{sd[arm]:.3g} at {design._arm_name(arm)}" for arm in used.tolist())
     return (
         f"The model assumes one SD for all arms, but theirs differ: {listed}. Its intervals are too narrow for the "
         "arms that vary most. Check those arms' values and units, compare the raw intervals, and consider a log scale."
@@ -131,7 +131,7 @@ def _far_from_plan(design: Design, fit: LeastSquares) -> str:
 def _moved_by_prior(design: Design, fit: LeastSquares, benefit: Floats) -> str:
     """A raw difference that is no fluke and has lost much of its size, or one that the estimate lies far outside."""
     counts = fit.summary.n
-    active = np.flatnonzero(counts[1:]) + 1
+    active = np.flatnonzero(counts[1 : len(design.doses)]) + 1
     if not (counts[0] and len(active) and fit.sd > 0):
         return ""
     arms = np.eye(len(counts))
@@ -140,7 +140,7 @@ def _moved_by_prior(design: Design, fit: LeastSquares, benefit: Floats) -> str:
     pooled = ("the doses together", counts[active] @ arms[active] / counts[active].sum() - arms[0], 1)
     moved = []
     for name, weights, tests in [*contrasts, *[pooled] * (len(active) > 1)]:
-        (raw, error), fitted = fit.contrast(weights), float(weights @ benefit)
+        (raw, error), fitted = fit.contrast(weights), float(weights[: len(benefit)] @ benefit)
         shift = abs(raw - fitted)
         is_far = shift > max(_MOVED_SDS * fit.sd, _MOVED_ERRORS * error, _MOVED_SHARE * abs(raw))
         is_firm = 2 * stdtr(fit.dof, -max(abs(raw), shift) / error) < _MOVED_SIGNIFICANCE / tests

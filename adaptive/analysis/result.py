@@ -1,12 +1,15 @@
 """What an analysis reports."""
 
+import json
 import math
-from dataclasses import asdict, dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from adaptive.allocation.explaining import ConditionResult, RuleResult
 from adaptive.analysis.data import TrialData
 from adaptive.design.design import Design
 from adaptive.errors import InputError
@@ -17,7 +20,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _CONTINUOUS = ("continuous_ed95", "continuous_med")
-_OPTIONAL = ("p_med", "p_phase3", "events", "exposure")
+_OPTIONAL = ("p_med", "p_phase3", "p_comparator", "events", "exposure")
+_OF_DOSES = ("dose", "p_ed95", "p_best", "p_med", "p_phase3", "p_comparator")
 _ENDS = ("", "_lower", "_upper")
 
 
@@ -54,6 +58,8 @@ class Arm:
     """Months, for a count or time outcome."""
     measures: dict[str, tuple[float, float, float]] = field(default_factory=dict, hash=False)
     """Such as `odds_ratio`: the estimate, and its lower and upper 95% limits."""
+    p_comparator: float | None = None
+    """Pr(its benefit exceeds the comparator's by `comparator.margin`), once the comparator has outcomes."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +86,12 @@ class Analysis:
     continuous_ed95: DoseInterval | None = None
     """With `continuous_med`: on the continuous dose scale, where the model has parametric curves."""
     continuous_med: DoseInterval | None = None
+    comparator: Arm | None = None
+    """Its `dose` is NaN, and so are its means until it has outcomes."""
+    control_weight: float | None = None
+    """With earlier controls: the posterior weight of the informative part of their prior."""
+    rules: tuple[RuleResult, ...] = ()
+    """The interim rules that applied; then, if the design has any `[[rule]]`, the final ones."""
     _data: TrialData | None = field(default=None, repr=False, compare=False)
     _success_ruled_out: bool = field(default=False, repr=False)  # by how a live trial ended, or for want of a control
     _cautions: tuple[str, ...] = field(default=(), repr=False)  # those of the warnings that put the result in doubt
@@ -123,7 +135,7 @@ class Analysis:
             "optimal_dose": self.optimal_dose,
             "residual_sd": _finite(self.residual_sd),
             "success": self.success,
-            "threshold": self.design.success.threshold,
+            "threshold": self.design._final_criterion.thresholds[len(self.design._look_points) + 1],
             "planning_sd": outcome.sd,
             **({"kind": outcome.kind, "planning_control": outcome.control} if outcome._events else {}),
             "adjusted_for": list(self.adjusted_for),
@@ -133,15 +145,25 @@ class Analysis:
             **({"med": self.med} if self.design.targets.med else {}),
             **({"model_probabilities": self.model_probabilities} if self.model_probabilities else {}),
             **{name: asdict(found) for name in _CONTINUOUS if (found := getattr(self, name))},
+            **({"comparator": self._comparator_record()} if self.comparator else {}),
+            **({} if self.control_weight is None else {"control_weight": self.control_weight}),
+            **({"rules": json.loads(json.dumps(list(map(asdict, self.rules))))} if self.design.rule else {}),
         }
 
-    def _arm_records(self) -> list[dict[str, Any]]:
+    def _comparator_record(self) -> dict[str, Any]:
+        assert self.comparator
+        assert self.design.comparator
+        (record,) = self._arm_records([self.comparator])
+        own = {key: _finite(value) for key, value in record.items() if key not in _OF_DOSES}
+        return {"name": self.design.comparator.name} | own
+
+    def _arm_records(self, arms: Sequence[Arm] = ()) -> list[dict[str, Any]]:
         """Without what the design doesn't ask for, and with a key for each limit of a measure."""
         unused = ["measures", *(name for name in _OPTIONAL if getattr(self.arms[-1], name) is None)]
         return [
             {key: value for key, value in asdict(arm).items() if key not in unused}
             | {key + end: value for key, three in arm.measures.items() for end, value in zip(_ENDS, three, strict=True)}
-            for arm in self.arms
+            for arm in arms or self.arms
         ]
 
     def to_frame(self) -> "pd.DataFrame":
@@ -166,7 +188,22 @@ def restored_analysis(design: Design, stored: dict[str, Any]) -> Analysis:
         model_probabilities=stored.get("model_probabilities"),
         continuous_ed95=_interval(stored.get("continuous_ed95")),
         continuous_med=_interval(stored.get("continuous_med")),
+        comparator=_restored_comparator(design, stored["comparator"]) if design.comparator else None,
+        control_weight=stored.get("control_weight"),
+        rules=tuple(map(_restored_rule, stored.get("rules", ()))),
     )
+
+
+def _restored_comparator(design: Design, stored: dict[str, Any]) -> Arm:
+    means = {key: math.nan for key in ("mean", "mean_lower", "mean_upper") if stored[key] is None}
+    return _restored_arm(
+        design, {key: value for key, value in stored.items() if key != "name"} | means | {"dose": math.nan}
+    )
+
+
+def _restored_rule(stored: dict[str, Any]) -> RuleResult:
+    conditions = tuple(ConditionResult(**each) for each in stored["conditions"])
+    return replace(RuleResult(**stored), doses=tuple(stored["doses"]), conditions=conditions)
 
 
 def _restored_arm(design: Design, stored: dict[str, Any]) -> Arm:
@@ -185,4 +222,4 @@ def _infinite(value: float | None) -> float:
 
 
 def _finite(value: object) -> object:
-    return None if isinstance(value, float) and math.isinf(value) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -73,7 +73,7 @@ def predict_success(state: State, seed: int) -> Prediction:
         centred = np.nan_to_num(values[:, 1:] - seen.mean(axis=0))[:, drawn.kept]
         outcomes = _outcomes(design.outcome, drawn, runs, centred, future.exposure, generator)
         found = run_course(design, course, generator.random((_BATCH, len(values))), *outcomes)
-        shares.append(np.mean(found.evidence > design.success.threshold))
+        shares.append(np.mean(found.evidence > design._final_threshold))
     error = float(np.std(shares, ddof=1) / math.sqrt(_BATCHES))
     return Prediction(float(np.mean(shares)), error, _BATCHES * _BATCH, future.to_come, future.rate)
 

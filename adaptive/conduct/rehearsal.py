@@ -180,7 +180,7 @@ class _Rehearsal:
     def _approve_by(self, month: float) -> None:
         if pending := self._state.pending:
             made = self._patients.month(max(pending.details["randomised"] - 1, 0))
-            if self._case.schedule.by_events and (points := pending.details["points"]):
+            if self._case.design.looks.events and (points := pending.details["points"]):
                 reached = self._month_of_event(points[-1])
                 made = max(made, reached) if reached < math.inf else made
             ready = made + self._case.schedule.review_months

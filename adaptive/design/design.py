@@ -2,24 +2,28 @@
 
 import math
 from collections.abc import Iterable
-from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictBool
 
+from adaptive.design.controls import Comparator, EarlierControls
 from adaptive.design.data_settings import Checks, Columns, Cycles, Data
 from adaptive.design.endpoints import Better as Better
 from adaptive.design.endpoints import Endpoint
 from adaptive.design.model import Model as Model
 from adaptive.design.model import Targets
 from adaptive.design.outcome import Outcome as Outcome
+from adaptive.design.rule_checks import rule_conflicts
+from adaptive.design.rulebook import Criterion, FullRule, full_rules
+from adaptive.design.rules import WITH_MARGIN, DecisionRule, Looks, order_conflicts
+from adaptive.design.rules import Stopping as Stopping
+from adaptive.design.rules import Success as Success
 from adaptive.design.settings import (
     FILE_FORMAT,
     Conflicts,
     Count,
     FormatVersion,
     NonNegative,
-    Number,
     Positive,
     Probability,
     ProbabilityOrZero,
@@ -49,9 +53,10 @@ class Allocation(Settings):
     zero_below: ProbabilityOrZero = 0
     draws: Annotated[Count, Field(ge=128, le=65_536)] = 2048
     target: Literal["ed95", "med", "best"] = "ed95"
+    blocks: StrictBool = False
 
     def _check_schedule(self) -> Conflicts:
-        yield from _order_conflicts("adapt_after", self.adapt_after)
+        yield from order_conflicts("adapt_after", self.adapt_after)
 
     def _check_ratios(self) -> Conflicts:
         if self.ratios is not None and self.rule != "fixed":
@@ -62,47 +67,6 @@ class Allocation(Settings):
             yield "draws", "should be a power of two, such as 1024 or 4096."
 
 
-class Looks(Settings):
-    """Adaptations by the number of events, in place of `allocation.adapt_after`."""
-
-    events: tuple[Count, ...] = ()
-
-    def _check_order(self) -> Conflicts:
-        yield from _order_conflicts("events", self.events)
-
-
-def _order_conflicts(key: str, points: Iterable[int]) -> Conflicts:
-    if any(later <= earlier for earlier, later in pairwise(points)):
-        yield key, "should be in increasing order, with no number repeated."
-
-
-class Success(Settings):
-    """The trial succeeds if some open dose has Pr(benefit > margin) above the threshold."""
-
-    threshold: Probability = 0.975
-    margin: Number = 0
-
-
-class Stopping(Settings):
-    """Rules checked at each adaptation. A rule without a threshold is off."""
-
-    min_outcomes: Count | None = None
-    success_threshold: Probability | None = None
-    futility_threshold: Probability | None = None
-    futility_margin: Number = 0
-    drop_threshold: Probability | None = None
-    drop_margin: Number = 0
-
-    @property
-    def is_on(self) -> bool:
-        """Whether any rule is on."""
-        return any((self.success_threshold, self.futility_threshold, self.drop_threshold))
-
-    def _check_start(self) -> Conflicts:
-        if self.is_on and self.min_outcomes is None:
-            yield "min_outcomes", "is missing; say how many outcomes must be in before the rules apply."
-
-
 class Design(Settings):
     """A trial design. An analysis needs only `doses`, `outcome.better`, and `outcome.sd` or `outcome.control`."""
 
@@ -111,15 +75,19 @@ class Design(Settings):
     doses: tuple[NonNegative, ...]
     dose_unit: str = ""
     patients: Count | None = None
+    replace_withdrawals: StrictBool = True
     planned_per_month: Positive | None = None
     keep_safety_data: StrictBool = True
     outcome: Outcome
     model: Model = Field(default_factory=Model)
     targets: Targets = Field(default_factory=Targets)
+    comparator: Comparator | None = None
+    control: EarlierControls | None = None
     allocation: Allocation = Field(default_factory=Allocation)
     looks: Looks = Field(default_factory=Looks)
     success: Success = Field(default_factory=Success)
     stopping: Stopping = Field(default_factory=Stopping)
+    rule: tuple[DecisionRule, ...] = ()
     secondary: tuple[Endpoint, ...] = ()
     columns: Columns = Field(default_factory=Columns)
     data: Data = Field(default_factory=Data)
@@ -131,21 +99,93 @@ class Design(Settings):
         """The control arm's fixed probability."""
         ratios = self.allocation.ratios
         if ratios is not None and len(ratios) == len(self.doses):
-            return ratios[0] / sum(ratios)
-        return self.allocation.placebo or 1 / len(self.doses)
+            return (1 - self._comparator_share) * ratios[0] / sum(ratios)
+        return self.allocation.placebo or (1 - self._comparator_share) / len(self.doses)
 
     @property
-    def _look_points(self) -> tuple[int, ...]:
-        """After how many of `_look_unit` each adaptation comes."""
-        return self.looks.events or self.allocation.adapt_after
+    def _comparator_share(self) -> float:
+        return (self.comparator.share or 1 / self._arms) if self.comparator else 0.0
+
+    @property
+    def _arms(self) -> int:
+        """How many there are. A comparator is the last, after the doses."""
+        return len(self.doses) + (self.comparator is not None)
+
+    @property
+    def _arm_labels(self) -> tuple[float | str, ...]:
+        """What the dose column has for each arm."""
+        return (*self.doses, self.comparator.name) if self.comparator else self.doses
+
+    def _arm_name(self, arm: int) -> str:
+        """For a sentence."""
+        label = self._arm_labels[arm]
+        return label if isinstance(label, str) else f"dose {label:g}"
+
+    @property
+    def _replaces(self) -> bool:
+        """Whether someone who withdraws from follow-up without an outcome gives up her place."""
+        return self.replace_withdrawals and not self.outcome._ends_at_event
+
+    @property
+    def _look_points(self) -> tuple[Any, ...]:
+        """After how many of `_look_unit` each look comes. Only months may be fractions."""
+        points: tuple[Any, ...] = getattr(self.looks, self._looks_by) or self.allocation.adapt_after
+        return points
+
+    @property
+    def _looks_by(self) -> str:
+        """A key of `[looks]`."""
+        return next(iter(self.looks._given), "enrolled")
 
     @property
     def _look_unit(self) -> str:
-        return "events" if self.looks.events else "patients"
+        return "patients" if self._looks_by == "enrolled" else self._looks_by
 
     @property
     def _look_key(self) -> str:
-        return "looks.events" if self.looks.events else "allocation.adapt_after"
+        return f"looks.{self._looks_by}" if self.looks._given else "allocation.adapt_after"
+
+    def _most_outcomes(self, look: int) -> float:
+        """That an interim look can have."""
+        is_counted = look and self._looks_by in ("enrolled", "outcomes")
+        return float(self._look_points[look - 1] if is_counted else self.patients or math.inf)
+
+    @property
+    def _rules(self) -> tuple[FullRule, ...]:
+        return full_rules(self)
+
+    @property
+    def _stops(self) -> bool:
+        """Whether any rule applies at an interim look. Only then do looks go on once enrolment is over."""
+        return self.stopping.is_on or any(rule.at != "final" for rule in self.rule)
+
+    @property
+    def _drops(self) -> bool:
+        return any(rule.action == "drop" for rule in self._rules)
+
+    @property
+    def _predicts(self) -> bool:
+        """Whether a rule uses `p_success`, so that the final rules bear on the interim ones."""
+        return any(each.quantity == "p_success" for rule in self.rule for each in rule.when)
+
+    @property
+    def _final_criterion(self) -> Criterion:
+        """The first condition of the first final success rule. A trial's evidence is measured on it."""
+        final = len(self._look_points) + 1
+        return next(rule for rule in self._rules if rule.action == "success" and final in rule.looks).criteria[0]
+
+    @property
+    def _final_threshold(self) -> float:
+        """A trial succeeds if its evidence is above this. A quantity that should be low is taken from one."""
+        criterion = self._final_criterion
+        threshold = criterion.thresholds[len(self._look_points) + 1]
+        return threshold if criterion.is_above else 1 - threshold
+
+    @property
+    def _final_margin(self) -> float:
+        """That of each dose's reported Pr(benefit > margin)."""
+        criterion = self._final_criterion
+        return criterion.margin if criterion.quantity in WITH_MARGIN and criterion.quantity != "p_comparator" else 0.0
 
     def column_of(self, covariate: str) -> str:
         """The data column that holds a covariate."""
@@ -180,7 +220,7 @@ class Design(Settings):
             raise InputError(f"Can't close {listed(sorted(unknown))}: the active doses are {listed(self.doses[1:])}.")
         if len(doses) == len(self.doses) - 1:
             raise InputError("Every active dose is closed, so there is nothing to allocate; leave one open.")
-        return [dose in doses for dose in self.doses]
+        return [label in doses for label in self._arm_labels]
 
     def _check_doses(self) -> Conflicts:
         if not 2 <= len(self.doses) <= MOST_ARMS:
@@ -191,19 +231,58 @@ class Design(Settings):
             yield "doses", f"are out of order; list them in increasing order: {listed(sorted(self.doses))}."
 
     def _check_last_adaptation(self) -> Conflicts:
-        last = max(self._look_points, default=0)
-        if self.patients is not None and last >= self.patients:
+        last, patients = max(self._look_points, default=0), self.patients or math.inf
+        if self.allocation.adapt_after and last >= patients:
             yield (
                 self._look_key,
                 f"{last} is not before the last patient (patients = {self.patients}), so nobody would be "
-                "randomised after it; remove it or raise patients.",
+                "randomised after it; remove it or raise patients. A look at full enrolment goes in looks.enrolled.",
+            )
+        elif self._looks_by != "months" and last + (self._looks_by != "enrolled") > patients:
+            yield (
+                self._look_key,
+                f"{last} is not before the final analysis (patients = {self.patients}); remove it. A rule with "
+                'at = "final" or "every" applies then.',
             )
 
     def _check_looks(self) -> Conflicts:
-        if self.looks.events and self.allocation.adapt_after:
-            yield "looks.events", "takes the place of allocation.adapt_after; keep one."
+        if self.looks._given and self.allocation.adapt_after:
+            yield self._look_key, "takes the place of allocation.adapt_after; keep one."
         if self.looks.events and not self.outcome._ends_at_event:
-            yield "looks.events", "is for a time to an event; use allocation.adapt_after."
+            yield "looks.events", "is for a time to an event; use looks.outcomes."
+        if self.looks.outcomes and self.outcome._ends_at_event:
+            yield "looks.outcomes", "is not for a time to an event; use looks.events."
+
+    def _check_rules(self) -> Conflicts:
+        yield from rule_conflicts(self)
+
+    def _check_reserved_columns(self) -> Conflicts:
+        kind = self.outcome._events
+        own = {header_key(header) for header in kind.reader.cells(self, 0, 0)} if kind else set()
+        used = {
+            "outcome.covariates": map(self.column_of, self.outcome.covariates),
+            "secondary": (each.header for each in self.secondary),
+        }
+        for key, headers in used.items():
+            for header in filter(lambda header: header_key(header) in own, headers):
+                yield key, f"'{header}' is a column of the primary outcome; give this one another name."
+
+    def _check_comparator(self) -> Conflicts:
+        if not self.comparator:
+            return
+        if len(self.doses) == MOST_ARMS:
+            yield "comparator", f"would be one arm too many; there may be {MOST_ARMS} in all."
+        if self.placebo_share + self._comparator_share >= 1 - 1e-9:
+            yield "comparator.share", "leaves nothing for the doses, with placebo's share; lower one."
+        if parse_label(self.comparator.name).is_bare:
+            yield "comparator.name", "would be read as a dose; give the treatment's name."
+
+    def _check_earlier_controls(self) -> Conflicts:
+        kind = self.outcome._events
+        if self.control and kind and not 0 < self.control.mean < kind.link.highest:
+            yield "control.mean", f"should be the earlier controls' {kind.control_words} (found {self.control.mean:g})."
+        if self.control and self.outcome._lacks_follow_up:
+            yield "control.patients", "needs outcome.lag_months, since a patient's worth depends on her follow-up."
 
     def _check_ratios(self) -> Conflicts:
         ratios, arms = self.allocation.ratios, len(self.doses)
@@ -222,7 +301,7 @@ class Design(Settings):
     def _check_limits(self) -> Conflicts:
         if len(self.doses) < 2:
             return
-        limits, equal = self.allocation, (1 - self.placebo_share) / (len(self.doses) - 1)
+        limits, equal = self.allocation, (1 - self.placebo_share - self._comparator_share) / (len(self.doses) - 1)
         for key, value in (("floor", limits.floor), ("zero_below", limits.zero_below)):
             if value > equal + 1e-12:
                 yield f"allocation.{key}", f"{value:g} is above a dose's equal share, {equal:.4g}; lower it."
@@ -230,8 +309,8 @@ class Design(Settings):
             yield "allocation.cap", f"{limits.cap:g} is below a dose's equal share, {equal:.4g}; raise it."
 
     def _check_stopping(self) -> Conflicts:
-        needed, last = self.stopping.min_outcomes or 1, max(self.allocation.adapt_after, default=0)
-        last = (self.patients or needed) if self.looks.events else last
+        needed, looks = self.stopping.min_outcomes or 1, len(self._look_points)
+        last = self._most_outcomes(looks) if looks else 0
         if self.stopping.is_on and needed > last:
             yield (
                 "stopping.min_outcomes",

@@ -82,6 +82,11 @@ class Outcome(Settings):
         """Whether a look uses each patient's follow-up so far, and doesn't wait for all of it."""
         return bool(self._events and self._events.ends_at_event)
 
+    @property
+    def _lacks_follow_up(self) -> bool:
+        """Whether it has an exposure, and the design doesn't say how long."""
+        return bool(self._events and self._events.has_exposure and not self.lag_months)
+
     def _check_kind(self) -> Conflicts:
         own = self._events.design_keys if self._events else _KEYS_OF_MEASUREMENTS
         for key in sorted(_KEYS_BY_KIND.difference(own)):

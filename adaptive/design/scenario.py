@@ -17,6 +17,7 @@ from adaptive.design.settings import (
     Name,
     NonNegative,
     Number,
+    NumberOrFraction,
     Positive,
     Rate,
     Settings,
@@ -68,12 +69,13 @@ class Scenario(Settings):
     baseline: Baseline | None = None
     dropout: Annotated[_Dropout | tuple[_Dropout, ...], WrapValidator(_one_message)] = 0
     drift_per_month: Number = 0
-    control: Rate | None = None
+    control: NumberOrFraction | None = None
     rates: tuple[Rate, ...] | None = None
     overdispersion: Annotated[NonNegative, Field(le=100)] = 0
     weibull_shape: Annotated[Number, Field(ge=0.1, le=10)] = 1
     hazard_pieces: HazardPieces | None = None
     delay_months: NonNegative = 0
+    comparator_benefit: Number | None = None
 
     def _check_noise(self) -> Conflicts:
         if self.sd is None and self.control is None and self.rates is None:
@@ -104,14 +106,14 @@ class Scenario(Settings):
         theta = outcome._events.link.of(_by_arm(self.rates, doses, "rates", ""))
         return np.asarray(outcome.sign * (theta - theta[0]) + 0.0)
 
-    def dropout_by_arm(self, doses: Sequence[float]) -> Floats:
+    def dropout_by_arm(self, doses: Sequence[object]) -> Floats:
         """The probability of withdrawal on each of these doses."""
         if isinstance(self.dropout, tuple):
             return _by_arm(self.dropout, doses, "dropout", ", or one for all")
         return np.full(len(doses), float(self.dropout))
 
 
-def _by_arm(values: Sequence[float], doses: Sequence[float], key: str, alternative: str) -> Floats:
+def _by_arm(values: Sequence[float], doses: Sequence[object], key: str, alternative: str) -> Floats:
     if len(values) != len(doses):
         raise InputError(
             f"{key} has {len(values)} values but the design has {len(doses)} arms; give one for each arm{alternative}."

@@ -1,5 +1,6 @@
 """The base of every settings table, and validation that reports all faults at once."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
@@ -18,7 +19,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from adaptive.errors import fault_list, suggestion
+from adaptive.errors import InputError, counted, fault_list, suggestion
 
 FILE_FORMAT = 1
 
@@ -62,6 +63,7 @@ ProbabilityOrZero = Annotated[float, Field(ge=0, lt=1), BeforeValidator(_from_fr
 Share = Annotated[float, Field(ge=0, le=1), BeforeValidator(_from_fraction)]
 Weight = Annotated[float, Field(ge=0, le=1e30), BeforeValidator(_from_fraction)]
 Rate = Annotated[float, Field(ge=1e-9, le=1e6), BeforeValidator(_from_fraction)]
+NumberOrFraction = Annotated[Number, BeforeValidator(_from_fraction)]
 Name = Annotated[str, Field(min_length=1)]
 Label = Annotated[Name, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
 """A cell's text, which may be written as a number."""
@@ -90,17 +92,27 @@ class Settings(BaseModel):
         return {key: value for key, value in values.items() if value != {}}
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
-        """A validated copy with some keys set anew, such as `{"allocation.placebo": "1/7"}`."""
+        """A validated copy with some keys set anew, such as `{"allocation.placebo": "1/7"}`.
+
+        A place in a list counts from 1, as in `"rule[2].when[1].above"`.
+        """
         values = self.model_dump(exclude_unset=True)
         for key, value in changes.items():
-            *path, last = key.split(".")
-            table = values
-            for name in path:
-                if not isinstance(table.get(name), dict):
-                    table[name] = {}
-                table = table[name]
-            table[last] = deepcopy(value)
+            _put(values, key, deepcopy(value))
         return parse(type(self), values, f"The changed {type(self).__name__.lower()}")
+
+
+def _put(table: Any, key: str, value: object) -> None:
+    steps = [int(place) - 1 if place else name for place, name in re.findall(r"\[(\d+)\]|([^.\[]+)", key)] or [key]
+    for step, following in zip(steps, [*steps[1:], None], strict=True):
+        if isinstance(step, int) and not 0 <= step < len(table):
+            raise InputError(f"{key}: that list has {counted(len(table), 'item')}, counted from 1.")
+        inner = table[step] if isinstance(step, int) else table.get(step)
+        if isinstance(following, int):
+            table[step] = list(inner) if isinstance(inner, list | tuple) else []
+        else:
+            table[step] = value if following is None else inner if isinstance(inner, dict) else {}
+        table = table[step]
 
 
 SettingsType = TypeVar("SettingsType", bound=Settings)

@@ -8,8 +8,7 @@ import numpy as np
 from adaptive.arrays import Floats
 from adaptive.design.design import Design
 from adaptive.design.families import CURVES, relative
-from adaptive.models.mixture import Mixture, grand_mean
-from adaptive.models.summary import AnySummary, EventSummary
+from adaptive.models.mixture import Mixture
 
 _DRAWS = 8192
 _IN_A_GAP = 32
@@ -32,9 +31,10 @@ class CurveDraws:
         doses, names = design.doses, list(design.model._families)
         gaps = [np.linspace(low, high, _IN_A_GAP, endpoint=False) for low, high in pairwise(doses)]
         self.dose = np.concatenate([*gaps, doses[-1:]])
-        node, self._sigma, normals, self._for_level = mixture.fixed_draws(_DRAWS)
-        self._at_doses = mixture.values_at(node, self._sigma, normals)
-        self._control = mixture.control[node, 0] + (mixture.control[node, 1:] * normals.T).sum(axis=1)
+        node, sigma, normals, for_level = mixture.fixed_draws(_DRAWS)
+        self._at_doses = mixture.values_at(node, sigma, normals)
+        noise = (mixture.control[node, 1:] * np.vstack([normals, for_level]).T).sum(axis=1)
+        self._control = mixture.control[node, 0] + sigma * noise
         self.benefit = self._at_doses @ np.array([np.interp(self.dose, doses, row) for row in np.eye(len(doses))])
         for name in design.model._curves:
             own = mixture.family[node] == names.index(name)
@@ -63,10 +63,6 @@ class CurveDraws:
         found = np.quantile(doses, _QUANTILES, method="inverted_cdf").tolist()
         return DoseInterval(*(None if dose == np.inf else dose for dose in found))
 
-    def response(self, summary: AnySummary) -> Floats:
+    def response(self) -> Floats:
         """Draws of the mean response at `dose`, or for events of θ, turned so that higher is good."""
-        if isinstance(summary, EventSummary):
-            return np.asarray(self._control[:, None] + self.benefit)
-        outcomes = summary.n.sum()
-        level = grand_mean(summary) - self._at_doses @ summary.n / outcomes
-        return np.asarray((level + self._sigma * self._for_level / np.sqrt(outcomes))[:, None] + self.benefit)
+        return np.asarray(self._control[:, None] + self.benefit)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.arrays import Flags, Floats, Integers
+from adaptive.arrays import Flags, Floats
 from adaptive.compiled import generic_kernel, inline_kernel, kernel, kernel_for, sqrt
 from adaptive.models.curve_grid import LEVELS, CurvePrior
 from adaptive.models.posterior import EFFECTS, MOST_SHAPES, CurveNodes, Overall
@@ -160,13 +160,13 @@ def add_means(nodes: CurveNodes | None, overall: Overall) -> None:
 
 
 @kernel
-def add_covariances(nodes: CurveNodes | None, n: Integers, overall: Overall) -> None:
+def add_covariances(nodes: CurveNodes | None, overall: Overall) -> None:
     """Their part of the lower triangle of Cov θ, about the mean of the whole mixture."""
     if nodes is None:
         return
     arms, inflation, probability = overall.active + 1, overall.dof / (overall.dof - 2), 0.0
     centred, whole, own = nodes.arm_work[0], nodes.arm_work[1], nodes.arm_work[2]
-    _centre(overall.benefit, n, overall, whole)
+    _centre(overall.benefit, overall, whole)
     own[:arms] = 0.0
     for place in range(nodes.shapes):
         mean = square = 0.0
@@ -174,7 +174,7 @@ def add_covariances(nodes: CurveNodes | None, n: Integers, overall: Overall) -> 
             probability += nodes.weight[node]
             mean += nodes.weight[node] * nodes.location[node]
             square += nodes.weight[node] * (nodes.location[node] ** 2 + inflation * nodes.scale[node] ** 2)
-        _centre(nodes.curve[place], n, overall, centred)
+        _centre(nodes.curve[place], overall, centred)
         for arm in range(arms):
             own[arm] += mean * centred[arm]
             for other in range(arm + 1):
@@ -186,10 +186,10 @@ def add_covariances(nodes: CurveNodes | None, n: Integers, overall: Overall) -> 
 
 
 @inline_kernel
-def _centre(by_arm: Floats, n: Integers, overall: Overall, centred: Floats) -> None:
+def _centre(by_arm: Floats, overall: Overall, centred: Floats) -> None:
     total = 0.0
     for arm in range(overall.active + 1):
-        total += n[arm] * by_arm[arm]
+        total += overall.n[arm] * by_arm[arm]
     total /= overall.outcomes
     for arm in range(overall.active + 1):
         centred[arm] = by_arm[arm] - total

@@ -17,7 +17,7 @@ class PosteriorDraws:
     """One row a draw, with the outcome turned so that higher is good. `kept` marks the covariates that were used.
 
     For events all is on the scale of θ, there is no `residual_sd`, and `pieces` has what each piece of the baseline
-    hazard adds.
+    hazard adds. A comparator is the last arm; its measurements' mean is NaN until it has some.
     """
 
     mean: Floats
@@ -33,15 +33,27 @@ def draw_posterior(design: Design, summary: AnySummary, count: int, generator: n
     mixture = fitted(design, summary)
     node = generator.choice(len(mixture.weight), count, p=mixture.weight / mixture.weight.sum())
     sigma = np.sqrt(mixture.scale_squared[node] * mixture.dof / generator.chisquare(mixture.dof, count))
-    normals, dropped = generator.standard_normal((mixture.factor.shape[2], count)), mixture.dropped
     if isinstance(summary, EventSummary):
-        return _of_events(design, mixture, mixture.with_control().values_at(node, sigma, normals), generator)
-    benefit = mixture.values_at(node, sigma, normals)
-    shares = summary.n / summary.n.sum()
-    level = shares @ summary.mean[:, 0] - benefit @ shares
-    level += sigma * generator.standard_normal(count) / np.sqrt(summary.n.sum())
-    coefficient = _coefficients(summary, ~dropped, benefit, sigma, generator)
-    return PosteriorDraws(level[:, None] + benefit, benefit, coefficient, sigma, ~dropped)
+        theta = mixture.with_control()
+        normals = generator.standard_normal((theta.factor.shape[2], count))
+        return _of_events(design, mixture, theta.values_at(node, sigma, normals), generator)
+    normals, kept, arms = (
+        generator.standard_normal((mixture.factor.shape[2] + 1, count)),
+        ~mixture.dropped,
+        len(design.doses),
+    )
+    benefit, on_curve = (
+        mixture.values_at(node, sigma, normals[:-1]),
+        Summary(summary.n[:arms], summary.mean[:arms], summary.scatter),
+    )
+    mean = benefit + (mixture.control[node, 0] + sigma * (mixture.control[node, 1:] * normals.T).sum(axis=1))[:, None]
+    coefficient = _coefficients(on_curve, kept, benefit, sigma, generator)
+    if design.comparator:
+        apart = summary.mean[arms, 1:] - on_curve.n @ on_curve.mean[:, 1:] / on_curve.n.sum()
+        noise = sigma * generator.standard_normal(count) / np.sqrt(summary.n[arms] or np.nan)
+        own = summary.mean[arms, 0] - coefficient @ apart[kept] + noise
+        mean, benefit = np.column_stack([mean, own]), np.column_stack([benefit, own - mean[:, 0]])
+    return PosteriorDraws(mean, benefit, coefficient, sigma, kept)
 
 
 def _of_events(design: Design, mixture: Mixture, theta: Floats, generator: np.random.Generator) -> PosteriorDraws:

@@ -21,7 +21,10 @@ EXTRA_LEVELS = 3
 
 @dataclass(frozen=True)
 class Estimates:
-    """Arrays are by arm, with zeros where the control has no value; `ed95`, `optimal` and `med` are arms."""
+    """Arrays are by arm, with zeros where the control has no value; `ed95`, `optimal` and `med` are arms.
+
+    A comparator of which anything is known comes last in the means, measures and benefits.
+    """
 
     mean: Floats
     mean_lower: Floats
@@ -36,6 +39,7 @@ class Estimates:
     p_best: Floats
     p_med: Floats | None
     p_phase3: Floats | None
+    p_comparator: Floats | None
     ed95: int
     optimal: int
     med: int  # zero if there is none
@@ -52,15 +56,19 @@ class Estimates:
 
 def estimate(design: Design, summary: AnySummary, closed: Sequence[bool]) -> Estimates:
     """Fit one or more outcomes and work out what is reported."""
-    mixture, is_closed, med = fitted(design, summary), np.array(closed, np.bool_), design.targets.med
+    mixture, is_closed, med = (
+        fitted(design, summary),
+        np.array(closed[: len(design.doses)], np.bool_),
+        design.targets.med,
+    )
     fine = fitted(design, summary, EXTRA_LEVELS) if design.model._curves else mixture
-    shows_a_shape = np.count_nonzero(summary.n) > 2  # with two arms it would be the prior's
+    shows_a_shape = np.count_nonzero(summary.n[: len(is_closed)]) > 2  # with two arms it would be the prior's
     curves = CurveDraws(design, fine) if design.model._curves and shows_a_shape else None
-    arms, fraction, overall = np.eye(len(design.doses)), design.model.ed_percent / 100, mixture.posterior.overall
-    benefit, benefits = overall.benefit[: len(arms)], Marginals(mixture, arms[1:])
-    limits = np.pad(Marginals(fine, arms[1:]).interval(), ((0, 0), (1, 0)))
+    fraction, overall = design.model.ed_percent / 100, mixture.posterior.overall
+    benefits, limits = _benefits(design, mixture), np.pad(_benefits(design, fine).interval(), ((0, 0), (1, 0)))
+    benefit = overall.benefit[: limits.shape[1]]
     responses = responses_of(design, summary, mixture, limits)
-    p_no_benefit = [1.0, *benefits.cdf(np.array(design.success.margin))]
+    p_no_benefit = [1.0, *benefits.cdf(np.array(design._final_margin))]
     p_ed95, p_best, *p_med = _rankings(fine, is_closed, [(fraction, 0.0), (1.0, 0.0), *([(1.0, med)] if med else [])])
     return Estimates(
         mean=responses.mean[0],
@@ -76,14 +84,27 @@ def estimate(design: Design, summary: AnySummary, closed: Sequence[bool]) -> Est
         p_best=p_best,
         p_med=p_med[0] if med else None,
         p_phase3=responses.p_phase3,
+        p_comparator=_p_comparator(design, fine) if design.comparator and summary.n[-1] else None,
         ed95=estimated_effective_dose(overall, is_closed, fraction),
-        optimal=_optimal_arm(p_no_benefit, benefit, closed, lowest_of_equals=not design.model._curves),
+        optimal=_optimal_arm(p_no_benefit, benefit, is_closed.tolist(), lowest_of_equals=not design.model._curves),
         med=first_to_reach(benefit, is_closed, med) if med else 0,
         continuous_ed95=curves.effective_dose(fraction) if curves else None,
         continuous_med=curves.minimum_effective_dose(med) if curves and med else None,
         residual_sd=responses.residual_sd,
         mixture=mixture,
     )
+
+
+def _benefits(design: Design, mixture: Mixture) -> Marginals:
+    """Of every arm but the control."""
+    turned = mixture.with_control() if design.comparator else mixture
+    arms = np.eye(turned.location.shape[1])
+    return Marginals(turned, arms[1:] - arms[0])
+
+
+def _p_comparator(design: Design, mixture: Mixture) -> Floats:
+    arms, margin = np.eye(design._arms), design.comparator.margin if design.comparator else 0
+    return 1 - Marginals(mixture.with_control(), arms[:-1] - arms[-1]).cdf(np.array(margin))
 
 
 def _rankings(mixture: Mixture, closed: Flags, targets: Sequence[tuple[float, float]]) -> list[Floats]:

@@ -1,18 +1,28 @@
 """A fit as Python sees it: one list of nodes, whatever the model."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtri, ndtr, stdtr, stdtrit
 
-from adaptive.arrays import Flags, Floats, Integers
+from adaptive.arrays import Flags, Floats, Integers, Records
 from adaptive.design.design import Design
 from adaptive.errors import InputError
-from adaptive.models.events.joint import controls_of_curves, joint_of_dense
-from adaptive.models.events.structures import KNOWN_SCALE_DOF, AnyPosterior, AnyRegression, DenseNodes, EventPosterior
-from adaptive.models.fitting import INTERVAL_TAIL, fit, prior_of, room_for_fit
-from adaptive.models.posterior import EFFECTS, CurveNodes, NdlmNodes, Posterior
+from adaptive.models.events.joint import joint_of_curves, joint_of_dense
+from adaptive.models.events.structures import (
+    KNOWN_SCALE_DOF,
+    AnyPosterior,
+    AnyRegression,
+    DenseNodes,
+    EventPosterior,
+    PlainPosterior,
+    PlainPrior,
+)
+from adaptive.models.fitting import INTERVAL_TAIL, fit, plain_part, prior_of, room_for_fit
+from adaptive.models.parts import part_weight, parts_of
+from adaptive.models.posterior import EFFECTS, CurveNodes, NdlmNodes, Overall
 from adaptive.models.prior import Prior
 from adaptive.models.sobol import sobol_normals
 from adaptive.models.summary import AnySummary, Summary, covariates_in
@@ -33,7 +43,8 @@ class Mixture:
     factor: Floats  # nodes × arms × normals
     family: Integers  # its place among the model's
     quantile: Floats  # of a curve's parameter in its prior
-    control: Floats  # for events, its θ's location and then its factor: nodes × (1 + normals)
+    control: Floats  # its θ's location, its factor, and last its SD over σ given the benefits: nodes × (2 + normals)
+    comparator: Floats  # the same, given the control's θ too; NaN if there is none, or nothing is known of it
     dof: float
     posterior: AnyPosterior
     regression: AnyRegression
@@ -44,9 +55,12 @@ class Mixture:
         return self.regression.dropped
 
     def with_control(self) -> "Mixture":
-        """For events: of θ, in place of the benefits."""
-        location, factor = self.location + self.control[:, :1], self.factor + self.control[:, None, 1:]
-        return replace(self, location=location, factor=factor)
+        """Of θ in place of the benefits, with a comparator's last."""
+        rows = np.dstack([self.location, self.factor, np.zeros(self.location.shape)]) + self.control[:, None]
+        if self.posterior.overall.arms > rows.shape[1] and not np.isnan(self.comparator).any():
+            own = np.insert(self.comparator, -1, 0.0, axis=1)
+            rows = np.hstack([np.pad(rows, ((0, 0), (0, 0), (0, 1))), own[:, None]])
+        return replace(self, location=rows[..., 0], factor=rows[..., 1:])
 
     def values_at(self, node: Integers, sigma: Floats, normals: Floats) -> Floats:
         """Draws × arms, from normals × draws."""
@@ -69,7 +83,9 @@ class Mixture:
 def fitted(design: Design, summary: AnySummary, extra_levels: int = 0) -> Mixture:
     """The posterior, adjusted for every covariate of the summary. `extra_levels` is as in `prior_of`."""
     covariates, arms, prior = covariates_in(summary), len(design.doses), prior_of(design, extra_levels)
-    regression, posterior = room_for_fit(prior, arms, covariates)
+    regression, posterior = room_for_fit(prior, design._arms, covariates)
+    if not summary.n[:arms].any():
+        raise InputError("Only the comparator has outcomes, so there is nothing to analyse.")
     if isinstance(summary, Summary):
         _check_signal(summary, design.model.sd_weight * design.outcome.planning_sd**2 + summary.scatter[0, 0])
     try:
@@ -78,27 +94,55 @@ def fitted(design: Design, summary: AnySummary, extra_levels: int = 0) -> Mixtur
         raise InputError(f"The model can't be fitted: {error}.") from None
     if posterior.overall.dof < 1:
         raise InputError("There are too few outcomes for a model.sd_weight under 1; raise it to 1.")
-    parts, normals = [], arms + bool(isinstance(prior, Prior) and prior.ndlm.has_first_step)
-    if prior.curves is not None and posterior.curves is not None:
-        parts.append(_of_curves(posterior.curves, prior.curves.quantile, len(prior.curves.start), arms, normals))
-    if prior.ndlm.probability and isinstance(posterior, EventPosterior):
-        parts.append(_of_dense(posterior.ndlm, len(design.model._curves), arms))
-    elif prior.ndlm.probability and isinstance(posterior, Posterior):
-        parts.append(_of_ndlm(posterior.ndlm, len(design.model._curves), arms, normals))
-    weight, scale_squared, location, factor, family, quantile, control = map(np.concatenate, zip(*parts, strict=True))
+    groups = [
+        (part_weight(posterior.overall, place) * weight, *rest)
+        for place, part in enumerate(parts_of(posterior))
+        for weight, *rest in _groups_of_nodes(design, plain_part(prior), part)
+    ]
+    weight, scale_squared, location, factor, family, quantile, control, comparator = map(
+        np.concatenate, zip(*groups, strict=True)
+    )
     dof = float(posterior.overall.dof)
     if isinstance(summary, Summary):
         _check_signal(summary, scale_squared.min() * dof)
-    return Mixture(weight, scale_squared, location, factor, family, quantile, control, dof, posterior, regression)
+    return Mixture(
+        weight, scale_squared, location, factor, family, quantile, control, comparator, dof, posterior, regression
+    )
 
 
-_Nodes = tuple[Floats, Floats, Floats, Floats, Integers, Floats, Floats]
+_Nodes = tuple[Floats, Floats, Floats, Floats, Integers, Floats]
 
 
-def _of_dense(nodes: DenseNodes, family: int, arms: int) -> _Nodes:
-    count, (location, factor, control) = int(nodes.nodes), joint_of_dense(nodes, arms)
+def _groups_of_nodes(design: Design, prior: PlainPrior, posterior: PlainPosterior) -> Iterator[tuple[Records, ...]]:
+    """The curves' and then the NDLM's, as the first fields of a Mixture."""
+    arms, family, overall = len(design.doses), len(design.model._curves), posterior.overall
+    normals = arms + bool(isinstance(prior, Prior) and prior.ndlm.has_first_step)
+    if prior.curves is not None and posterior.curves is not None:
+        nodes = _of_curves(posterior.curves, prior.curves.quantile, family, arms, normals)
+        is_of_events = isinstance(posterior, EventPosterior)
+        yield *nodes, *(joint_of_curves(posterior.curves, normals) if is_of_events else _levels(overall, *nodes[2:4]))
+    if not prior.ndlm.probability:
+        return
+    if isinstance(posterior, EventPosterior):
+        yield _of_dense(posterior.ndlm, family, arms)
+    else:
+        nodes = _of_ndlm(posterior.ndlm, family, arms, normals)
+        yield *nodes, *_levels(overall, *nodes[2:4])
+
+
+def _levels(overall: Overall, location: Floats, factor: Floats) -> tuple[Floats, Floats]:
+    """The control's and a comparator's mean measurement, which are linear in the benefits."""
+    arms, benefit = location.shape[1], np.dstack([location, factor, np.zeros(location.shape)])
+    control, comparator = -overall.n[:arms] @ benefit / overall.outcomes, overall.comparator_loading[:arms] @ benefit
+    control[:, [0, -1]] += overall.level, overall.outcomes**-0.5
+    comparator[:, [0, -1]] += overall.comparator_offset, math.sqrt(overall.comparator_variance)
+    return control, comparator if overall.n[arms:].any() else np.full(comparator.shape, np.nan)
+
+
+def _of_dense(nodes: DenseNodes, family: int, arms: int) -> tuple[Records, ...]:
+    count, (location, factor, *levels) = int(nodes.nodes), joint_of_dense(nodes, arms)
     weight = nodes.probability * nodes.weight[:count]
-    return weight, np.ones(count), location, factor, np.full(count, family), np.zeros(count), control
+    return weight, np.ones(count), location, factor, np.full(count, family), np.zeros(count), *levels
 
 
 def _of_ndlm(nodes: NdlmNodes, family: int, arms: int, normals: int) -> _Nodes:
@@ -108,24 +152,15 @@ def _of_ndlm(nodes: NdlmNodes, family: int, arms: int, normals: int) -> _Nodes:
     )
     factor = np.dstack([loading * np.sqrt(own)[:, None], common @ loading.T, step @ loading.T])[..., :normals]
     weight, labels = nodes.probability * nodes.weight[:count], (np.full(count, family), np.zeros(count))
-    return weight, nodes.scale_squared[:count], location @ loading.T, factor, *labels, np.zeros((count, 1 + normals))
+    return weight, nodes.scale_squared[:count], location @ loading.T, factor, *labels
 
 
 def _of_curves(nodes: CurveNodes, quantile: Floats, families: int, arms: int, normals: int) -> _Nodes:
     used, place = slice(EFFECTS * nodes.shapes), np.arange(nodes.shapes).repeat(EFFECTS)
     shape, factor = nodes.curve[place, :arms], np.zeros((len(place), arms, normals))
     factor[..., 0] = shape * (nodes.scale[used] / np.sqrt(nodes.scale_squared[used]))[:, None]
-    family = np.searchsorted(nodes.end[:families], place, side="right")
-    location, control = shape * nodes.location[used, None], controls_of_curves(nodes, normals)
-    return (
-        nodes.weight[used],
-        nodes.scale_squared[used],
-        location,
-        factor,
-        family,
-        quantile[nodes.entry[place]],
-        control,
-    )
+    family, location = np.searchsorted(nodes.end[:families], place, side="right"), shape * nodes.location[used, None]
+    return nodes.weight[used], nodes.scale_squared[used], location, factor, family, quantile[nodes.entry[place]]
 
 
 def _check_signal(summary: Summary, residual: float) -> None:
@@ -143,10 +178,10 @@ def grand_mean(summary: Summary) -> float:
 
 
 class Marginals:
-    """The distribution of each row of contrasts · benefit + N(0, extra_variance · σ²): a mixture of t's."""
+    """The distribution of each row of contrasts · benefit: a mixture of t's."""
 
-    def __init__(self, mixture: Mixture, contrasts: Floats, extra_variance: float = 0.0) -> None:
-        self.variance = ((contrasts @ mixture.factor) ** 2).sum(axis=-1).T + extra_variance + 1e-300  # over σ²
+    def __init__(self, mixture: Mixture, contrasts: Floats) -> None:
+        self.variance = ((contrasts @ mixture.factor) ** 2).sum(axis=-1).T + 1e-300  # over σ²
         self.location = contrasts @ mixture.location.T
         self.scale = np.sqrt(mixture.scale_squared) * np.sqrt(self.variance)
         self.weight, self.dof = mixture.weight, mixture.dof

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from adaptive.arrays import Floats, Integers
+from adaptive.arrays import Floats
 from adaptive.compiled import generic_kernel, inline_kernel, kernel, kernel_for, spliced_kernel, sqrt
 from adaptive.lanes import dot, in_whole_lanes
 from adaptive.models.eigen import diagonalise
@@ -48,16 +48,19 @@ def _rotate(basis: Basis, prior: NdlmPrior, unrotated_score: Floats, overall: Ov
 @inline_kernel
 def _fit_flat(prior: NdlmPrior, overall: Overall, nodes: NdlmNodes) -> float:
     """Least squares, each coordinate costing a degree of freedom. One that no data inform keeps a proper prior."""
-    residual = overall.residual
+    residual, log_precision = overall.residual, 0.0
     for coordinate in range(overall.active):
         precision, score = nodes.precision[coordinate], nodes.score[coordinate]
         own = nodes.own[coordinate, 0] = 1 / precision if precision > 0 else math.exp(2 * prior.log_tau_mean)
         nodes.location[coordinate, 0], nodes.common[coordinate, 0] = own * score, 0.0
         residual -= own * score * score
         overall.dof -= precision > 0
+        log_precision -= math.log(own)
     nodes.nodes, nodes.weight[0] = 1, 1.0
     nodes.scale_squared[0] = (overall.squares + max(residual, 0.0)) / overall.dof
-    return 0.0  # a flat prior has no marginal likelihood, and is never averaged with another
+    return -0.5 * (
+        log_precision + overall.dof * math.log(nodes.scale_squared[0])
+    )  # not to be set against another model's
 
 
 @kernel
@@ -65,17 +68,19 @@ def add_means(nodes: NdlmNodes, overall: Overall) -> None:
     """Its part of the mean benefits and scale²."""
     overall.scale_squared += nodes.probability * dot(nodes.nodes, nodes.weight, nodes.scale_squared)
     for coordinate in range(overall.active):
-        nodes.mean[coordinate] = dot(nodes.nodes, nodes.weight, nodes.location[coordinate])
+        nodes.centre[coordinate] = dot(nodes.nodes, nodes.weight, nodes.location[coordinate])
     for arm in range(overall.active + 1):
-        overall.benefit[arm] += nodes.probability * dot(in_whole_lanes(overall.active), nodes.loading[arm], nodes.mean)
+        overall.benefit[arm] += nodes.probability * dot(
+            in_whole_lanes(overall.active), nodes.loading[arm], nodes.centre
+        )
 
 
 @kernel
-def add_covariances(nodes: NdlmNodes, n: Integers, overall: Overall) -> None:
+def add_covariances(nodes: NdlmNodes, overall: Overall) -> None:
     """Its part of the lower triangle of Cov θ, about the mean of the whole mixture."""
     _mix_covariances(nodes, overall)
     active, centred, carried, apart = overall.active, nodes.arm_work[0], nodes.arm_work[1, 0], nodes.arm_work[1, 1]
-    mean_benefit, padded = 0.0, in_whole_lanes(active)
+    mean_benefit, padded, n = 0.0, in_whole_lanes(active), overall.n
     for arm in range(active + 1):
         mean_benefit += n[arm] * overall.benefit[arm]
     mean_benefit /= overall.outcomes
@@ -87,7 +92,7 @@ def add_covariances(nodes: NdlmNodes, n: Integers, overall: Overall) -> None:
         for arm in range(active + 1):
             centred[arm, coordinate] = nodes.loading[arm, coordinate] - total
     for arm in range(active + 1):
-        apart[arm] = dot(padded, centred[arm], nodes.mean) - (overall.benefit[arm] - mean_benefit)
+        apart[arm] = dot(padded, centred[arm], nodes.centre) - (overall.benefit[arm] - mean_benefit)
         for row in range(active):
             carried[row] = dot(padded, nodes.covariance[row], centred[arm])
         for other in range(arm + 1):
@@ -102,7 +107,7 @@ def _mix_covariances(nodes: NdlmNodes, overall: Overall) -> None:
     for node in range(count):
         work[0, node] = inflation * nodes.weight[node] * nodes.scale_squared[node]
     for row in range(overall.active):
-        mean = nodes.mean[row]
+        mean = nodes.centre[row]
         for node in range(count):
             work[1, node] = work[0, node] * nodes.common[row, node]
             work[2, node] = nodes.weight[node] * (nodes.location[row, node] - mean)

@@ -18,7 +18,7 @@ class Regression(NamedTuple):
     """Working space whose size depends on the number of covariates."""
 
     products: Floats  # cross-products about the means, of the prior's coordinates, outcome and covariates
-    deviations: Floats  # the same variables × arms: each arm's mean minus the patients' mean
+    deviations: Floats  # the same variables × arms: each arm's mean minus the patients'; then the earlier controls'
     negligible: Floats  # by covariate: a sum of squares up to this is rounding
     dropped: Flags  # by covariate: constant or collinear
 
@@ -27,7 +27,10 @@ class Overall(Record):
     """What holds for every node, and the moments over them all."""
 
     active: int
-    outcomes: int
+    arms: int  # with the control, and a comparator if there is one
+    n: Floats = sized(ROOM)  # by arm; the control's includes what earlier controls are worth
+    outcomes: float  # their sum; for measurements, without a comparator's
+    level: float  # the mean of those measurements
     dof: float
     residual: float  # the sum of squares that the covariates leave
     squares: float  # the prior's
@@ -39,7 +42,20 @@ class Overall(Record):
     benefit: Floats = sized(ROOM)  # posterior mean, by arm
     response_covariance: Floats = sized(ROOM, ROOM)  # of θ
     patient_variance: Floats = sized(ROOM)  # by arm: that of θ from one more patient alone
-    control: float  # its posterior mean θ, for events
+    control: float  # its posterior mean θ
+    # For events, what a patient's variance depends on besides θ. The dispersion is zero for measurements.
+    dispersion: float
+    sign: float
+    is_binomial: int
+    follow_up: float
+    ends_at_event: int
+
+    informative: float  # the weight of that part of the earlier controls' prior; one without them
+
+    # For measurements, a comparator's θ is offset + loading · benefit + N(0, variance · σ²).
+    comparator_offset: float
+    comparator_loading: Floats = sized(ROOM)
+    comparator_variance: float
 
 
 class NdlmNodes(Record):
@@ -66,7 +82,7 @@ class NdlmNodes(Record):
     common: Floats = sized(ROOM, MOST_NODES)
     step: Floats = sized(ROOM, MOST_NODES)
 
-    mean: Floats = sized(ROOM)  # of u
+    centre: Floats = sized(ROOM)  # the mean of u
     covariance: Floats = sized(ROOM, ROOM)  # of u
 
     node_work: Floats = sized(5, MOST_NODES)
@@ -89,6 +105,7 @@ class CurveNodes(Record):
     scale: Floats = sized(EFFECTS * MOST_SHAPES)
     below: Floats = sized(EFFECTS * MOST_SHAPES)  # working space
     control: Floats = sized(3, EFFECTS * MOST_SHAPES)  # for events: its θ's mean, variance and covariance with E
+    comparator: Floats = sized(4, EFFECTS * MOST_SHAPES)  # the same, and its covariance with the control's
     negative: float  # Pr(E < 0), or NaN until it is needed
 
     arm_work: Floats = sized(3, ROOM)
@@ -112,7 +129,7 @@ def empty_regression(arms: int, covariates: int) -> Regression:
     variables = arms + covariates
     return Regression(
         np.zeros((variables, variables)),
-        np.zeros((variables, arms)),
+        np.zeros((variables, arms + 1)),
         np.zeros(covariates),
         np.zeros(covariates, np.bool_),
     )

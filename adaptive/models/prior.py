@@ -20,6 +20,9 @@ class Basis(Record):
     variance: Floats = sized(ROOM)  # by arm: the sum of squares of its row
     dof: float  # n₀
     sum_of_squares: float  # n₀ s₀²
+    active: int  # doses; a summary's arm beyond them is a comparator
+    control_mean: float  # the control's prior is N(mean, σ² / patients), turned so that higher is good,
+    control_patients: float  # or flat if that is zero
 
 
 class NdlmPrior(Record):
@@ -45,8 +48,8 @@ class Prior(NamedTuple):
     curves: CurvePrior | None
 
 
-def nodes_of(design: Design, extra_levels: int) -> Prior:
-    """In units of σ. `extra_levels` is as in `fitting.prior_of`."""
+def nodes_of(design: Design, extra_levels: int, control_patients: float) -> Prior:
+    """In units of σ. `extra_levels` is as in `fitting.prior_of`; earlier controls are worth so many patients."""
     model, active = design.model, len(design.doses) - 1
     probability = sum(weight for name, weight in model._families.items() if name not in model._curves)
     if model._borrows and probability:
@@ -58,6 +61,8 @@ def nodes_of(design: Design, extra_levels: int) -> Prior:
     root = np.vstack([np.zeros(active), root])
     squares = model.sd_weight * design.outcome.planning_sd**2
     basis = Basis.new(root=root, variance=(root**2).sum(axis=1), dof=model.sd_weight, sum_of_squares=squares)
+    basis.active, basis.control_patients = active, control_patients
+    basis.control_mean = design.outcome.sign * design.control.mean if design.control else 0.0
     return Prior(basis, ndlm, curves)
 
 

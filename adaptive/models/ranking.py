@@ -10,6 +10,7 @@ from adaptive.compiled import entry_kernel, generic_kernel, inline_kernel, kerne
 from adaptive.lanes import dot, in_whole_lanes
 from adaptive.models.curves import add_effective, add_first_to_reach
 from adaptive.models.events.structures import AnyPosterior, DenseNodes
+from adaptive.models.parts import part_weight, parts_of
 from adaptive.models.posterior import NdlmNodes, Overall
 from adaptive.models.prior import ROOM
 from adaptive.models.sobol import sobol_normals
@@ -35,6 +36,7 @@ class Ranking(Record):
     """The result, by arm, and working space."""
 
     probability: Floats = sized(ROOM)
+    of_part: Floats = sized(ROOM)
     count: Integers = sized(ROOM)
     location: Floats = sized(ROOM)
     factor: Floats = sized(ROOM, ROOM + 4)  # benefit = location + spread · factor · normals
@@ -60,14 +62,20 @@ def rank_doses(
     """Each open dose's probability of being the first with a benefit of `med` or, if that is zero, with this fraction
     of the largest benefit. A fraction of 0.95 gives Pr(ED95), and 1 gives Pr(best).
     """
-    for arm in range(len(closed)):
-        ranking.probability[arm], ranking.count[arm] = 0.0, 0
-    if posterior.ndlm.probability > 0:
-        _rank_by_draws(posterior.ndlm, posterior.overall, closed, fraction, med, draws, ranking)
-    if med > 0:
-        add_first_to_reach(posterior.curves, posterior.overall, closed, med, ranking.probability)
-    else:
-        add_effective(posterior.curves, posterior.overall, closed, fraction, ranking.probability)
+    parts = parts_of(posterior)
+    ranking.probability[: len(closed)] = 0.0
+    for place in range(len(parts)):
+        part = parts[place]
+        for arm in range(len(closed)):
+            ranking.of_part[arm], ranking.count[arm] = 0.0, 0
+        if part.ndlm.probability > 0:
+            _rank_by_draws(part.ndlm, part.overall, closed, fraction, med, draws, ranking)
+        if med > 0:
+            add_first_to_reach(part.curves, part.overall, closed, med, ranking.of_part)
+        else:
+            add_effective(part.curves, part.overall, closed, fraction, ranking.of_part)
+        for arm in range(len(closed)):
+            ranking.probability[arm] += part_weight(posterior.overall, place) * ranking.of_part[arm]
 
 
 @inline_kernel
@@ -102,7 +110,7 @@ def _rank_by_draws(
     for arm in range(len(closed)):
         total += ranking.count[arm]
     for arm in range(1, len(closed)):
-        ranking.probability[arm] = nodes.probability * (ranking.count[arm] / total)
+        ranking.of_part[arm] = nodes.probability * (ranking.count[arm] / total)
 
 
 @kernel

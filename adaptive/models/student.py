@@ -25,6 +25,32 @@ def student_cdfs(size: int, values: Floats, dof: float) -> None:
             values[index] = tail if values[index] < 0 else 1 - tail
 
 
+@kernel
+def student_cdf(value: float, dof: float) -> float:
+    """The same for one value."""
+    squared = min(value**2, _FAR)
+    tail = _normal_tail(_normal_deviate(squared, dof)) if dof >= _ASYMPTOTIC_FROM else _beta_tail(squared, dof)
+    return tail if value < 0 else 1 - tail
+
+
+@inline_kernel
+def normal_cdf(value: float) -> float:
+    """Within 2e-7."""
+    tail = _normal_tail(abs(value))
+    return tail if value < 0 else 1 - tail
+
+
+@kernel
+def normal_quantile(probability: float) -> float:
+    """By Newton's method on the logarithm of the smaller tail, which is taken as 1e-15 at least."""
+    tail = max(min(probability, 1 - probability), 1e-15)
+    deviate = sqrt(-2 * math.log(2 * tail))
+    for _ in range(5):
+        beyond = 0.5 * math.erfc(deviate / math.sqrt(2))
+        deviate += math.log(beyond / tail) * beyond * math.sqrt(2 * math.pi) * math.exp(0.5 * deviate**2)
+    return -deviate if probability < 0.5 else deviate
+
+
 @inline_kernel
 def _normal_deviate(squared: float, dof: float) -> float:
     """Hill's (1970) series for the normal deviate with the same tail. It calls no library, so it vectorises."""

@@ -10,18 +10,32 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.allocation.interim import CONTINUE, TrialState, empty_workspace, starting_probabilities
+from adaptive.allocation.blocks import Block
+from adaptive.allocation.interim import CONTINUE, empty_workspace, starting_probabilities
 from adaptive.allocation.policy import Policy, policy_of
+from adaptive.allocation.rule_table import Rules, quantities_in, rules_of
+from adaptive.allocation.state import empty_state
 from adaptive.arrays import Floats, Records
 from adaptive.design.design import Design
+from adaptive.design.rulebook import FullRule
+from adaptive.design.rules import WITH_MARGIN
 from adaptive.design.scenario import Scenario
 from adaptive.errors import InputError, fault_list
 from adaptive.models.events.structures import AnyPrior
-from adaptive.models.fitting import prior_of, room_for_data
+from adaptive.models.fitting import plain_part, prior_of, room_for_data
 from adaptive.models.targets import effective_dose
 from adaptive.seeds import checked_seed
 from adaptive.simulation import loop
-from adaptive.simulation.follow_up import LINEAR_TREND, NO_TREND, PHASE_TREND, Schedule, Trial
+from adaptive.simulation.follow_up import (
+    BY_ENROLMENT,
+    BY_MONTHS,
+    BY_OUTCOMES,
+    LINEAR_TREND,
+    NO_TREND,
+    PHASE_TREND,
+    Schedule,
+    Trial,
+)
 from adaptive.simulation.history import TrialResults, empty_adaptations, empty_enrolment, empty_results
 from adaptive.simulation.nature import Nature, nature_of
 
@@ -32,6 +46,7 @@ _CACHE_LINE = 128
 _NOT_SIMULATED = ("secondary", "planned_per_month", "data", "keep_safety_data")
 _FRESH_TRIALS = 2**40
 _PILOT_TRIALS = 100
+_LOOKS = {"enrolled": BY_ENROLMENT, "outcomes": BY_OUTCOMES, "events": BY_OUTCOMES, "months": BY_MONTHS}
 _TRENDS = {"none": NO_TREND, "linear": LINEAR_TREND, "phase": PHASE_TREND}
 
 
@@ -44,6 +59,7 @@ class Case:
     seed: int
     prior: AnyPrior
     policy: Policy
+    rules: Rules
     schedule: Schedule
     nature: Nature
     truth: Any  # for the generator of the outcome's kind; None if it is continuous
@@ -55,11 +71,12 @@ class Case:
 
     @cached_property
     def key(self) -> str:
-        """The same for cases whose trials are the same: names and the final threshold play no part."""
+        """The same for cases whose trials are the same: names and an unpredicted final threshold play no part."""
         design, scenario = self.design.written_out(), self.scenario.written_out()
         design = {key: value for key, value in design.items() if key not in _NOT_SIMULATED}
         design["success"] = self.design.success.margin + 0.0
         settings = [SIMULATOR_VERSION, self.seed, self.first, design | {"name": ""}, scenario | {"name": ""}]
+        settings += [self.design.success.threshold] * self.design._predicts
         settings += ["needs a control"] * self._may_lack_a_control  # trials stored without that rule are run again
         return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:24]
 
@@ -79,13 +96,14 @@ class Case:
 
     def run(self, start: int, stop: int) -> tuple[TrialResults, Trial]:
         """The trials' results, and the whole course of the last one."""
-        trial, results = self._empty_trial(), empty_results(stop - start, len(self.design.doses))
-        space = empty_workspace(self.prior, self.policy, len(trial.values) - 1)
+        trial, results = self._empty_trial(), empty_results(stop - start, self.design._arms)
+        space = empty_workspace(self.prior, self.policy, self.rules, len(trial.values) - 1)
         trial, space = _apart(trial), _apart(space)
         try:
             loop.run_trials(
                 self.prior,
                 self.policy,
+                self.rules,
                 self.schedule,
                 self.nature,
                 self.truth,
@@ -107,7 +125,20 @@ class Case:
     @property
     def is_null(self) -> bool:
         """Whether every success would be a type I error."""
-        return bool((self.true_benefit[1:] <= self.design.success.margin).all())
+        return not any(self._is_deserved(rule) for rule in self.design._rules if rule.action == "success")
+
+    def _is_deserved(self, rule: FullRule) -> bool:
+        """Whether some dose is truly beyond all the rule's margins. A rule with none claims what the final one does."""
+        claims = [each for each in rule.criteria if each.quantity in WITH_MARGIN and each.is_favourable]
+        if not claims and self.design._final_criterion not in rule.criteria:
+            return False
+        comparator, benefit = (
+            self.nature.benefit[len(self.design.doses)] if self.design.comparator else 0,
+            self.true_benefit[1:],
+        )
+        least = [each.margin + comparator * (each.quantity == "p_comparator") for each in claims]
+        rounding = 1e-12 * abs(comparator)
+        return bool((benefit > max(least, default=0) + rounding).any())
 
     @property
     def true_ed95(self) -> int:
@@ -117,23 +148,22 @@ class Case:
         return effective_dose(benefit, np.zeros(len(benefit), np.bool_), self.policy.ed_fraction, tie)
 
     def _empty_trial(self) -> Trial:
-        arms, schedule = len(self.design.doses), self.schedule
+        arms, schedule = self.design._arms, self.schedule
         time_terms = {NO_TREND: 0, LINEAR_TREND: 1, PHASE_TREND: len(schedule.adapt_after)}
         terms = schedule.covariates + time_terms[schedule.time_trend]
         worst = float(self.nature.dropout.max())
         # The number enrolled is negative binomial at worst; it passes this bound less than once in 1e20.
         capacity = int((schedule.patients + 12 * math.sqrt(schedule.patients * worst) + 60) / (1 - worst))
-        summary = room_for_data(self.prior, arms, terms, capacity)
-        state = TrialState(summary, np.zeros(arms, np.int64), np.zeros(arms, np.bool_), np.zeros(arms))
+        state = empty_state(room_for_data(self.prior, arms, terms, capacity))
         adaptations = empty_adaptations(len(schedule.adapt_after), starting_probabilities(self.policy))
-        events = np.zeros(capacity * schedule.by_events), np.zeros(1, np.int64)
-        return Trial(state, empty_enrolment(capacity), adaptations, np.zeros(1 + terms), *events)
+        events = np.zeros(capacity * (schedule.looks_by == BY_OUTCOMES)), np.zeros(1, np.int64)
+        return Trial(state, empty_enrolment(capacity), adaptations, np.zeros(1 + terms), *events, Block.new())
 
 
 def _apart(arrays: Any) -> Any:
     """Copy small arrays into cache lines of their own. Side by side with another thread's, they would slow both."""
     if isinstance(arrays, tuple):
-        return type(arrays)(*map(_apart, arrays))
+        return getattr(arrays, "_make", tuple)(map(_apart, arrays))
     if not isinstance(arrays, np.ndarray) or arrays.nbytes > 32 * _CACHE_LINE:
         return arrays
     room = np.empty(arrays.nbytes + 2 * _CACHE_LINE, np.uint8)[_CACHE_LINE:-_CACHE_LINE]
@@ -153,8 +183,13 @@ def case_of(design: Design, scenario: Scenario, seed: int, first: int = 0) -> Ca
         raise InputError(f"Scenario '{scenario.name}': {error}") from None
     schedule = Schedule(
         patients=design.patients,
-        adapt_after=np.array(design._look_points, np.int64),
-        by_events=bool(design.looks.events),
+        replaces=design._replaces,
+        blocks=design.allocation.blocks,
+        adapt_after=np.array(design._look_points, float),
+        looks_by=_LOOKS[design._looks_by],
+        stops=design._stops,
+        follows_up=design.stopping.follow_up,
+        predicts=design._predicts,
         lag_months=float(design.outcome.lag_months),
         ends_at_event=design.outcome._ends_at_event,
         review_months=float(design.allocation.review_months),
@@ -163,7 +198,9 @@ def case_of(design: Design, scenario: Scenario, seed: int, first: int = 0) -> Ca
         time_trend=_TRENDS[design.model.time_trend],
     )
     truth = design.outcome._events and design.outcome._events.truth(scenario, design.outcome)
-    return Case(design, scenario, seed, prior_of(design), policy_of(design), schedule, nature, truth, first)
+    return Case(
+        design, scenario, seed, prior_of(design), policy_of(design), rules_of(design), schedule, nature, truth, first
+    )
 
 
 def cases_of(design: Design, scenarios: Iterable[Scenario], seed: int) -> list[Case]:
@@ -182,12 +219,15 @@ def cases_of(design: Design, scenarios: Iterable[Scenario], seed: int) -> list[C
 def by_key(cases: Iterable[Case]) -> dict[str, Case]:
     """The distinct cases, ready to run."""
     distinct = {case.key: case for case in cases}
-    variants = {
-        (type(each.truth), each.prior.curves is None, each.policy.draws > 0): each for each in distinct.values()
-    }
-    for case in variants.values():
+    for case in {_variant(case): case for case in distinct.values()}.values():
         case(0, 0)  # compile in this thread, where Ctrl-C can interrupt it
     return distinct
+
+
+def _variant(case: Case) -> tuple[object, ...]:
+    """Cases with the same one share their compiled code."""
+    forms = type(case.truth), type(case.prior), plain_part(case.prior).curves is None
+    return *forms, case.design.allocation.rule, frozenset(quantities_in(case.rules))
 
 
 def caveats(cases: Iterable[Case]) -> list[str]:
@@ -197,19 +237,25 @@ def caveats(cases: Iterable[Case]) -> list[str]:
 
 def _unreached_looks(case: Case) -> Iterator[str]:
     results = case.run(0, _PILOT_TRIALS)[0]
-    for place, events in enumerate(case.design.looks.events):
+    end = "end" if case.design._stops else "randomise their last patient"
+    for place, point in enumerate(case.design._look_points):
         if np.mean((results.adaptations <= place) & (results.stop == CONTINUE)) > 0.5:
             yield (
-                f"In scenario '{case.scenario.name}', most trials randomise their last patient before {events} events, "
-                "so that look does not take place."
+                f"In scenario '{case.scenario.name}', most trials {end} before {point:g} "
+                f"{case.design._look_unit}, so that look does not take place."
             )
             return
 
 
 def _caveats(case: Case) -> Iterator[str]:
     design = case.design
-    if design.looks.events:
+    if design._looks_by != "enrolled":
         yield from _unreached_looks(case)
+    if design.control and not design.outcome._events and case.scenario.control is None:
+        yield (
+            f"Scenario '{case.scenario.name}' has no `control`, so its control's true mean is the earlier controls'. "
+            "Try others: type I error depends on it."
+        )
     for name in design.outcome.covariates:
         if not design.is_baseline(name) and design.outcome._events:
             yield f"Covariate '{name}' is not simulated: the patients are alike in it."

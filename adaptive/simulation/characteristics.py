@@ -40,14 +40,20 @@ _DESCRIPTIONS = (
 )
 
 
+def of_doses(case: Case, results: TrialResults) -> TrialResults:
+    """Without a comparator's column."""
+    return TrialResults._make(each[:, : len(case.design.doses)] if each.ndim > 1 else each for each in results)
+
+
 def measure(case: Case, results: TrialResults, with_choices: bool) -> dict[str, Records]:
     """The values whose means are the operating characteristics, trials last. `rmse` is still squared."""
+    enrolled, results = results.patients.sum(axis=1), of_doses(case, results)
     patients, benefit = np.ascontiguousarray(results.patients.T), np.ascontiguousarray(results.benefit.T)
     error = benefit - case.true_benefit[:, None]
     return {
-        "success": results.evidence > case.design.success.threshold,
+        "success": results.evidence > case.design._final_threshold,
         "correct_ed95": results.ed95 == case.true_ed95,
-        "enrolled": patients.sum(axis=0),
+        "enrolled": enrolled,
         "duration": results.duration,
         "mean_patients": patients,
         "mean_benefit": benefit,
@@ -62,7 +68,7 @@ def measure(case: Case, results: TrialResults, with_choices: bool) -> dict[str, 
 
 def ending_codes(case: Case, results: TrialResults) -> Records:
     """Each trial's place in ENDINGS."""
-    failed = results.evidence <= case.design.success.threshold
+    failed = results.evidence <= case.design._final_threshold
     return np.select([results.stop == CONTINUE, results.stop == STOP_FOR_SUCCESS], [0 + failed, 2 + failed], 4)
 
 
@@ -141,7 +147,7 @@ def characteristics_dataset(tallies: Sequence[Tally], dimension: str) -> xr.Data
     dims: dict[str, tuple[str, ...]] = dict.fromkeys((*OVERALL, *tallies[0].choices), ()) | dict.fromkeys(
         BY_DOSE, ("dose",)
     )
-    if any(case.design.stopping.is_on for case in cases):
+    if any(case.design._stops for case in cases):
         dims |= {"ending": ("way",), "stopped": ("reason", "after")}
     else:
         del dims["dropped"]
@@ -178,12 +184,12 @@ def characteristics_dataset(tallies: Sequence[Tally], dimension: str) -> xr.Data
 
 def trials_dataset(cases: Sequence[Case], batches: Sequence[Sequence[TrialResults]]) -> xr.Dataset:
     """Every trial's own results, for one design. Trials are numbered from 1."""
-    joined = [TrialResults(*map(np.concatenate, zip(*parts, strict=True))) for parts in batches]
+    joined = [of_doses(cases[0], TrialResults(*map(np.concatenate, zip(*parts, strict=True)))) for parts in batches]
     stacked = TrialResults(*map(np.stack, zip(*joined, strict=True)))
     design, by_trial = cases[0].design, ("scenario", "trial")
     return xr.Dataset(
         {
-            "trial_success": (by_trial, stacked.evidence > design.success.threshold),
+            "trial_success": (by_trial, stacked.evidence > design._final_threshold),
             "trial_p_benefit": (by_trial, stacked.evidence),
             "trial_ed95": (by_trial, np.array(design.doses, float)[stacked.ed95]),
             "trial_duration": (by_trial, stacked.duration),

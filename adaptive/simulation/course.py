@@ -6,23 +6,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptive.allocation.blocks import Block, deal, start_phase
 from adaptive.allocation.interim import (
     CONTINUE,
     STOP_FOR_FUTILITY,
-    TrialState,
     Workspace,
     empty_workspace,
+    final_step,
     interim_step,
 )
 from adaptive.allocation.policy import Policy, policy_of
+from adaptive.allocation.rule_table import Rules, rules_of
 from adaptive.allocation.shares import choose_arm, share_out
+from adaptive.allocation.state import MONTHS, PATIENTS, TrialState, empty_state
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.compiled import entry_kernel, kernel
 from adaptive.design.design import Design
 from adaptive.errors import InputError
 from adaptive.models.events.structures import AnyPrior
-from adaptive.models.fitting import fit, largest_p_benefit, prior_of, room_for_data
-from adaptive.models.summary import add_outcome, forget_outcomes, has_comparison
+from adaptive.models.fitting import prior_of, room_for_data
+from adaptive.models.summary import add_outcome, forget_outcomes
 
 ADAPT, CLOSE, REOPEN = range(3)
 UNALLOCATED = -1
@@ -34,7 +37,9 @@ class Step:
 
     An adaptation was made after `made` patients and saw `values`: a row each, with her outcome as a summary takes it
     and then her covariates, or NaN. Events come with their `exposure`, which for a simulated patient is the most that
-    could be seen by then. A dose change names its `arm`, and the doses then `closed`.
+    could be seen by then. `left` is from `analysis.data.follow_up_left`, and `look` counts from 1.
+
+    A dose change names its `arm`, and the doses then `closed`.
     """
 
     kind: int
@@ -42,6 +47,8 @@ class Step:
     made: int = 0
     values: Floats | None = None
     exposure: Floats | None = None
+    left: Floats | None = None
+    look: int = 0
     arm: int = 0
     closed: Sequence[bool] = ()
 
@@ -54,8 +61,9 @@ class Course(NamedTuple):
     simulated: Flags  # her outcome is the run's own
     values: Floats
     exposure: Floats
+    left: Floats
     covariates: int
-    steps: Integers  # kind, at, made, arm
+    steps: Integers  # kind, at, made, arm, look
     closed: Flags  # the last row is the start's
     probabilities: Floats
     obeys_stops: bool
@@ -84,22 +92,29 @@ def course_of(
             values[place, : len(step.values), : step.values.shape[1]] = step.values
     values[-1, :, : 1 + covariates], values[-1, :, 1 + room :] = np.split(final, [1 + covariates], axis=1)
     values[np.isnan(values).any(axis=2), 0] = np.nan
-    exposures = np.full(values.shape[:2], np.inf)
-    for row, given in zip(exposures, [*(step.exposure for step in steps), exposure], strict=True):
-        if given is not None:
-            row[: len(given)] = given
     return Course(
         arm=np.full(patients, UNALLOCATED) if arm is None else arm,
         counted=np.ones(patients, np.bool_) if counted is None else counted,
         simulated=np.zeros(patients, np.bool_) if simulated is None else simulated,
         values=values,
-        exposure=exposures,
+        exposure=_stacked([*(step.exposure for step in steps), exposure], patients, np.inf),
+        left=_stacked([*(step.left for step in steps), None], patients, 0.0),
         covariates=room,
-        steps=np.array([(step.kind, step.at, step.made, step.arm) for step in steps], np.int64).reshape(-1, 4),
+        steps=np.array([(step.kind, step.at, step.made, step.arm, step.look) for step in steps], np.int64).reshape(
+            -1, 5
+        ),
         closed=np.array([*(step.closed or start[1] for step in steps), start[1]], np.bool_),
         probabilities=np.array(start[0], float),
         obeys_stops=simulated is not None,
     )
+
+
+def _stacked(rows: Sequence[Floats | None], patients: int, filler: float) -> Floats:
+    table = np.full((len(rows), patients), filler)
+    for row, given in zip(table, rows, strict=True):
+        if given is not None:
+            row[: len(given)] = given
+    return table
 
 
 class Runs(NamedTuple):
@@ -109,16 +124,14 @@ class Runs(NamedTuple):
     outcome: Floats
     exposure: Floats
     arm: Integers
-    evidence: (
-        Floats  # the largest Pr(benefit) of an open dose; zero after an obeyed stop for futility, or with no control
-    )
+    evidence: Floats  # as in a simulated trial's results
 
 
 def run_course(
     design: Design, course: Course, uniform: Floats, outcome: Floats | None = None, exposure: Floats | None = None
 ) -> Runs:
     """One run for each row of uniform numbers."""
-    arms, terms, policy = len(design.doses), course.values.shape[2] - 1, policy_of(design)
+    arms, terms, policy = design._arms, course.values.shape[2] - 1, policy_of(design)
     outcome = np.zeros((0, 0, 0)) if outcome is None else np.ascontiguousarray(outcome)
     runs = Runs(
         uniform,
@@ -128,10 +141,11 @@ def run_course(
         np.zeros(len(uniform)),
     )
     prior = prior_of(design)
-    summary = room_for_data(prior, arms, terms, len(course.arm))
-    state = TrialState(summary, np.zeros(arms, np.int64), np.zeros(arms, np.bool_), np.zeros(arms))
+    state, rules = empty_state(room_for_data(prior, arms, terms, len(course.arm))), rules_of(design)
+    space, block = empty_workspace(prior, policy, rules, terms), Block.new()
+    options = design.allocation.blocks, design.stopping.follow_up
     try:
-        _run(prior, policy, course, runs, state, empty_workspace(prior, policy, terms), np.zeros(1 + terms))
+        _run(prior, policy, rules, options, course, runs, state, space, block, np.zeros(1 + terms))
     except ArithmeticError as error:
         raise InputError(f"The trial can't be run again on these data: {error}.") from None
     return runs
@@ -139,34 +153,49 @@ def run_course(
 
 @entry_kernel
 def _run(
-    prior: AnyPrior, policy: Policy, course: Course, runs: Runs, state: TrialState, space: Workspace, row: Floats
+    prior: AnyPrior,
+    policy: Policy,
+    rules: Rules,
+    options: tuple[bool, bool],
+    course: Course,
+    runs: Runs,
+    state: TrialState,
+    space: Workspace,
+    block: Block,
+    row: Floats,
 ) -> None:
-    final, patients = len(course.steps), len(course.arm)
+    final, patients, (in_blocks, follows_up) = len(course.steps), len(course.arm), options
     for run in range(len(runs.evidence)):
         for arm in range(len(state.closed)):
             state.probabilities[arm], state.closed[arm] = course.probabilities[arm], course.closed[final, arm]
         enrolled, stop = 0, CONTINUE
         for step in range(final + 1):
+            start_phase(block)
             for patient in range(enrolled, patients if step == final else course.steps[step, 1]):
-                given = course.arm[patient]
-                runs.arm[run, patient] = (
-                    choose_arm(state.probabilities, runs.uniform[run, patient]) if given < 0 else given
-                )
+                arm, number = course.arm[patient], runs.uniform[run, patient]
+                if arm == UNALLOCATED:
+                    arm = (
+                        deal(block, state.probabilities, number)
+                        if in_blocks
+                        else choose_arm(state.probabilities, number)
+                    )
+                runs.arm[run, patient] = arm
                 enrolled += 1
             if step < final and course.steps[step, 0] == ADAPT:
                 _summarise(course, step, course.steps[step, 2], runs, run, state, row)
-                verdict = interim_step(prior, policy, course.covariates, state, space)
+                verdict = interim_step(prior, policy, rules, course.steps[step, 4], course.covariates, state, space)
                 if course.obeys_stops and verdict.stop != CONTINUE:
                     stop = verdict.stop
                     break
             elif step < final:
                 _change_dose(policy, course, step, state, space)
         _summarise(course, final, enrolled, runs, run, state, row)
-        fit(prior, state.summary, len(row) - 1, space.regression, space.posterior)
-        if _all_closed(state.closed):
+        if _all_closed(policy, state.closed):
             state.closed[:] = False
-        evidence = largest_p_benefit(space.posterior, state.closed, policy.success_margin)
-        runs.evidence[run] = 0.0 if stop == STOP_FOR_FUTILITY or not has_comparison(state.summary.n) else evidence
+        evidence = final_step(prior, rules, len(row) - 1, state, space)
+        runs.evidence[run] = (
+            0.0 if stop == STOP_FOR_FUTILITY else 1.0 if stop != CONTINUE and not follows_up else evidence
+        )
 
 
 @kernel
@@ -174,10 +203,11 @@ def _summarise(course: Course, step: int, patients: int, runs: Runs, run: int, s
     """Afresh, since a value may have been corrected since the step before."""
     forget_outcomes(state.summary)
     for arm in range(len(state.closed)):
-        state.randomised[arm] = 0
+        state.randomised[arm], state.awaited[PATIENTS, arm], state.awaited[MONTHS, arm] = 0, 0.0, 0.0
     for patient in range(patients):
         arm = runs.arm[run, patient]
         state.randomised[arm] += course.counted[patient]
+        row[0] = 0.0
         if not np.isnan(course.values[step, patient, 0]):
             for column in range(len(row)):
                 row[column] = course.values[step, patient, column]
@@ -186,23 +216,26 @@ def _summarise(course: Course, step: int, patients: int, runs: Runs, run: int, s
                 row[0] = runs.outcome[run, patient, arm] * (runs.exposure[run, patient, arm] <= exposure)
                 exposure = min(exposure, runs.exposure[run, patient, arm])
             add_outcome(state.summary, arm, row, exposure)
+        if course.left[step, patient] > 0 and row[0] == 0:
+            state.awaited[PATIENTS, arm] += 1
+            state.awaited[MONTHS, arm] += course.left[step, patient]
 
 
 @kernel
 def _change_dose(policy: Policy, course: Course, step: int, state: TrialState, space: Workspace) -> None:
     closing = course.steps[step, 0] == CLOSE
     state.closed[course.steps[step, 3]] = closing
-    none_left = _all_closed(state.closed)  # in this run the dropping rule may have closed the others
+    none_left = _all_closed(policy, state.closed)  # in this run the dropping rule may have closed the others
     for arm in range(len(state.closed)):
         state.closed[arm] = course.closed[step, arm] if none_left else state.closed[arm]
         space.weights[arm] = state.probabilities[arm] if closing else policy.ratios[arm]
-    if not _all_closed(state.closed):
+    if not _all_closed(policy, state.closed):
         share_out(space.weights, state.closed, policy, space.flags, state.probabilities)
 
 
 @kernel
-def _all_closed(closed: Flags) -> bool:
+def _all_closed(policy: Policy, closed: Flags) -> bool:
     is_open = False
-    for arm in range(1, len(closed)):
+    for arm in range(1, policy.arms):
         is_open |= not closed[arm]
     return not is_open

@@ -4,21 +4,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptive.allocation.interim import TrialState
+from adaptive.allocation.blocks import Block
+from adaptive.allocation.state import MONTHS, PATIENTS, TrialState
 from adaptive.arrays import Floats, Integers
 from adaptive.compiled import inline_kernel
 from adaptive.models.summary import add_outcome, forget_outcomes
 from adaptive.simulation.history import Adaptations, Enrolment
 
 NO_TREND, LINEAR_TREND, PHASE_TREND = range(3)
+BY_ENROLMENT, BY_OUTCOMES, BY_MONTHS = range(3)  # for a time to an event, the outcomes that count are events
 
 
 class Schedule(NamedTuple):
     """The parts of a design that the interim step doesn't know."""
 
     patients: int
-    adapt_after: Integers  # so many patients, or events
-    by_events: bool
+    replaces: bool  # those who withdraw
+    blocks: bool
+    adapt_after: Floats
+    looks_by: int
+    stops: bool  # so looks go on after enrolment
+    follows_up: bool  # after a stop
+    predicts: bool
     lag_months: float
     ends_at_event: bool  # a look uses everyone's follow-up so far
     review_months: float
@@ -34,19 +41,22 @@ class Trial(NamedTuple):
     enrolment: Enrolment
     adaptations: Adaptations
     values: Floats  # one patient's outcome, covariate and time terms
-    event_months: Floats  # of those enrolled, past and to come, in order
+    event_months: Floats  # for looks by outcomes: those of the patients enrolled, past and to come, in order
     events: Integers  # one value: how many
+    block: Block
 
 
 @inline_kernel
-def look_month(schedule: Schedule, truth: Any, trial: Trial, enrolled: int, adapted: int) -> float:
-    """When the next adaptation falls due if nobody else is enrolled, which may be never."""
+def look_month(schedule: Schedule, trial: Trial, enrolled: int, adapted: int) -> float:
+    """When the next look falls due if nobody else is enrolled, which may be never."""
     if adapted == len(schedule.adapt_after):
         return np.inf
     needed = schedule.adapt_after[adapted]
-    if truth is None or not schedule.by_events:
-        return float(trial.enrolment.month[needed - 1]) if enrolled == needed else np.inf
-    return float(trial.event_months[needed - 1]) if trial.events[0] >= needed else np.inf
+    if schedule.looks_by == BY_ENROLMENT:
+        return float(trial.enrolment.month[enrolled - 1]) if enrolled == needed else np.inf
+    if schedule.looks_by == BY_MONTHS:
+        return float(trial.enrolment.month[0] + needed) if enrolled else np.inf
+    return float(trial.event_months[int(needed) - 1]) if trial.events[0] >= needed else np.inf
 
 
 @inline_kernel
@@ -70,12 +80,30 @@ def follow_up(schedule: Schedule, truth: Any, trial: Trial, enrolled: int, adapt
     _add_outcomes(schedule, truth, trial, adaptations.followed_up[adaptation - 1], due, now)
     adaptations.month[adaptation], adaptations.randomised[adaptation] = now, enrolled
     adaptations.followed_up[adaptation] = due
+    if schedule.predicts:
+        _count_awaited(schedule, trial, 0 if schedule.ends_at_event else due, enrolled, now)
 
 
 @inline_kernel
-def follow_to_end(schedule: Schedule, truth: Any, trial: Trial, enrolled: int, adapted: int) -> float:
-    """Add every outcome, and return the month of the last."""
+def _count_awaited(schedule: Schedule, trial: Trial, start: int, stop: int, now: float) -> None:
+    enrolment, awaited = trial.enrolment, trial.state.awaited
+    awaited[:] = 0.0
+    for patient in range(start, stop):
+        month, arm = enrolment.month[patient], enrolment.arm[patient]
+        if month + enrolment.exposure[patient] > now if schedule.ends_at_event else not enrolment.withdrawn[patient]:
+            awaited[PATIENTS, arm] += 1
+            awaited[MONTHS, arm] += schedule.lag_months - (now - month)
+
+
+@inline_kernel
+def follow_to_end(schedule: Schedule, truth: Any, trial: Trial, enrolled: int, adapted: int) -> None:
+    """Add every outcome."""
     _add_outcomes(schedule, truth, trial, trial.adaptations.followed_up[adapted], enrolled, np.inf)
+
+
+@inline_kernel
+def last_month(schedule: Schedule, trial: Trial, enrolled: int) -> float:
+    """When the follow-up of those enrolled ends."""
     last: float = 0.0 if schedule.ends_at_event else trial.enrolment.month[enrolled - 1] + schedule.lag_months
     for patient in range(enrolled * schedule.ends_at_event):
         last = max(last, trial.enrolment.month[patient] + trial.enrolment.exposure[patient])

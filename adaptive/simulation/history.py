@@ -32,9 +32,11 @@ class Adaptations(NamedTuple):
 
 
 class TrialResults(NamedTuple):
-    """By trial, and the last four by arm too."""
+    """By trial, and the last four by arm too, a comparator included."""
 
-    evidence: Floats  # the largest Pr(benefit) of an open dose; zero after a stop for futility
+    evidence: (
+        Floats  # as in `judging.final_evidence`; zero after a stop for futility, one after a final stop for success
+    )
     ed95: Records
     stop: Records
     adaptations: Records  # how many were run; the last is the one that stopped the trial

@@ -7,15 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.allocation.interim import CONTINUE, STOP_FOR_FUTILITY, TrialState, Workspace, interim_step
+from adaptive.allocation.blocks import deal, start_phase
+from adaptive.allocation.interim import CONTINUE, STOP_FOR_FUTILITY, Workspace, final_step, interim_step
 from adaptive.allocation.policy import Policy
+from adaptive.allocation.rule_table import Rules
 from adaptive.allocation.shares import choose_arm
+from adaptive.allocation.state import TrialState
 from adaptive.compiled import entry_kernel, inline_kernel, spliced_kernel
 from adaptive.models.events.structures import AnyPosterior, AnyPrior
-from adaptive.models.fitting import covers, fit, largest_p_benefit
-from adaptive.models.summary import forget_outcomes, has_comparison
+from adaptive.models.fitting import covers
+from adaptive.models.summary import forget_outcomes
 from adaptive.models.targets import estimated_effective_dose
-from adaptive.simulation.follow_up import Schedule, Trial, follow_to_end, follow_up, look_month, note_event
+from adaptive.simulation.follow_up import (
+    BY_ENROLMENT,
+    BY_OUTCOMES,
+    Schedule,
+    Trial,
+    follow_to_end,
+    follow_up,
+    last_month,
+    look_month,
+    note_event,
+)
 from adaptive.simulation.history import TrialResults
 from adaptive.simulation.nature import Nature, arrival_gap, arrival_month, arrivals_by, draw_outcome, withdrawal
 from adaptive.simulation.randomness import Key, branch, uniform
@@ -27,6 +40,7 @@ ARRIVALS, PATIENTS, WITHDRAWALS, ALLOCATIONS = range(4)
 def run_trials(
     prior: AnyPrior,
     policy: Policy,
+    rules: Rules,
     schedule: Schedule,
     nature: Nature,
     truth: Any,
@@ -40,13 +54,17 @@ def run_trials(
     for row in range(len(results.evidence)):
         _reset(trial)
         key = trial_key(seed, first + row)
-        enrolled, adapted, stop = _enrol(prior, policy, schedule, nature, truth, key, trial, space)
-        results.duration[row] = follow_to_end(schedule, truth, trial, enrolled, adapted)
-        fit(prior, trial.state.summary, len(trial.values) - 1, space.regression, space.posterior)
+        enrolled, adapted, stop = _enrol(prior, policy, rules, schedule, nature, truth, key, trial, space)
+        is_cut_short = stop != CONTINUE and not schedule.follows_up
+        results.duration[row] = last_month(schedule, trial, enrolled)
+        if is_cut_short:
+            results.duration[row] = trial.adaptations.month[adapted] + schedule.review_months
+        else:
+            follow_to_end(schedule, truth, trial, enrolled, adapted)
+        evidence = final_step(prior, rules, len(trial.values) - 1, trial.state, space)
         _record_analysis(policy, nature, trial.state, space.posterior, results, row)
         results.stop[row], results.adaptations[row] = stop, adapted
-        if stop == STOP_FOR_FUTILITY or not has_comparison(trial.state.summary.n):
-            results.evidence[row] = 0.0
+        results.evidence[row] = 0.0 if stop == STOP_FOR_FUTILITY else 1.0 if is_cut_short else evidence
 
 
 @inline_kernel
@@ -59,6 +77,7 @@ def trial_key(seed: int, index: int) -> Key:
 def _reset(trial: Trial) -> None:
     state = trial.state
     forget_outcomes(state.summary)
+    start_phase(trial.block)
     trial.events[0] = 0
     for arm in range(len(state.closed)):
         state.randomised[arm], state.closed[arm] = 0, False
@@ -69,6 +88,7 @@ def _reset(trial: Trial) -> None:
 def _enrol(
     prior: AnyPrior,
     policy: Policy,
+    rules: Rules,
     schedule: Schedule,
     nature: Nature,
     truth: Any,
@@ -80,25 +100,30 @@ def _enrol(
     adaptations, arrivals = trial.adaptations, branch(key, ARRIVALS)
     enrolled = completing = adapted = phase = 0
     expected_arrivals, stop = arrival_gap(arrivals, 0), CONTINUE
-    while completing < schedule.patients:
+    while True:
         month = arrival_month(nature, expected_arrivals)
-        look = look_month(schedule, truth, trial, enrolled, adapted) if stop == CONTINUE else np.inf
-        if adaptations.month[adapted] + schedule.review_months <= min(look, month):
+        look = look_month(schedule, trial, enrolled, adapted) if stop == CONTINUE else np.inf
+        if completing == schedule.patients:
+            month = last_month(schedule, trial, enrolled)
+            if not (schedule.stops and look <= month):
+                break
+        if phase < adapted and adaptations.month[adapted] + schedule.review_months <= min(look, month):
             phase = adapted
+            start_phase(trial.block)
         if look <= month:
             adapted += 1
             follow_up(schedule, truth, trial, enrolled, adapted, look)
             for arm in range(len(trial.state.closed)):  # a proposal still under review is replaced
                 trial.state.probabilities[arm] = adaptations.probabilities[phase, arm]
                 trial.state.closed[arm] = adaptations.closed[phase, arm]
-            stop = interim_step(prior, policy, schedule.covariates, trial.state, space).stop
+            stop = interim_step(prior, policy, rules, adapted, schedule.covariates, trial.state, space).stop
             adaptations.in_force[adapted] = phase
             for arm in range(len(trial.state.closed)):
                 adaptations.probabilities[adapted, arm] = trial.state.probabilities[arm]
                 adaptations.closed[adapted, arm] = trial.state.closed[arm]
             if schedule.pauses:
                 left = expected_arrivals - arrivals_by(nature, _paused_from(schedule, trial, adapted))
-                wait = left if schedule.by_events else arrival_gap(arrivals, enrolled)
+                wait = arrival_gap(arrivals, enrolled) if schedule.looks_by == BY_ENROLMENT else left
                 expected_arrivals = arrivals_by(nature, look + schedule.review_months) + wait
         elif stop != CONTINUE and phase == adapted:
             break
@@ -111,7 +136,7 @@ def _enrol(
 
 @inline_kernel
 def _paused_from(schedule: Schedule, trial: Trial, adaptation: int) -> float:
-    """A look by events may come during the pause for the one before, and then only lengthens it."""
+    """A look may come during the pause for the one before, and then only lengthens it."""
     months = trial.adaptations.month
     start: float = max(months[adaptation], months[adaptation - 1] + schedule.review_months * (adaptation > 1))
     return start
@@ -121,23 +146,22 @@ def _paused_from(schedule: Schedule, trial: Trial, adaptation: int) -> float:
 def _randomise(
     schedule: Schedule, nature: Nature, truth: Any, key: Key, trial: Trial, patient: int, month: float, phase: int
 ) -> bool:
-    """Enrol one patient; return whether she will give an outcome."""
+    """Enrol one patient; return whether she keeps her place."""
     enrolment = trial.enrolment
     if patient == len(enrolment.month):
         raise IndexError("more patients withdrew than there is room for")
     number = uniform(branch(key, ALLOCATIONS), patient)
-    arm = choose_arm(trial.adaptations.probabilities[phase], number)
+    probabilities = trial.adaptations.probabilities[phase]
+    arm = deal(trial.block, probabilities, number) if schedule.blocks else choose_arm(probabilities, number)
     baseline, outcome, exposure, withdrawn = follow_patient(schedule, nature, truth, key, patient, arm, month)
     enrolment.month[patient], enrolment.phase[patient] = month, phase
     enrolment.uniform[patient], enrolment.arm[patient] = number, arm
     enrolment.baseline[patient], enrolment.withdrawn[patient] = baseline, withdrawn
     enrolment.outcome[patient], enrolment.exposure[patient] = outcome, exposure
     trial.state.randomised[arm] += 1
-    if truth is None:
-        return not withdrawn
-    if schedule.by_events and outcome:
-        note_event(trial, month + exposure)
-    return schedule.ends_at_event or not withdrawn
+    if schedule.looks_by == BY_OUTCOMES and (outcome > 0 if schedule.ends_at_event else not withdrawn):
+        note_event(trial, month + (exposure if schedule.ends_at_event else schedule.lag_months))
+    return not (withdrawn and schedule.replaces)
 
 
 @inline_kernel
@@ -157,10 +181,9 @@ def follow_patient(
 def _record_analysis(
     policy: Policy, nature: Nature, state: TrialState, posterior: AnyPosterior, results: TrialResults, row: int
 ) -> None:
-    results.evidence[row] = largest_p_benefit(posterior, state.closed, policy.success_margin)
-    results.ed95[row] = estimated_effective_dose(posterior.overall, state.closed, policy.ed_fraction)
+    results.ed95[row] = estimated_effective_dose(posterior.overall, state.closed[: policy.arms], policy.ed_fraction)
     for arm in range(len(state.closed)):
         results.patients[row, arm] = state.randomised[arm]
         results.benefit[row, arm] = posterior.overall.benefit[arm]
         results.dropped[row, arm] = state.closed[arm]
-        results.covered[row, arm] = arm == 0 or covers(posterior, arm, nature.benefit[arm])
+        results.covered[row, arm] = not 0 < arm < policy.arms or covers(posterior, arm, nature.benefit[arm])

@@ -20,7 +20,7 @@ from adaptive.simulation.randomness import Key, normal, uniform
 _RAREST_ENTRY = 0.001
 _LARGEST_EFFECT = 10_000  # in SDs; far beyond this the fit would lose digits
 _LARGEST_LOG_RATIO = 10
-_KEYS_OF_EVENTS = ("control", "rates")
+_KEYS_OF_EVENTS = ("rates",)
 _KEYS_BY_KIND = {"sd", *_KEYS_OF_EVENTS, *(key for kind in EVENT_KINDS.values() for key in kind.scenario_keys)}
 
 
@@ -38,7 +38,7 @@ class Nature(Record):
     accrual: float
     ramp_months: float
     drift: float
-    control: float  # for events: its θ at the start, at the median baseline
+    control: float  # for events, its θ at the start at the median baseline; otherwise what is added to every outcome
     slope: float
 
 
@@ -48,8 +48,8 @@ def nature_of(design: Design, scenario: Scenario) -> Nature:
     _check_kind(outcome, scenario)
     kind, control = outcome._events, scenario.rates[0] if scenario.rates else scenario.control
     nature = Nature.new(
-        benefit=scenario._benefit_under(design.doses, outcome),
-        dropout=scenario.dropout_by_arm(design.doses),
+        benefit=[*scenario._benefit_under(design.doses, outcome), *_comparator_benefit(design, scenario)],
+        dropout=scenario.dropout_by_arm(design._arm_labels),
         sign=outcome.sign,
         noise_sd=(scenario.sd or 0) / math.sqrt(outcome.readings if baseline else 1),
         screened=baseline is not None,
@@ -62,7 +62,8 @@ def nature_of(design: Design, scenario: Scenario) -> Nature:
         control=kind.link.of(control) if kind else 0.0,
         slope=baseline.slope if baseline else 0.0,
     )
-    if baseline and _entry_probability(nature) < _RAREST_ENTRY:
+    eligible, screening_error = _entry(nature) if baseline else (1.0, 0.0)
+    if eligible < _RAREST_ENTRY:
         raise InputError(
             f"fewer than 1 in {1 / _RAREST_ENTRY:.0f} candidates reach outcome.entry_minimum = "
             f"{outcome.entry_minimum:g}; lower it, or raise baseline.median."
@@ -71,7 +72,16 @@ def nature_of(design: Design, scenario: Scenario) -> Nature:
         raise InputError(f"a benefit is over {_LARGEST_LOG_RATIO}, but it is a log {kind.ratio.title.lower()}.")
     if np.abs(nature.benefit).max() > _LARGEST_EFFECT * max(nature.noise_sd, outcome.planning_sd):
         raise InputError(f"a benefit is over {_LARGEST_EFFECT:,} SDs; give benefit and sd in the same unit.")
+    if not kind and (control is not None or design.control):
+        mean = design.control.mean if control is None and design.control else control
+        nature.control = outcome.sign * ((mean or 0) + screening_error)
     return nature
+
+
+def _comparator_benefit(design: Design, scenario: Scenario) -> list[float]:
+    if design.comparator and scenario.comparator_benefit is None:
+        raise InputError(f"comparator_benefit is missing; give the true benefit of {design.comparator.name}.")
+    return [scenario.comparator_benefit or 0] if design.comparator else []
 
 
 def _check_kind(outcome: Outcome, scenario: Scenario) -> None:
@@ -79,23 +89,28 @@ def _check_kind(outcome: Outcome, scenario: Scenario) -> None:
     own = (*_KEYS_OF_EVENTS, *kind.scenario_keys) if kind else ("sd",)
     if not kind and scenario.sd is None:
         raise InputError("sd is missing; add it, or set the design's outcome.kind.")
-    if kind and not (scenario.control or scenario.rates):
+    if kind and scenario.control is None and not scenario.rates:
         raise InputError(f"control is missing; in place of sd, give the control arm's true {kind.control_words}.")
     given = [key for key in sorted(_KEYS_BY_KIND) if getattr(scenario, key) != Scenario.model_fields[key].default]
     given += ["baseline.slope"] * bool(not kind and scenario.baseline and scenario.baseline.slope)
     if foreign := [key for key in given if key not in own]:
         raise InputError(f'{foreign[0]} is not for an outcome of kind "{outcome.kind}"; remove it.')
+    if kind and scenario.control is not None and scenario.control <= 0:
+        raise InputError(f"control should be above zero: it is the control arm's true {kind.control_words}.")
     if kind and max(scenario.rates or [scenario.control or 0]) >= kind.link.highest:
         raise InputError("control and rates should be probabilities under 1, such as 0.3 for 30%.")
     if kind and kind.has_exposure and not outcome.lag_months:
         raise InputError("the design needs outcome.lag_months, which is each patient's follow-up.")
 
 
-def _entry_probability(nature: Nature) -> float:
+def _entry(nature: Nature) -> tuple[float, float]:
+    """The share of candidates who are eligible, and the mean error of their baselines, to which they regress."""
     deviates = np.linspace(-6, 6, 241)
     shortfall = (nature.entry_minimum - nature.median * np.exp(nature.log_sd * deviates)) / (nature.noise_sd or 1e-12)
     passes = [0.5 * math.erfc(gap / math.sqrt(2)) if gap or nature.noise_sd else 1.0 for gap in shortfall]
-    return float(np.average(passes, weights=np.exp(-0.5 * deviates**2)))
+    density = np.exp(-0.5 * shortfall.clip(-30, 30) ** 2) / math.sqrt(2 * math.pi)
+    eligible, error = np.average([passes, density], axis=1, weights=np.exp(-0.5 * deviates**2)).tolist()
+    return eligible, nature.noise_sd * error / max(eligible, _RAREST_ENTRY)
 
 
 @inline_kernel
@@ -126,7 +141,7 @@ def draw_outcome(nature: Nature, truth: Any, key: Key, arm: int, month: float) -
     """A patient's baseline, outcome and exposure on an arm. `truth` is her kind's, or None for a measurement."""
     baseline, untreated = draw_patient(nature, key)
     if truth is None:
-        return baseline, untreated + nature.benefit[arm] + nature.drift * month, 1.0
+        return baseline, untreated + nature.benefit[arm] + nature.drift * month + nature.control, 1.0
     untreated = nature.control + nature.slope * (baseline - nature.median) + nature.sign * nature.drift * month
     events, exposure = draw_events(truth, untreated, nature.sign * nature.benefit[arm], uniform(key, 1))
     return baseline, events, exposure

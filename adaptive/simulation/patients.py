@@ -6,6 +6,7 @@ import numpy as np
 
 from adaptive.simulation import loop
 from adaptive.simulation.case import Case
+from adaptive.simulation.follow_up import BY_ENROLMENT
 from adaptive.simulation.nature import arrival_gap, arrival_month, arrivals_by
 from adaptive.simulation.randomness import branch, uniform
 
@@ -34,7 +35,9 @@ class SimulatedPatients:
 
     def __init__(self, case: Case) -> None:
         self._case, self._months, self._expected = case, list[float](), 0.0
-        if case.schedule.by_events and case.schedule.pauses:  # then arrivals depend on the course of the trial
+        if (
+            case.schedule.looks_by != BY_ENROLMENT and case.schedule.pauses
+        ):  # then arrivals depend on the course of the trial
             results, trial = case.run(0, 1)
             self._months = trial.enrolment.month[: results.patients.sum()].tolist()
             self._expected = arrivals_by(case.nature, self._months[-1])
@@ -45,7 +48,7 @@ class SimulatedPatients:
         nature, schedule = self._case.nature, self._case.schedule
         arrivals = branch(loop.trial_key(self._case.seed, 0), loop.ARRIVALS)
         while len(self._months) <= place:
-            if schedule.pauses and not schedule.by_events and len(self._months) in schedule.adapt_after:
+            if schedule.pauses and schedule.looks_by == BY_ENROLMENT and len(self._months) in schedule.adapt_after:
                 self._expected = arrivals_by(nature, self._months[-1] + schedule.review_months)
             self._expected += arrival_gap(arrivals, len(self._months))
             self._months.append(float(arrival_month(nature, self._expected)))
@@ -56,7 +59,7 @@ class SimulatedPatients:
         case, key = self._case, loop.trial_key(self._case.seed, 0)
         by_arm = [
             loop.follow_patient(case.schedule, case.nature, case.truth, key, place, arm, self.month(place))
-            for arm in range(len(case.design.doses))
+            for arm in range(case.design._arms)
         ]
         baseline, outcome, exposure, withdraws = zip(*by_arm, strict=True)
         outcome = tuple(float(case.design.outcome._summary_sign * each) for each in outcome)

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adaptive.analysis.core import analyse_data
+from adaptive.allocation.decision import STOPS
+from adaptive.analysis.core import analyse_data, as_ended
 from adaptive.analysis.data import Term, TrialData, from_patients, phase_terms
 from adaptive.analysis.result import Analysis
-from adaptive.arrays import Floats
+from adaptive.arrays import Flags, Floats
 from adaptive.design.design import Design
 from adaptive.design.scenario import Scenario
 from adaptive.errors import InputError
@@ -17,6 +18,8 @@ from adaptive.simulation.case import Case
 from adaptive.simulation.characteristics import ENDINGS, ending_codes
 from adaptive.simulation.follow_up import Trial, seen_by
 from adaptive.simulation.history import Enrolment
+
+Seen = tuple[Floats, Floats, Flags]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,17 +75,21 @@ def replay_case(case: Case, number: int) -> Replay:
     results, trial = case.run(number - 1, number)
     enrolled, adapted = int(results.patients.sum()), int(results.adaptations[0])
     enrolment = Enrolment(*(values[:enrolled] for values in trial.enrolment))  # type: ignore[arg-type]
-    final = _data(case, enrolment, outcomes_seen(case, enrolment, enrolled, enrolled, np.inf), with_trend=True)
+    stop, log = STOPS.get(int(results.stop[0])), trial.adaptations
+    seen = outcomes_seen(case, enrolment, enrolled, enrolled, np.inf)
+    if stop and not case.schedule.follows_up:
+        seen = outcomes_seen(case, enrolment, enrolled, log.followed_up[adapted], log.month[adapted])
+    final = analyse_data(case.design, _data(case, enrolment, seen, True), _closed(case, trial, adapted), look=adapted)
     return Replay(
         design=case.design,
         scenario=case.scenario,
         seed=case.seed,
         trial=number,
-        patients=_patient_table(case, enrolment),
+        patients=_patient_table(case, enrolment, seen),
         starting_probabilities=tuple(trial.adaptations.probabilities[0].tolist()),
         adaptations=tuple(_adaptation(case, trial, enrolment, step) for step in range(1, adapted + 1)),
-        final=analyse_data(case.design, final, _closed(case, trial, adapted)),
-        success=bool(results.evidence[0] > case.design.success.threshold),
+        final=as_ended(final, stop),
+        success=bool(results.evidence[0] > case.design._final_threshold),
         ending=ENDINGS[ending_codes(case, results)[0]],
         duration=float(results.duration[0]),
     )
@@ -100,7 +107,7 @@ def _adaptation(case: Case, trial: Trial, enrolment: Enrolment, step: int) -> Ad
         outcomes=outcomes,
         probabilities=tuple(log.probabilities[step].tolist()),
         closed=_closed(case, trial, step),
-        analysis=analyse_data(case.design, data, _closed(case, trial, in_force), before) if outcomes else None,
+        analysis=analyse_data(case.design, data, _closed(case, trial, in_force), before, step) if outcomes else None,
     )
 
 
@@ -108,19 +115,19 @@ def _closed(case: Case, trial: Trial, step: int) -> tuple[float, ...]:
     return tuple(case.design.doses[arm] for arm in np.flatnonzero(trial.adaptations.closed[step]))
 
 
-def outcomes_seen(
-    case: Case, enrolment: Enrolment, randomised: int, followed_up: int, month: float
-) -> tuple[Floats, Floats]:
-    """Each patient's outcome, as it is in `enrolment`, and her exposure by that month; NaN if she has none."""
+def outcomes_seen(case: Case, enrolment: Enrolment, randomised: int, followed_up: int, month: float) -> Seen:
+    """By that month: each patient's outcome as in `enrolment` and her exposure, or NaN; and whether she has left."""
     seen = np.array([enrolment.outcome[:randomised], enrolment.exposure[:randomised]])
     known = (np.arange(randomised) < followed_up) & ~enrolment.withdrawn[:randomised]
+    has_left = enrolment.withdrawn[:randomised]
     if case.schedule.ends_at_event:
+        has_left = has_left & (enrolment.month[:randomised] + seen[1] <= month)
         seen = np.array([seen_by(month, *each) for each in zip(enrolment.month, *seen, strict=False)]).T
-        known = seen.sum(axis=0) > 0
-    return np.where(known, seen[0], np.nan), np.where(known, seen[1], np.nan)
+        known = (seen.sum(axis=0) > 0) & (np.arange(randomised) < followed_up)
+    return np.where(known, seen[0], np.nan), np.where(known, seen[1], np.nan), has_left
 
 
-def _data(case: Case, enrolment: Enrolment, seen: tuple[Floats, Floats], with_trend: bool) -> TrialData:
+def _data(case: Case, enrolment: Enrolment, seen: Seen, with_trend: bool) -> TrialData:
     design, randomised = case.design, len(seen[0])
     order, outcomes = np.arange(randomised), design.outcome._summary_sign * seen[0]
     covariates = [Term("baseline", enrolment.baseline[:randomised])][: case.schedule.covariates]
@@ -130,12 +137,14 @@ def _data(case: Case, enrolment: Enrolment, seen: tuple[Floats, Floats], with_tr
     elif with_trend and design.model.time_trend == "phase":
         trend = phase_terms(enrolment.phase + 1)
     exposure = seen[1] if design.outcome._events else None
-    return from_patients(design, enrolment.arm[:randomised], outcomes, covariates, trend, exposure=exposure)
+    return from_patients(
+        design, enrolment.arm[:randomised], outcomes, covariates, trend, exposure=exposure, has_left=seen[2]
+    )
 
 
-def _patient_table(case: Case, enrolment: Enrolment) -> pd.DataFrame:
+def _patient_table(case: Case, enrolment: Enrolment, seen: Seen) -> pd.DataFrame:
     design, names, order = case.design, case.design.columns, np.arange(1, len(enrolment.arm) + 1)
-    outcome, exposure = outcomes_seen(case, enrolment, len(order), len(order), np.inf)
+    outcome, exposure, has_left = seen
     kind, outcome = design.outcome._events, design.outcome._summary_sign * outcome
     columns = {
         names.patient: [f"SIM{number:04}" for number in order],
@@ -143,10 +152,10 @@ def _patient_table(case: Case, enrolment: Enrolment) -> pd.DataFrame:
         "month": enrolment.month,
         names.phase: enrolment.phase + 1,
         "uniform": enrolment.uniform,
-        names.dose: np.array(design.doses, float)[enrolment.arm],
+        names.dose: np.array(design._arm_labels, object if design.comparator else float)[enrolment.arm],
         names.baseline: enrolment.baseline,
         **(kind.reader.cells(design, outcome, exposure) if kind else {names.outcome: outcome}),
-        "withdrawn": enrolment.withdrawn,
+        "withdrawn": has_left,
     }
     if not case.nature.screened:
         del columns[names.baseline]

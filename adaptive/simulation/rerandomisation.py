@@ -6,6 +6,7 @@ import numpy as np
 
 from adaptive.allocation.interim import starting_probabilities
 from adaptive.allocation.policy import policy_of
+from adaptive.analysis.data import follow_up_left
 from adaptive.arrays import Floats
 from adaptive.design.design import Design
 from adaptive.simulation.case import Case
@@ -18,7 +19,7 @@ _TIE = 1e-6  # the compiled t distribution is good to about 1e-7, and a tie must
 
 @dataclass(frozen=True)
 class Rerandomisation:
-    """`statistic` is the trial's largest Pr(benefit), which `as_large` of the `reruns` matched or beat."""
+    """`statistic` is the trial's evidence, by default its largest Pr(benefit). `as_large` reruns matched or beat it."""
 
     statistic: float
     as_large: int
@@ -47,19 +48,18 @@ def rerandomise_simulated(case: Case, index: int, reruns: int) -> Rerandomisatio
     results, trial = case.run(index, index + 1)
     patients, log, enrolment = int(results.patients.sum()), trial.adaptations, trial.enrolment
 
-    def seen(randomised: int, followed_up: int, month: float) -> tuple[Floats, Floats]:
-        outcome, exposure = outcomes_seen(case, enrolment, randomised, followed_up, month)
-        return np.column_stack([outcome, enrolment.baseline[:randomised]])[:, : 1 + case.schedule.covariates], exposure
+    def seen(randomised: int, followed_up: int, month: float) -> tuple[Floats, Floats, Floats]:
+        outcome, exposure, has_left = outcomes_seen(case, enrolment, randomised, followed_up, month)
+        values = np.column_stack([outcome, enrolment.baseline[:randomised]])[:, : 1 + case.schedule.covariates]
+        return values, exposure, follow_up_left(case.design, outcome, exposure, has_left)
+
+    def step(look: int, at: int) -> Step:
+        made = log.randomised[look]
+        return Step(ADAPT, at, made, *seen(made, log.followed_up[look], log.month[look]), look=look)
 
     phases, firsts = np.unique(enrolment.phase[:patients], return_index=True)
-    steps = [
-        Step(
-            ADAPT, first, log.randomised[phase], *seen(log.randomised[phase], log.followed_up[phase], log.month[phase])
-        )
-        for phase, first in zip(phases, firsts, strict=True)
-        if phase
-    ]
-    start = starting_probabilities(policy_of(case.design)).tolist(), [False] * len(case.design.doses)
-    values, exposure = seen(patients, patients, np.inf)
+    steps = [step(phase, first) for phase, first in zip(phases, firsts, strict=True) if phase]
+    start = starting_probabilities(policy_of(case.design)).tolist(), [False] * case.design._arms
+    values, exposure, _ = seen(patients, patients, np.inf)
     course = course_of(steps, values, case.schedule.covariates, start, exposure=exposure)
     return rerandomise(case.design, course, float(results.evidence[0]), reruns, index)

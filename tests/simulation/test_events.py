@@ -47,7 +47,6 @@ def test_a_plain_second_simulator_agrees(name):
     plain = {"success": evidence > 0.975, "duration": months, "mean_patients": patients, "mean_benefit": benefit}
     for key, values in plain.items():
         error = np.hypot(values.std(axis=0) / np.sqrt(count), ours[f"{key}_se"].to_numpy())
-        print(name, key, values.mean(axis=0).round(3), ours[key].to_numpy().round(3), error.round(3))
         assert (abs(values.mean(axis=0) - ours[key].to_numpy()) <= 3.5 * error).all(), key
 
 

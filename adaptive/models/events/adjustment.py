@@ -26,7 +26,9 @@ def find_arm_likelihoods(likelihood: Likelihood, summary: EventSummary, covariat
     state, arms = work.propagation, len(summary.n)
     state.arms, state.first, state.is_binomial = arms, 0, likelihood.is_binomial
     state.sign, state.control, state.effect_sd = likelihood.sign, likelihood.control, likelihood.effect_sd
+    state.active, state.control_variance = likelihood.active, likelihood.control_variance
     for arm in range(arms):
+        state.centre[arm] = likelihood.centre[arm]
         state.events[arm] = summary.events[arm] / likelihood.dispersion
         state.exposure[arm], state.shift[arm] = summary.exposure[arm] / likelihood.dispersion, 0.0
     terms = likelihood.cuts + covariates

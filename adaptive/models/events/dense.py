@@ -93,7 +93,7 @@ def add_means(nodes: DenseNodes, overall: Overall) -> None:
     """Its part of the control's mean θ and of the mean benefits."""
     control = dot(nodes.nodes, nodes.weight, nodes.location[0])
     overall.control += nodes.probability * control
-    for arm in range(1, overall.active + 1):
+    for arm in range(1, overall.arms):
         overall.benefit[arm] += nodes.probability * (dot(nodes.nodes, nodes.weight, nodes.location[arm]) - control)
 
 
@@ -101,7 +101,7 @@ def add_means(nodes: DenseNodes, overall: Overall) -> None:
 def add_covariances(nodes: DenseNodes, overall: Overall) -> None:
     """Its part of the lower triangle of Cov θ, about the mean of the whole mixture."""
     count = nodes.nodes
-    for arm in range(overall.active + 1):
+    for arm in range(overall.arms):
         mean, apart = overall.control + overall.benefit[arm], 0.0
         for node in range(count):
             nodes.work[node] = nodes.weight[node] * (nodes.location[arm, node] - mean)

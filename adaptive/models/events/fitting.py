@@ -2,8 +2,7 @@
 
 import math
 
-from adaptive.arrays import Integers
-from adaptive.compiled import inline_kernel
+from adaptive.compiled import inline_kernel, kernel
 from adaptive.models import curves
 from adaptive.models.events import dense, shapes
 from adaptive.models.events.adjustment import find_arm_likelihoods
@@ -17,10 +16,11 @@ from adaptive.models.summary import EventSummary
 def fit(prior: EventPrior, summary: EventSummary, covariates: int, work: Adjustment, posterior: EventPosterior) -> None:
     """A version of `models.fitting.fit`."""
     overall, nodes, state = posterior.overall, posterior.ndlm, work.propagation
-    overall.active, overall.dof, overall.control, overall.outcomes = len(summary.n) - 1, KNOWN_SCALE_DOF, 0.0, 0
+    overall.active, overall.arms = prior.likelihood.active, len(summary.n)
+    overall.dof, overall.control, overall.outcomes = KNOWN_SCALE_DOF, 0.0, 0
     for arm in range(len(summary.n)):
         overall.outcomes += summary.n[arm]
-        overall.benefit[arm] = 0.0
+        overall.benefit[arm], overall.n[arm] = 0.0, summary.n[arm]
     find_arm_likelihoods(prior.likelihood, summary, covariates, work)
     guess_sites(state)
     of_ndlm = -math.inf
@@ -32,29 +32,40 @@ def fit(prior: EventPrior, summary: EventSummary, covariates: int, work: Adjustm
         dense.add_means(nodes, overall)
     curves.add_means(posterior.curves, overall)
     shapes.add_control(posterior.curves, overall)
-    overall.scale_squared = 1.0
+    overall.scale_squared = overall.residual_variance = overall.informative = 1.0
     _find_patient_variances(prior.likelihood, summary, overall)
 
 
 @inline_kernel
 def _find_patient_variances(likelihood: Likelihood, summary: EventSummary, overall: Overall) -> None:
-    """The inverse of a patient's information at the arm's mean θ. An unplanned follow-up is the mean so far."""
+    """At each arm's mean θ. An unplanned follow-up is the mean so far."""
     follow_up = 0.0
-    for arm in range(overall.active + 1):
+    for arm in range(overall.arms):
         follow_up += summary.exposure[arm] / max(overall.outcomes, 1)
     is_planned = likelihood.follow_up > 0 and not likelihood.is_binomial
-    follow_up = likelihood.follow_up if is_planned else follow_up
-    for arm in range(overall.active + 1):
-        theta = likelihood.sign * (overall.control + overall.benefit[arm])
-        information = follow_up * rate_and_information(likelihood.is_binomial, theta)[1]
-        information = -math.expm1(-information) if likelihood.ends_at_event and is_planned else information
-        overall.patient_variance[arm] = likelihood.dispersion / max(information, 1e-100)
+    overall.follow_up = likelihood.follow_up if is_planned else follow_up
+    overall.dispersion, overall.sign, overall.is_binomial = (
+        likelihood.dispersion,
+        likelihood.sign,
+        likelihood.is_binomial,
+    )
+    overall.ends_at_event = likelihood.ends_at_event and is_planned
+    for arm in range(overall.arms):
+        overall.patient_variance[arm] = variance_at(overall, overall.control + overall.benefit[arm], overall.follow_up)
 
 
-def find_covariances(posterior: EventPosterior, n: Integers) -> None:
+@kernel
+def variance_at(overall: Overall, theta: float, follow_up: float) -> float:
+    """The inverse of one patient's information, at a θ that is turned so that higher is good."""
+    information = follow_up * rate_and_information(overall.is_binomial, overall.sign * theta)[1]
+    information = -math.expm1(-information) if overall.ends_at_event else information
+    return overall.dispersion / max(information, 1e-100)
+
+
+def find_covariances(posterior: EventPosterior) -> None:
     """A version of `models.fitting.find_covariances`."""
     overall = posterior.overall
-    for arm in range(overall.active + 1):
+    for arm in range(overall.arms):
         for other in range(arm + 1):
             overall.response_covariance[arm, other] = 0.0
     if posterior.ndlm.probability > 0:

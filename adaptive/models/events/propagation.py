@@ -63,8 +63,8 @@ def _start(state: Propagation) -> None:
         store(state.site_constant[arm], 0.0)
         store(state.site_linear[arm], 0.0)
         store(state.site_precision[arm], 0.0)
-        store(state.location[first + arm], state.control)
-        store(state.location[arm], state.control + state.shift[arm])
+        store(state.location[first + arm], state.centre[arm])
+        store(state.location[arm], state.centre[arm] + state.shift[arm])
         for other in range(arm + 1 if first else 0):
             prior = load(covariance[arm, other])
             store(covariance[first + arm, first + other], prior)

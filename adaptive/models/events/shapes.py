@@ -11,7 +11,7 @@ from adaptive.models.posterior import EFFECTS, CurveNodes, Overall
 from adaptive.outcomes.kind import CONTROL_SD
 from adaptive.vectors import WIDTH, load, store
 
-MEAN, VARIANCE, WITH_EFFECT = range(3)  # rows of CurveNodes.control
+MEAN, VARIANCE, WITH_EFFECT, WITH_CONTROL = range(4)  # rows of CurveNodes.control and .comparator
 
 
 @kernel_for(fit_effects, Propagation)
@@ -32,11 +32,15 @@ def _fit_vector(state: Propagation, prior: CurvePrior, first: int, lanes: int, n
     for lane in range(WIDTH):
         node = first + min(lane, lanes - 1)
         sd, state.widest[lane] = state.effect_sd / sqrt(prior.effect[0, node % EFFECTS]), WIDEST
-        for arm in range(state.arms):
+        for arm in range(state.active + 1):
             state.column[arm, lane] = sd * nodes.curve[node // EFFECTS, arm]
     for arm in range(state.arms):
         for other in range(arm + 1):
-            store(state.covariance[arm, other], CONTROL_SD**2 + load(state.column[arm]) * load(state.column[other]))
+            if arm > state.active:
+                store(state.covariance[arm, other], CONTROL_SD**2 * (arm == other))
+            else:
+                of_effect = load(state.column[arm]) * load(state.column[other])
+                store(state.covariance[arm, other], state.control_variance + of_effect)
     propagate(lanes, state)
     for lane in range(lanes):
         _keep(state, lane, first + lane, nodes)
@@ -46,7 +50,7 @@ def _fit_vector(state: Propagation, prior: CurvePrior, first: int, lanes: int, n
 def _keep(state: Propagation, lane: int, node: int, nodes: CurveNodes) -> None:
     """E is the benefit of the dose where the shape is one."""
     control = peak = state.first
-    for arm in range(state.arms):
+    for arm in range(state.active + 1):
         peak = control + arm if nodes.curve[node // EFFECTS, arm] == 1 else peak
     variance, both = state.covariance[control, control, lane], state.covariance[peak, control, lane]
     nodes.weight[node], nodes.scale_squared[node] = state.log_evidence[lane], 1.0
@@ -54,15 +58,25 @@ def _keep(state: Propagation, lane: int, node: int, nodes: CurveNodes) -> None:
     nodes.scale[node] = sqrt(state.covariance[peak, peak, lane] - 2 * both + variance)
     nodes.control[MEAN, node] = state.sign * state.location[control, lane]
     nodes.control[VARIANCE, node], nodes.control[WITH_EFFECT, node] = variance, both - variance
+    if state.arms > state.active + 1:
+        own, kept = control + state.active + 1, nodes.comparator
+        kept[MEAN, node], kept[VARIANCE, node] = (
+            state.sign * state.location[own, lane],
+            state.covariance[own, own, lane],
+        )
+        kept[WITH_CONTROL, node] = state.covariance[own, control, lane]
+        kept[WITH_EFFECT, node] = state.covariance[own, peak, lane] - kept[WITH_CONTROL, node]
 
 
 @kernel
 def add_control(nodes: CurveNodes | None, overall: Overall) -> None:
-    """Their part of the control's mean θ."""
+    """Their part of the control's mean θ, and of a comparator's mean benefit."""
     if nodes is None:
         return
     for node in range(EFFECTS * nodes.shapes):
         overall.control += nodes.weight[node] * nodes.control[MEAN, node]
+        for arm in range(overall.active + 1, overall.arms):
+            overall.benefit[arm] += nodes.weight[node] * (nodes.comparator[MEAN, node] - nodes.control[MEAN, node])
 
 
 @kernel
@@ -79,4 +93,11 @@ def add_covariances(nodes: CurveNodes | None, overall: Overall) -> None:
             apart[arm] = mean - overall.control - overall.benefit[arm]
             for other in range(arm + 1):
                 within = of_control + both * (shape[arm] + shape[other]) + variance * shape[arm] * shape[other]
+                overall.response_covariance[arm, other] += weight * (within + apart[arm] * apart[other])
+        for arm in range(overall.active + 1, overall.arms):
+            own = nodes.comparator
+            apart[arm] = own[MEAN, node] - overall.control - overall.benefit[arm]
+            overall.response_covariance[arm, arm] += weight * (own[VARIANCE, node] + apart[arm] ** 2)
+            for other in range(arm):
+                within = own[WITH_CONTROL, node] + own[WITH_EFFECT, node] * shape[other]
                 overall.response_covariance[arm, other] += weight * (within + apart[arm] * apart[other])

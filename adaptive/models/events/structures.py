@@ -3,7 +3,7 @@
 θ is an arm's log odds or log rate. The fit works on that scale, and its results are turned so that higher is good.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,7 +29,10 @@ class Likelihood(Record):
     is_binomial: int
     dispersion: float
     sign: float
-    control: float  # the prior mean of its θ
+    active: int  # doses; a summary's arm beyond them is a comparator
+    control: float  # the planning value of its θ
+    control_variance: float  # of its prior
+    centre: Floats = sized(ROOM)  # each arm's prior mean
     effect_sd: float  # u, the unit of the nodes' priors
     follow_up: float  # a patient's planned exposure, or zero if the design doesn't say
     ends_at_event: int
@@ -56,18 +59,31 @@ class EventPrior(NamedTuple):
 
 
 def event_prior(design: Design, prior: Prior) -> EventPrior:
-    """`prior` has the model's nodes. Unpooled arms each get the control's prior: a flat one needs events in all."""
+    """`prior` has the model's nodes. A flat prior needs events, so a comparator and unpooled arms get the control's."""
     outcome, arms, ndlm, kind = design.outcome, len(design.doses), prior.ndlm, design.outcome._event_kind
     root = kind.link.effect_sd * prior.basis.root[:arms, : arms - 1]
     trends = root @ np.array([ndlm.slope, ndlm.first_step]).T[: arms - 1]
-    fixed, shocks = CONTROL_SD**2 + trends @ trends.T, root @ root.T
-    if design.model.kind == UNPOOLED:
-        fixed, shocks = CONTROL_SD**2 * np.eye(arms), np.zeros((arms, arms))
+    control = planned = kind.link.of(outcome.control or 0)
+    variance = CONTROL_SD**2
+    if design.control:
+        control = kind.link.of(design.control.mean)
+        information = float(kind.information(np.array(control), outcome.lag_months))
+        variance = outcome.dispersion / (prior.basis.control_patients * information)
+    tied = 1 if design.model.kind == UNPOOLED else arms  # so many arms' θ is the control's plus a benefit
+    centre, fixed, shocks = np.full(design._arms, planned), CONTROL_SD**2 * np.eye(design._arms), root @ root.T
+    centre[:tied], fixed[:tied, :tied], shocks = (
+        control,
+        (variance + trends @ trends.T)[:tied, :tied],
+        shocks[:tied, :tied],
+    )
     likelihood = Likelihood.new(
         is_binomial=kind.link.is_logit,
         dispersion=outcome.dispersion,
         sign=outcome.sign,
-        control=kind.link.of(outcome.control or 0),
+        active=arms - 1,
+        control=planned,
+        control_variance=variance,
+        centre=centre,
         effect_sd=kind.link.effect_sd,
         follow_up=outcome.lag_months,
         ends_at_event=kind.ends_at_event,
@@ -89,8 +105,11 @@ class Propagation(Record):
     arms: int
     first: int
     is_binomial: int
+    active: int
     sign: float
     control: float
+    control_variance: float
+    centre: Floats = sized(ROOM)
     effect_sd: float
     events: Floats = sized(ROOM)
     exposure: Floats = sized(ROOM)
@@ -151,8 +170,26 @@ class EventPosterior(NamedTuple):
     curves: CurveNodes | None
 
 
-AnyPrior = Prior | EventPrior
-AnyPosterior = Posterior | EventPosterior
+PlainPrior = Prior | EventPrior
+PlainPosterior = Posterior | EventPosterior
+
+
+class RobustPrior(NamedTuple):
+    """With earlier controls: the model twice over, with two priors for the control."""
+
+    parts: tuple[Any, Any]  # the informative one first
+    weight: float
+
+
+class RobustPosterior(NamedTuple):
+    """`overall` is of both parts together."""
+
+    overall: Overall
+    parts: tuple[Any, Any]
+
+
+AnyPrior = PlainPrior | RobustPrior
+AnyPosterior = PlainPosterior | RobustPosterior
 AnyRegression = Regression | Adjustment
 
 

@@ -81,7 +81,7 @@ def _between_doses(analysis: Analysis, places: Floats) -> tuple[Floats, Floats, 
     """Places along the axis, and the mean response there with its limits."""
     design, summary = analysis.design, analysis._fitted_data.summary
     curves = CurveDraws(design, fitted(design, summary, EXTRA_LEVELS))
-    response = design.outcome.sign * curves.response(summary)
+    response = design.outcome.sign * curves.response()
     lower, upper = np.quantile(response, [0.025, 0.975], axis=0)
     shown = design.outcome._events.link.inverse if design.outcome._events else np.asarray
     return np.interp(curves.dose, design.doses, places), shown(response.mean(axis=0)), shown(lower), shown(upper)
