@@ -69,7 +69,7 @@ def _of_frequencies(table: Table, design: Design, dose: Column, frequencies: Col
     table.note(f"Each row was read as the number of patients in '{frequencies.header}'.")
     if unknown := int(counts[~is_known].sum()):
         table.note(f"Left out {unknown:,} counted with no outcome.")
-    return np.array([np.bincount(arms, counts * rows, len(design.doses)) for rows in (is_known, events == 1, is_known)])
+    return np.array([np.bincount(arms, counts * rows, design._arms) for rows in (is_known, events == 1, is_known)])
 
 
 def holds_arm_events(table: Table, design: Design) -> bool:
@@ -140,6 +140,6 @@ def _of_arm_rows(table: Table, design: Design, dose: Column) -> Floats:
         table.note(f"Read one row an arm, with its events from '{found.events.title}'.")
     if found.patients and found.patients.header == getattr(sizes_in_labels(dose), "header", None):
         table.note(arm_file.N_FROM_LABELS)
-    by_arm = np.zeros((3, len(design.doses)))
+    by_arm = np.zeros((3, design._arms))
     by_arm[:, arms] = patients, events, exposure
     return by_arm

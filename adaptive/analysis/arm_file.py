@@ -79,7 +79,7 @@ def refuse_if_means(table: Table, design: Design) -> None:
             "has one row for each dose. If those are arm means, add the columns n and sd (or se); "
             f"if they are patients, add a column '{design.columns.patient}'."
         )
-        if len(table.rows) == len(design.doses):
+        if len(table.rows) == design._arms:
             raise InputError(f"{table.source} {words}")
         table.note(f"The rows were read as patients, though the file {words}")
 
@@ -107,7 +107,7 @@ def read_arm_summaries(table: Table, design: Design, is_named: bool = False) -> 
     table.raise_faults()
     factor = _percent_factor(table, design, of_mean.column, sd)
     _note_reading(table, design, found, of_mean, of_spread)
-    by_arm = np.zeros((3, len(design.doses)))
+    by_arm = np.zeros((3, design._arms))
     by_arm[:, arms] = count, factor * mean, factor * sd
     return from_arms(design, by_arm[0].astype(np.int64), by_arm[1], by_arm[2], table.findings.notes)
 

@@ -99,7 +99,9 @@ def as_ended(final: Analysis, stop: Stop | None) -> Analysis:
     """With `stopping.follow_up = false` a stop for success is the verdict, and the final rules play no part."""
     if stop != "success" or final.design.stopping.follow_up:
         return final
-    return replace(final, success=True, rules=tuple(rule for rule in final.rules if rule.look is not None))
+    return replace(
+        final, success=True, _stop_is_verdict=True, rules=tuple(rule for rule in final.rules if rule.look is not None)
+    )
 
 
 def _arm(

@@ -57,7 +57,7 @@ def summarise(design: Design, benefit: Floats, closed: Flags) -> dict[str, Float
         "benefit_sd": benefit.std(axis=0),
         "lower": lower,
         "upper": upper,
-        "p_benefit": (benefit > design.success.margin).mean(axis=0),
+        "p_benefit": (benefit > design._final_margin).mean(axis=0),
         **{
             name: np.bincount(effective_arm(benefit, closed, fraction), minlength=len(closed)) / len(benefit)
             for name, fraction in fractions.items()
@@ -92,4 +92,6 @@ def next_probabilities(
         "best-dose": (found["p_best"] if target == "ed95" else chances) ** design.allocation.gamma,
         "information": np.sqrt(chances * np.diag(covariance) / (randomised + 1)),
     }[design.allocation.rule][1:] * ~closed[1:]
-    return np.array([design.placebo_share, *(1 - design.placebo_share) * weights / weights.sum()])
+    return np.array(
+        [design.placebo_share, *(1 - design.placebo_share - design._comparator_share) * weights / weights.sum()]
+    )

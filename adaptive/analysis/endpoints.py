@@ -107,7 +107,8 @@ def analyse_categories(design: Design, endpoint: Endpoint, data: Categories, see
     """By the generalised dynamic linear model."""
     from adaptive.mcmc.gdlm import fit_gdlm
 
-    observed, place = data.observed, data.observed.value.astype(np.int64)
+    observed = data.observed.on_curve(len(design.doses))
+    place = observed.value.astype(np.int64)
     if not len(place):
         raise InputError(" ".join([f"No patient has '{endpoint.name}', so there is nothing to analyse.", *data.notes]))
     counts = np.zeros((len(design.doses), len(data.levels)), np.int64)
@@ -148,6 +149,8 @@ def _warnings(design: Design, data: Categories, counts: Any, adjusted: tuple[str
     if design.model.kind not in (NDLM, INDEPENDENT):
         used = "the dynamic linear model" if design.model._borrows else "independent arms"
         yield f'A binary or ordinal endpoint is analysed with {used}, and not with kind = "{design.model.kind}".'
+    if design.comparator:
+        yield f"The patients on {design.comparator.name} are left out of a binary or ordinal endpoint."
     unused = [level for level, total in zip(data.levels, counts.sum(axis=0), strict=True) if not total]
     if len(data.levels) - len(unused) == 1:
         yield "Every patient is in one category, so the data say nothing of the doses: this is the prior."

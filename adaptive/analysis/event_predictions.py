@@ -29,9 +29,8 @@ class EventPredictions:
         self._by_patient = bool((observed.count == 1).all())
         self._arms = np.unique(observed.arm)
         self._in_arm = 1.0 * (observed.arm[:, None] == self._arms)
-        covariates = observed.covariates[:, [observed.terms.index(term) for term in self._draws["term"].to_numpy()]]
         self._eta = self._draws["theta"].to_numpy()[..., observed.arm]
-        self._eta += self._draws["coefficient"].to_numpy() @ (covariates - covariates.mean(axis=0)).T
+        self._eta += self._draws["coefficient"].to_numpy() @ observed.centred(self._draws["term"].to_numpy()).T
         has_pieces = "piece_effect" in self._draws
         self._events, self._exposure = by_piece(observed, design.outcome.cut_points if has_pieces else ())
         self._pieces = self._draws["piece_effect"].to_numpy() if has_pieces else np.zeros(1)

@@ -55,6 +55,7 @@ def analyse(
     event: str | None = None,
     exposure: str | float | None = None,
     time_unit: TimeUnit | None = None,
+    look: int | None = None,
 ) -> Analysis:
     """Analyse a file or DataFrame of patients, of their cycles, or of arm summaries.
 
@@ -62,6 +63,7 @@ def analyse(
     With one, `outcome`, `dose` (both column names) and `covariates` replace the design's.
     `categorical` adds covariates whose numbers are labels, such as a site's code. `closed` lists doses that are closed.
     `model` is a kind of model, such as "average", in place of the design's or of the NDLM.
+    `look` is the number of the design's look whose rules apply; by default it is the last that the data have reached.
 
     `kind` is "continuous", "binary", "count" or "time". Without it or a design, a table of arms' events is recognised,
     and any other is continuous. For those kinds `better` is said of the probability, the rate or the hazard. `event`
@@ -79,7 +81,7 @@ def analyse(
         plain = with_columns(provisional_design(better, kind), outcome, dose, covariates, categorical)
         table = read_trial_table(data, plain, options)
         kind = kind or arm_event_file.kind_of_arms(table, plain, exposure)
-        return analyse_data(*_design_from_data(table, as_asked(provisional_design(better, kind))), closed)
+        return analyse_data(*_design_from_data(table, as_asked(provisional_design(better, kind))), closed, look=look)
     planned = of_kind(as_design(design), kind)
     chosen = as_asked(planned)
     if better not in (None, chosen.outcome.better):
@@ -88,7 +90,7 @@ def analyse(
     if chosen.model != planned.model:
         note = f"The design's model is {planned.model.kind}, and its success threshold was not set for {model}."
         found = replace(found, notes=(note, *found.notes))
-    return analyse_data(chosen, found, closed)
+    return analyse_data(chosen, found, closed, look=look)
 
 
 def of_kind(design: Design, kind: str | None) -> Design:

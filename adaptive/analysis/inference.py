@@ -24,8 +24,8 @@ def exact_fit(design: Design, data: TrialData, seed: int) -> Fit:
     """Independent draws, dealt into chains because ArviZ expects them."""
     seed = checked_seed(seed)
     drawn = draw_posterior(design, data.summary, _CHAINS * _DRAWS, np.random.default_rng(seed))
-    sign, terms = design.outcome.sign, np.array(data.terms, str)[drawn.kept]
-    mean, coefficient = _dealt(sign * drawn.mean), _dealt(sign * drawn.coefficient)
+    sign, arms, terms = design.outcome.sign, len(design.doses), np.array(data.terms, str)[drawn.kept]
+    mean, coefficient = _dealt(sign * drawn.mean[:, :arms]), _dealt(sign * drawn.coefficient)
     if drawn.residual_sd is None:
         assert drawn.pieces is not None
         found = event_draws(design, mean, coefficient, terms.tolist(), _dealt(sign * drawn.pieces))
@@ -34,11 +34,13 @@ def exact_fit(design: Design, data: TrialData, seed: int) -> Fit:
         by_draw, source = ("chain", "draw"), "exact"
         variables = {
             "mean": ((*by_draw, "dose"), mean),
-            "benefit": ((*by_draw, "dose"), _dealt(drawn.benefit)),
+            "benefit": ((*by_draw, "dose"), _dealt(drawn.benefit[:, :arms])),
             "coefficient": ((*by_draw, "term"), coefficient),
             "residual_sd": (by_draw, _dealt(drawn.residual_sd)),
         }
         posterior = xr.Dataset(variables, {"dose": np.array(design.doses, float), "term": terms})
+    if design.comparator and data.summary.n[-1]:
+        posterior["comparator_benefit"] = (("chain", "draw"), _dealt(drawn.benefit[:, -1]))
     posterior = posterior.assign_attrs(diagnostics=f"Independent draws from the {source} posterior.", seed=int(seed))
     return Fit(posterior.assign_coords(chain=range(_CHAINS), draw=range(_DRAWS)))
 

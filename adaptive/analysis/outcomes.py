@@ -8,12 +8,13 @@ import numpy as np
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.design.design import Design
 from adaptive.errors import InputError
-from adaptive.intake.cells import header_key
+from adaptive.intake.cells import folded, header_key
 from adaptive.intake.cycles import Readings, read_long, read_wide, wide_columns
 from adaptive.intake.labels import one_for_each, patient_column, read_labels, reject_repeats
-from adaptive.intake.numbers import read_numbers
+from adaptive.intake.numbers import blanks, read_numbers
 from adaptive.intake.table import Column, Table
 
+_NOT_WITHDRAWN = frozenset({"no", "n", "false", "0"})
 OUTCOME_REMEDY = (
     "Name the outcome column with --outcome, or in the design as columns.outcome. A file of cycles needs stage, "
     "cycle and value, or columns such as screening_1 and treatment_2. For events or times, give --kind."
@@ -67,6 +68,15 @@ def read_outcomes(table: Table, design: Design) -> Outcomes:
     (column,) = table.require((names.outcome, OUTCOME_REMEDY))
     values = read_numbers(table, column, scale)
     return Outcomes(rows, rows, values, {"with no outcome": np.isnan(values)}, column)
+
+
+def withdrawn(table: Table, name: str, outcomes: Outcomes) -> Flags:
+    """Anything but a blank or a "no" says that she withdrew: a date or a reason will do."""
+    column = table.find(name)
+    if column is None:
+        return np.zeros(len(outcomes.value), np.bool_)
+    says_no = column.labelled().test(lambda cell: folded(cell) in _NOT_WITHDRAWN)
+    return np.bincount(outcomes.row_owner, ~says_no & ~blanks(table, column)) > 0
 
 
 def is_long(table: Table, design: Design) -> bool:

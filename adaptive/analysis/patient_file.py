@@ -8,11 +8,11 @@ import numpy as np
 
 from adaptive.analysis.covariates import covariate_terms, time_terms
 from adaptive.analysis.data import Term, TrialData, from_patients
-from adaptive.analysis.outcomes import OUTCOME_REMEDY, Outcomes, has_outcomes, read_outcomes
+from adaptive.analysis.outcomes import OUTCOME_REMEDY, Outcomes, has_outcomes, read_outcomes, withdrawn
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.design.design import Design
 from adaptive.errors import InputError, counted
-from adaptive.intake.doses import NO_ARM, match_arms, read_doses
+from adaptive.intake.doses import NO_ARM, comparator_cells, match_arms, read_doses
 from adaptive.intake.labels import one_for_each, patient_column, row_namer
 from adaptive.intake.numbers import blanks
 from adaptive.intake.suspects import doubts_about
@@ -48,6 +48,7 @@ def read_patients(table: Table, design: Design, outcomes: Outcomes | None = None
         [*table.findings.notes, *outcomes.notes, *_left_out(table, outcomes, covariates)],
         row_namer(table, patients, outcomes.first_row[randomised]),
         None if outcomes.exposure is None else outcomes.exposure[randomised],
+        withdrawn(table, design.columns.withdrawn, outcomes)[randomised] if design._predicts else None,
     )
     return replace(
         data, with_trend=partial(_read_with_trend, table, design), doubts=_coded_readings(table, patients, outcomes)
@@ -63,7 +64,9 @@ def _read_with_trend(table: Table, design: Design, trend: str) -> TrialData:
 
 def read_arms(table: Table, column: Column, design: Design) -> Integers:
     """Each row's arm, or NO_ARM."""
-    return match_arms(table, column, read_doses(table, column, design.dose_unit, design.doses[0]), design.doses)
+    name = design.comparator.name if design.comparator else None
+    arms = match_arms(table, column, read_doses(table, column, design.dose_unit, design.doses[0], name), design.doses)
+    return np.where(comparator_cells(table, column, name)[column.codes], len(design.doses), arms)
 
 
 def reject_no_dose(table: Table, column: Column, rows: Flags) -> None:

@@ -35,9 +35,8 @@ class Predictions:
     def __init__(self, fit: Fit, observed: Observations, seed: int) -> None:
         step = fit.posterior.sizes["draw"] // KEPT_DRAWS
         self.posterior = draws = fit.posterior.isel(draw=slice(0, step * KEPT_DRAWS, step))
-        covariates = observed.covariates[:, [observed.terms.index(term) for term in draws["term"].to_numpy()]]
         expected = draws["mean"].to_numpy()[..., observed.arm]
-        expected += draws["coefficient"].to_numpy() @ (covariates - covariates.mean(axis=0)).T
+        expected += draws["coefficient"].to_numpy() @ observed.centred(draws["term"].to_numpy()).T
         scale = draws["residual_sd"].to_numpy()[..., None]
         errors = stats.t(draws["nu"].to_numpy()[..., None]) if "nu" in draws else stats.norm()
         self.residuals: Floats = (observed.value - expected) / scale

@@ -94,6 +94,7 @@ class Analysis:
     """The interim rules that applied; then, if the design has any `[[rule]]`, the final ones."""
     _data: TrialData | None = field(default=None, repr=False, compare=False)
     _success_ruled_out: bool = field(default=False, repr=False)  # by how a live trial ended, or for want of a control
+    _stop_is_verdict: bool = field(default=False, repr=False)
     _cautions: tuple[str, ...] = field(default=(), repr=False)  # those of the warnings that put the result in doubt
 
     @property
@@ -105,6 +106,14 @@ class Analysis:
     @property
     def _is_compared(self) -> bool:
         return has_comparison(np.array([arm.n for arm in self.arms]))
+
+    @property
+    def _rests_on_p_benefit(self) -> bool:
+        """Whether success is just that some dose's Pr(benefit) is above the final threshold."""
+        final, first = len(self.design._look_points) + 1, self.design._final_criterion
+        criteria = [each for rule in self.design._rules if final in rule.looks for each in rule.criteria]
+        is_plain = (first.quantity, first.dose, first.is_above) == ("p_benefit", "any", True)
+        return criteria == [first] and is_plain and not self._stop_is_verdict
 
     @property
     def _unranked(self) -> list[bool]:

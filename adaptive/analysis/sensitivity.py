@@ -117,8 +117,15 @@ def sensitivity(analysis: Analysis, *, seed: int = 1) -> Sensitivity:
     """Fit an analysis's data again under other errors, curves, priors and time trends."""
     design, data, notes = analysis.design, analysis._fitted_data, list[str]()
     variants, is_continuous = [_exact(PRIMARY, analysis, {}, data, seed)], not design.outcome._events
+    is_sampled = is_continuous and analysis._rests_on_p_benefit and not design.control
+    if is_continuous and not is_sampled:
+        notes.append(f"{', '.join(_ALTERNATIVES)}: not tried, as they have no earlier controls or other final rules.")
+    if design.comparator:
+        notes.append(
+            f"Predictive checks, and any model that needs MCMC, leave out the patients on {design.comparator.name}."
+        )
     for name, which in _ALTERNATIVES.items():
-        if is_continuous and (name != STUDENT or data.by_patient):
+        if is_sampled and (name != STUDENT or data.by_patient):
             variants.append(_sampled(name, which, analysis, seed))
     for name, settings, own, note in _changes(analysis):
         try:
@@ -128,7 +135,7 @@ def sensitivity(analysis: Analysis, *, seed: int = 1) -> Sensitivity:
             notes += [note] * bool(note)
         except InputError as error:
             notes.append(f"{name} was not tried. {error}")
-    if is_continuous and data.by_patient and design.model._curves:
+    if is_sampled and data.by_patient and design.model._curves:
         notes.append("Student-t errors are tried with the NDLM for a curve.")
     if not data.by_patient and is_continuous:
         notes.append("Student-t errors, time trends, leave-one-out and predictive checks need a file of patients.")
@@ -183,6 +190,8 @@ def _changes(analysis: Analysis) -> Iterator[Change]:
 def _settings(analysis: Analysis) -> Iterator[tuple[str, dict[str, object]]]:
     """Each differs from the design in one way."""
     model = analysis.design.model
+    if analysis.design.control:
+        yield "No earlier controls", {"control": None}
     if model.kind != NDLM:
         yield name_of(NDLM), {"model.kind": NDLM, "model.weights": None, "model.first_step_sd": model._first_step}
     if model.kind != INDEPENDENT:
@@ -209,7 +218,7 @@ def _exact(name: str, primary: Analysis, changes: dict[str, object], data: Trial
         ed95=found.ed95,
         success=found.success and not primary._success_ruled_out,
         _fit=exact_fit(design, data, seed),
-        _observed=data.observed,
+        _observed=data.observed.on_curve(len(design.doses)),
         _design=design,
         **by_arm,
     )
@@ -218,7 +227,10 @@ def _exact(name: str, primary: Analysis, changes: dict[str, object], data: Trial
 def _sampled(name: str, which: "Alternative", primary: Analysis, seed: int) -> Variant:
     from adaptive.mcmc.alternatives import fit_alternative
 
-    design, observed = primary.design, primary._fitted_data.observed
+    design, data = primary.design, primary._fitted_data
+    observed = data.observed.on_curve(len(design.doses))
+    if design.comparator and not data.by_patient and data.summary.n[-1] > 1:
+        observed = replace(observed, within=observed.within - (data.summary.n[-1] - 1) * data.arm_sd[-1] ** 2)
     fit, closed = fit_alternative(design, observed, which, seed), np.array(primary._unranked)
     found = summarise(design, fit.posterior["benefit"].to_numpy().reshape(-1, len(closed)), closed)
     found["p_benefit"][0] = 0.0
@@ -229,7 +241,7 @@ def _sampled(name: str, which: "Alternative", primary: Analysis, seed: int) -> V
         name=name,
         optimal_dose=design.doses[optimal],
         ed95=design.doses[int(effective_arm(found["benefit"], closed, design.model.ed_percent / 100))],
-        success=bool(found["p_benefit"][optimal] > design.success.threshold) and not primary._success_ruled_out,
+        success=bool(found["p_benefit"][optimal] > design._final_threshold) and not primary._success_ruled_out,
         diagnostics=fit.diagnostics,
         _fit=fit,
         _observed=observed,

@@ -110,7 +110,7 @@ def validate(analysis: Analysis, *, seed: int = 1) -> Validation:
         if name not in skipped
         for each in _compare(analysis, name, overall[name], errors[name], fit)
     ]
-    comparisons += _compare_families(analysis, fit)
+    comparisons += [*_compare_families(analysis, fit), *_compare_controls(analysis, fit)]
     notes = [
         f"Not compared: {', '.join(name for name in skipped if skipped[name] == why)}, {why}."
         for why in dict.fromkeys(skipped.values())
@@ -128,12 +128,16 @@ def validate(analysis: Analysis, *, seed: int = 1) -> Validation:
 def _sampled(analysis: Analysis, seed: int) -> Fit:
     from adaptive.mcmc.averaging import fit_averaged
     from adaptive.mcmc.continuous import fit_ndlm
+    from adaptive.mcmc.controls import with_comparator, with_earlier_controls
     from adaptive.mcmc.events import fit_events
 
     design, data = analysis.design, analysis._fitted_data
     if design.outcome._events:
-        return fit_events(design, data.observed, data.by_patient, seed)
-    return (fit_averaged if design.model._curves else fit_ndlm)(design, data.observed, seed)
+        fit = fit_events(design, data.observed, data.by_patient, seed)
+    else:
+        fit_model = fit_averaged if design.model._curves else fit_ndlm
+        fit = with_comparator(design, data.observed, lambda observed: fit_model(design, observed, seed))
+    return with_earlier_controls(design, fit, seed)
 
 
 def _quantities(analysis: Analysis, mean: Floats, benefit: Floats, sd: Floats | None = None) -> dict[str, Floats]:
@@ -174,7 +178,7 @@ def _not_comparable(analysis: Analysis, fit: Fit) -> Iterator[tuple[str, str]]:
         yield name, "which MCMC can't pin down from so few outcomes"
     if analysis.held or len(data.terms) > data.interim_terms:
         yield "next_probability", "which does not come from this fit"
-    elif limits.floor or limits.cap or limits.zero_below or design.stopping.drop_threshold or limits.rule == "fixed":
+    elif limits.floor or limits.cap or limits.zero_below or design._drops or limits.rule == "fixed":
         yield "next_probability", "which the design's limits or ratios set"
 
 
@@ -217,10 +221,30 @@ def _compare_families(analysis: Analysis, fit: Fit) -> Iterator[Comparison]:
     """Each is named `model_probability:` and its family."""
     for place, (name, exact) in enumerate((analysis.model_probabilities or {}).items()):
         drawn = fit.posterior["family"].to_numpy() == place if "family" in fit.posterior.coords else np.ones(_BATCHES)
-        batches = drawn.reshape(_BATCHES, -1).mean(axis=1)
-        error = float(batches.std(ddof=1) / np.sqrt(_BATCHES))
-        tolerance = float(STANDARD_ERRORS * error + _allowance(analysis, "model_probability", fit))
-        yield Comparison(f"model_probability:{name}", None, exact, float(batches.mean()), error, tolerance)
+        yield _of_mean(f"model_probability:{name}", None, exact, drawn, _allowance(analysis, "model_probability", fit))
+
+
+def _compare_controls(analysis: Analysis, fit: Fit) -> Iterator[Comparison]:
+    drawn, comparator, allowance = (
+        fit.posterior,
+        analysis.design.comparator,
+        _allowance(analysis, "model_probability", fit),
+    )
+    if analysis.control_weight is not None:
+        yield _of_mean("control_weight", None, analysis.control_weight, drawn["control_weight"].to_numpy(), allowance)
+    if comparator and analysis.comparator and analysis.comparator.benefit is not None:
+        own = drawn["comparator_benefit"].to_numpy()
+        rough = EVENTS_ESTIMATE * THIN_FACTOR ** is_thin(analysis) * own.std() if analysis.design.outcome._events else 0
+        yield _of_mean("comparator_benefit", None, analysis.comparator.benefit, own, rough)
+        for place, arm in enumerate(analysis.arms[1:], 1):
+            is_beyond = drawn["benefit"].to_numpy()[..., place] - own > comparator.margin
+            yield _of_mean("p_comparator", arm.dose, arm.p_comparator or 0, is_beyond, allowance)
+
+
+def _of_mean(name: str, dose: float | None, exact: float, drawn: Floats, allowance: Floats | float) -> Comparison:
+    batches = drawn.reshape(_BATCHES, -1).mean(axis=1)
+    error = float(batches.std(ddof=1) / np.sqrt(_BATCHES))
+    return Comparison(name, dose, exact, float(batches.mean()), error, float(STANDARD_ERRORS * error + allowance))
 
 
 def _wrong_choices(analysis: Analysis) -> Iterator[str]:
@@ -242,5 +266,7 @@ def _wrong_choices(analysis: Analysis) -> Iterator[str]:
     optimal = design.doses.index(analysis.optimal_dose)
     if closed[optimal] or evidence[optimal] < best - 1e-9:
         yield "optimal_dose"
-    if analysis.success != (best > design.success.threshold and not analysis._success_ruled_out):
+    if analysis._rests_on_p_benefit and analysis.success != (
+        best > design._final_threshold and not analysis._success_ruled_out
+    ):
         yield "success"

@@ -49,6 +49,9 @@ def analyse(
     categorical: shared.Categorical = None,
     closed: shared.Closed = None,
     model: shared.ModelKind = None,
+    look: Annotated[
+        int | None, typer.Option(help="Whose rules apply; by default the last that the data reach.")
+    ] = None,
     plot: shared.Plot = None,
     draws: shared.Draws = None,
     seed: shared.DrawSeed = 1,
@@ -68,7 +71,13 @@ def analyse(
     announce_compilation()
     chosen = load_design(design) if design else None
     is_sampled = kind == "ordinal" or (kind == "binary" and not model) or (chosen and chosen.secondary_named(outcome))
-    for flag, value in (("model", model), ("event", event), ("exposure", exposure), ("time-unit", time_unit)):
+    for flag, value in (
+        ("model", model),
+        ("event", event),
+        ("exposure", exposure),
+        ("time-unit", time_unit),
+        ("look", look),
+    ):
         if value and (secondary or is_sampled):
             raise InputError(f"--{flag} is not for a secondary endpoint, or one that PyMC samples; leave it out.")
     if secondary:
@@ -108,6 +117,7 @@ def analyse(
             data,
             chosen,
             better=better,
+            look=look,
             outcome=outcome,
             dose=dose,
             covariates=covariate or None,

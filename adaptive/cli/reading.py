@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from adaptive.errors import InputError
-from adaptive.intake.options import OMIT, ReadOptions, conditions_of
+from adaptive.intake.options import COMPARATOR, OMIT, ReadOptions, conditions_of
 
 DataFile = Annotated[Path, typer.Argument(metavar="DATA", help="CSV, Excel, SAS, Stata or SPSS.")]
 Repeatable = list[str] | None
@@ -49,10 +49,12 @@ def _read_options(
     )
 
 
-def _dose_label(pair: str) -> tuple[str, float | Literal["omit"]]:
+def _dose_label(pair: str) -> tuple[str, float | Literal["omit", "comparator"]]:
     label, _, dose = pair.rpartition("=")
     if label and dose.strip().lower() == OMIT:
         return label, OMIT
+    if label and dose.strip().lower() == COMPARATOR:
+        return label, COMPARATOR
     try:
         return label, float(dose if label else "")
     except ValueError:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, PlainSerializer
 
 from adaptive.design.settings import Conflicts, Count, Label, Name, Number, Positive, Settings
-from adaptive.intake.options import OMIT, ReadOptions, is_dose
+from adaptive.intake.options import COMPARATOR, OMIT, ReadOptions, is_dose
 
 
 class Columns(Settings):
@@ -38,7 +38,7 @@ def _as_pairs(labels: Any) -> Any:
     if not isinstance(labels, Mapping | tuple):
         raise ValueError('should be a table, such as { Low = 5, "Ibuprofen 400 mg" = "omit" }')
     for label, meaning in dict(labels).items():
-        if meaning != OMIT and (isinstance(meaning, bool | str) or not is_dose(meaning)):
+        if meaning not in (OMIT, COMPARATOR) and (isinstance(meaning, bool | str) or not is_dose(meaning)):
             raise ValueError(f"should give '{label}' a dose or \"{OMIT}\", and put a label with a point in quotes")
     return tuple(dict(labels).items())
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from adaptive.arrays import Flags, Floats, Integers
-from adaptive.errors import counted, suggestion
+from adaptive.errors import InputError, counted, suggestion
 from adaptive.intake.cells import Cell, folded, shown
 from adaptive.intake.dose_labels import (
     CONTROL,
@@ -21,7 +21,7 @@ from adaptive.intake.dose_labels import (
 )
 from adaptive.intake.labels import read_labels
 from adaptive.intake.numbers import Readings, blanks, missing_cells, not_a_value, note_other_unit, settle
-from adaptive.intake.options import OMIT, DoseLabels
+from adaptive.intake.options import COMPARATOR, OMIT, DoseLabels
 from adaptive.intake.table import Column, Table
 
 NO_ARM = -1
@@ -34,10 +34,21 @@ Labels = dict[int, DoseLabel]
 """By the code of the column's cell."""
 
 
-def read_doses(table: Table, column: Column, unit: str = "", control: float = 0.0) -> Floats:
-    """Each row's dose: NaN where it is missing, left out or, with a fault recorded, unreadable."""
+def comparator_cells(table: Table, column: Column, name: str | None) -> Flags:
+    """For each distinct cell, whether it is a spelling of the design's comparator, or is said to stand for it."""
+    said = [label for label, meaning in table.options.dose_labels.items() if meaning == COMPARATOR]
+    if said and name is None:
+        raise InputError(f"'{said[0]}' is said to be the comparator, which needs a design with a [comparator].")
+    labels = {} if name is None else dict.fromkeys([name, *said], OMIT)
+    return _Given(labels).omits(column)
+
+
+def read_doses(
+    table: Table, column: Column, unit: str = "", control: float = 0.0, comparator: str | None = None
+) -> Floats:
+    """Each row's dose: NaN where it is missing, left out, the comparator or, with a fault recorded, unreadable."""
     given, missing = _Given(table.options.dose_labels), missing_cells(column, table.options)
-    omitted = given.omits(column)
+    omitted = given.omits(column) | comparator_cells(table, column, comparator)
     column = _by_label_or_code(column, missing | omitted, given)
     stated = {code: dose for code, cell in enumerate(column.cells) if (dose := given.dose_of(cell)) is not None}
     labels = {code: parse_label(cell) for code, cell in enumerate(column.cells) if not (missing[code] or omitted[code])}
@@ -51,6 +62,10 @@ def read_doses(table: Table, column: Column, unit: str = "", control: float = 0.
     }
     problems = _problems(column, own, placed, unit)
     table.reject_cells(column, problems)
+    if problems and comparator:
+        table.findings.hints.append(f"If a label stands for {comparator}, give --dose-label 'LABEL={COMPARATOR}'.")
+    elif any(own[code].name for code in problems):
+        table.findings.hints.append("An active comparator can be analysed too: name it under [comparator] in a design.")
     own = {code: label for code, label in own.items() if code not in problems}
     _check_regimens(table, column, own, unit)
     found: list[Readings | None] = [None] * len(column.cells)
@@ -81,7 +96,7 @@ class _Given:
 
     def dose_of(self, cell: Cell) -> float | None:
         meaning = self._meaning(cell)
-        return None if meaning is None or meaning == OMIT else float(meaning)
+        return None if meaning is None or meaning in (OMIT, COMPARATOR) else float(meaning)
 
     def omits(self, column: Column) -> Flags:
         """For each distinct cell, by its code or by its value label."""

@@ -8,7 +8,8 @@ from typing import Any, Final, Literal
 from adaptive.errors import InputError
 
 OMIT: Final = "omit"
-DoseLabels = Mapping[str, float | Literal["omit"]]
+COMPARATOR: Final = "comparator"
+DoseLabels = Mapping[str, float | Literal["omit", "comparator"]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +29,7 @@ class ReadOptions:
     not_missing: Sequence[str] = ()
     """Cells that would mean "no value" but are labels here, such as NA for North America."""
     dose_labels: DoseLabels = field(default_factory=dict)
-    """The dose that a label stands for, or "omit" to leave its arm out: {"Low": 54, "Ibuprofen": "omit"}."""
+    """The dose that a label stands for, "omit" to leave its arm out, or "comparator": {"Low": 54, "Aspirin": "omit"}."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, "point", "comma"):
@@ -39,7 +40,7 @@ class ReadOptions:
             if isinstance(getattr(self, name), str | int | float):
                 raise InputError(f"{name} should be a list (found {getattr(self, name)!r}).")
         for label, meaning in self.dose_labels.items():
-            if meaning != OMIT and not is_dose(meaning):
+            if meaning not in (OMIT, COMPARATOR) and not is_dose(meaning):
                 raise InputError(f"The dose label '{label}' should be given a dose or '{OMIT}' (found {meaning!r}).")
 
 

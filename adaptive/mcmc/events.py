@@ -62,10 +62,13 @@ def fit_events(design: Design, observed: Observations, by_patient: bool, seed: i
     pieces = COEFFICIENT_SD * ((np.eye(len(shares)) - shares) * (shares > 0))[:, 1:]
     # Unpooled arms don't move with the control, and each has its prior.
     level = CONTROL_SD * (np.eye(active + 1)[0] if is_unpooled else np.ones(active + 1))
+    of_arms = np.zeros((design._arms, active + 1 + bool(design.comparator)))  # the curve, the level, a comparator
+    of_arms[: active + 1, : active + 1] = np.column_stack([unit * np.eye(active + 1)[:, 1:], level])
+    of_arms[active + 1 :, active + 1 :] = CONTROL_SD
     states = design.changed(
         {"model.kind": INDEPENDENT, "model.independent_sd": CONTROL_SD / unit} if is_unpooled else {}
     )
-    of_patients = [unit * np.eye(active + 1)[observed.arm, 1:], level[observed.arm], COEFFICIENT_SD * covariates]
+    of_patients = [of_arms[observed.arm], COEFFICIENT_SD * covariates]
     rows = _rows(
         np.column_stack(of_patients), pieces, active, events / outcome.dispersion, exposure / outcome.dispersion
     )
@@ -90,9 +93,13 @@ def fit_events(design: Design, observed: Observations, by_patient: bool, seed: i
     def report(draws: Mapping[str, Floats]) -> xr.Dataset:
         effects, family = families.chosen(draws, seed)
         coefficients = draws["free"] - effects[..., 1:] @ carried.T
-        own, slopes, of_pieces, _ = np.split(coefficients, np.cumsum([1, len(names), pieces.shape[1]]), axis=-1)
+        sizes = [1, bool(design.comparator), len(names), pieces.shape[1]]
+        own, comparator, slopes, of_pieces, _ = np.split(coefficients, np.cumsum(sizes), axis=-1)
         theta = control + level * own + unit * effects
         found = event_draws(design, theta, COEFFICIENT_SD * slopes / units, names, of_pieces @ pieces.T)
+        if design.comparator:
+            apart = control + CONTROL_SD * comparator[..., 0] - theta[..., 0]
+            found["comparator_benefit"] = (("chain", "draw"), outcome.sign * apart)
         return found.assign_coords(family=(("chain", "draw"), family))
 
     fit = sample(_events, (curve.steps, len(centre), families.room), data, report, DRAWS, seed)

@@ -1,6 +1,7 @@
 """Observations as the samplers' models see them."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +22,7 @@ class Observations:
     count: Floats
     within: float = 0.0
     exposure: Floats | None = None  # with it, `value` is the row's events
+    centre: Floats | None = None  # the covariates at which a fit gives the arms' means, if not these rows' mean
 
     @cached_property
     def standardised(self) -> tuple[Floats, tuple[str, ...], Floats]:
@@ -33,6 +35,21 @@ class Observations:
             if np.std(column - earlier @ np.linalg.lstsq(earlier, column)[0]) > _COLLINEAR:
                 kept.append(int(place))
         return centred[:, kept] / sds[kept], tuple(self.terms[place] for place in kept), sds[kept]
+
+    def on_curve(self, arms: int) -> "Observations":
+        """Without a comparator's rows. A fit to events is centred on everyone, and one to measurements on the rest."""
+        kept = self.arm < arms
+        if kept.all():
+            return self
+        own = {name: getattr(self, name)[kept] for name in ("arm", "value", "covariates", "count")}
+        if self.exposure is None:
+            return replace(self, **own)
+        return replace(self, **own, exposure=self.exposure[kept], centre=self.covariates.mean(axis=0))
+
+    def centred(self, terms: Iterable[str]) -> Floats:
+        """These covariates, about the centre."""
+        centre = self.covariates.mean(axis=0) if self.centre is None else self.centre
+        return np.asarray((self.covariates - centre)[:, [self.terms.index(term) for term in terms]])
 
     def shares(self, arms: int) -> Floats:
         """Of the patients, by arm."""

@@ -6,20 +6,16 @@ from itertools import combinations
 
 import numpy as np
 
-from adaptive.analysis.outcomes import Outcomes
-from adaptive.arrays import Flags
+from adaptive.analysis.outcomes import Outcomes, withdrawn
 from adaptive.design.design import Design
-from adaptive.intake.cells import folded
 from adaptive.intake.dates import DAYS_A_MONTH as DAYS_A_MONTH
 from adaptive.intake.dates import RANDOMISED_HEADERS, Dates, read_dates
-from adaptive.intake.numbers import blanks
-from adaptive.intake.table import Column, Table
+from adaptive.intake.table import Column
 from adaptive.outcomes.durations import ROUNDING_DAYS
 from adaptive.queries.query import QueryList
 
 _BEFORE = (("consented", "consent date"), ("screened", "screening date"))
 _AFTER = (("outcome date", "completed"),)
-_NOT_WITHDRAWN = frozenset({"no", "n", "false", "0"})
 
 
 def query_dates(found: QueryList, design: Design, outcomes: Outcomes, as_of: date) -> Iterator[str]:
@@ -58,7 +54,7 @@ def query_dates(found: QueryList, design: Design, outcomes: Outcomes, as_of: dat
     else:
         due = started + np.timedelta64(round(design.outcome.lag_months * DAYS_A_MONTH), "D")
         overdue = np.isnan(outcomes.value) & (due + np.timedelta64(design.checks.grace_days, "D") < today)
-        rows = outcomes.on_first_rows(overdue & ~_withdrawn(table, names.withdrawn, outcomes))
+        rows = outcomes.on_first_rows(overdue & ~withdrawn(table, names.withdrawn, outcomes))
         found.add("overdue", rows, None, lambda index: f"Her outcome was due on {due[outcomes.row_owner[index]]}.")
 
 
@@ -79,7 +75,7 @@ def _query_follow_up(
         is_stale = (outcomes.value == 0) & (followed + grace < planned) & (planned + grace < passed)
         words = "Her follow-up should be complete, but stops early. Has she had the event, or withdrawn?"
         found.add(
-            "overdue", is_stale & ~_withdrawn(found.table, design.columns.withdrawn, outcomes), outcomes.column, words
+            "overdue", is_stale & ~withdrawn(found.table, design.columns.withdrawn, outcomes), outcomes.column, words
         )
 
 
@@ -88,15 +84,6 @@ def _by_patient(days: Dates, outcomes: Outcomes) -> Dates:
     earliest = np.full(len(outcomes.value), "NaT", days.dtype)
     np.fmin.at(earliest, outcomes.row_owner, days)
     return earliest
-
-
-def _withdrawn(table: Table, name: str, outcomes: Outcomes) -> Flags:
-    """Anything but a blank or a "no" says that she withdrew: a date or a reason will do."""
-    column = table.find(name)
-    if column is None:
-        return np.zeros(len(outcomes.value), np.bool_)
-    says_no = column.labelled().test(lambda cell: folded(cell) in _NOT_WITHDRAWN)
-    return np.bincount(outcomes.row_owner, ~says_no & ~blanks(table, column)) > 0
 
 
 def _query_cycle_order(

@@ -176,7 +176,7 @@ def sensitivity_table(found: Sensitivity) -> TextTable:
         ],
         rows=rows,
         note=(
-            f"Success is at the threshold of {design.success.threshold:g}, which was set for the primary model alone. "
+            f"Success is at the threshold of {design._final_threshold:g}, which was set for the primary model alone. "
             f"Tighter and looser τ are by a factor of {TAU_FACTOR}{of_control}. Leave one out: the log predictive "
             f"density minus the primary model's, ± its standard error; higher is better.{unsure}"
         ),

@@ -45,7 +45,7 @@ def _draw_forest(axes: Axes, found: Sensitivity) -> None:
     arm, primary, scale = design.doses.index(dose), found.variants[0], effect_scale(design)
     effect_axis(axes, scale, across=True)
     axes.axvspan(*scale.shown([primary.lower[arm], primary.upper[arm]]), color=BLUE, alpha=0.08, linewidth=0)
-    axes.axvline(float(scale.shown(design.success.margin)), color=GREY, linewidth=1)
+    axes.axvline(float(scale.shown(design._final_margin)), color=GREY, linewidth=1)
     for row, each in enumerate(found.variants):
         colour = RED if not each.reliable else BLUE if row == 0 else INK
         axes.hlines(row, *scale.shown([each.lower[arm], each.upper[arm]]), color=colour, linewidth=1.6)
