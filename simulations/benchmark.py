@@ -43,6 +43,11 @@ def dexfem(model: Path) -> Benchmark:
     others |= {
         f"rule {rule}": {"allocation.rule": rule} for rule in ("fixed", "ed95-posterior", "best-dose", "information")
     }
+    others |= {"blocks": {"allocation.blocks": True}, "earlier controls": {"control": {"mean": 0, "patients": 20}}}
+    never = {"quantity": "p_benefit", "below": 1e-9}  # so that every trial has every look
+    for quantity in ("p_benefit", "p_success"):
+        rule = {"action": "futility", "when": [{"quantity": quantity, "below": 0.05}, never]}
+        others[f"a futility rule on {quantity}"] = {"rule": [rule]}
     return Benchmark(
         "DexFEM", design, truths, model, {name: (design.changed(each), truths) for name, each in others.items()}
     )

@@ -39,7 +39,7 @@ def comparator_cells(table: Table, column: Column, name: str | None) -> Flags:
     said = [label for label, meaning in table.options.dose_labels.items() if meaning == COMPARATOR]
     if said and name is None:
         raise InputError(f"'{said[0]}' is said to be the comparator, which needs a design with a [comparator].")
-    labels = {} if name is None else dict.fromkeys([name, *said], OMIT)
+    labels: DoseLabels = {} if name is None else dict.fromkeys([name, *said], OMIT)
     return _Given(labels).omits(column)
 
 

@@ -29,7 +29,7 @@ class ReadOptions:
     not_missing: Sequence[str] = ()
     """Cells that would mean "no value" but are labels here, such as NA for North America."""
     dose_labels: DoseLabels = field(default_factory=dict)
-    """The dose that a label stands for, "omit" to leave its arm out, or "comparator": {"Low": 54, "Aspirin": "omit"}."""
+    """A label's dose, "omit" to leave its arm out, or "comparator": {"Low": 54, "Aspirin": "omit"}."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, "point", "comma"):

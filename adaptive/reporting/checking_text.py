@@ -62,6 +62,9 @@ def _quantity_names(design: Design) -> dict[str, str]:
         "p_best": "Pr(best)",
         "p_med": "Pr(MED)",
         "p_phase3": "Pr(phase 3)",
+        "p_comparator": "Pr(comparator)",
+        "comparator_benefit": "Comparator against control",
+        "control_weight": "Weight of earlier controls",
         "next_probability": "Next share",
         "residual_sd": "Residual SD",
         **{f"model_probability:{name}": f"Weight of {title_of(name)}" for name in design.model._families},
@@ -97,11 +100,11 @@ def validation_table(validation: Validation) -> TextTable:
 
 
 def _shown(design: Design, quantity: str, value: float) -> str:
-    if quantity.startswith("p_") or "probability" in quantity:
+    if quantity.startswith("p_") or "probability" in quantity or quantity == "control_weight":
         return probability(value)
     if design.outcome._events and quantity.startswith("mean"):
         return rate_number(design.outcome, value)
-    if quantity in ("benefit", "lower", "upper"):
+    if quantity in ("benefit", "lower", "upper", "comparator_benefit"):
         return effect_scale(design).number(value)
     return on_scale(value, design.outcome.planning_sd)
 
