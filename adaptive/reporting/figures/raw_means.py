@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from adaptive.analysis.raw_means import RawArm, raw_benefits, raw_effects
+from adaptive.analysis.raw_means import RawArm, raw_effects
 from adaptive.analysis.result import Analysis
 from adaptive.arrays import Floats
 from adaptive.reporting.figures.style import INK, ORANGE
@@ -30,11 +30,6 @@ def draw_raw_means(axes: Axes, places: Floats, arms: Sequence[RawArm], factor: f
     """Just beside the fitted ones. `factor` takes a rate to the unit in which it is shown."""
     raw = np.array([[arm.raw_mean, arm.raw_lower, arm.raw_upper] for arm in arms], float).T
     draw_raw(axes, _beside(places), factor * raw, f"Raw {name}, 95% interval")
-
-
-def draw_raw_benefits(axes: Axes, places: Floats, arms: Sequence[RawArm], sign: float, size: float = 5) -> None:
-    """Just beside the fitted ones."""
-    draw_raw(axes, _beside(places)[1:], raw_benefits(arms, sign), "Raw difference, 95% interval", size)
 
 
 def draw_raw_effects(axes: Axes, places: Floats, analysis: Analysis, size: float = 5) -> None:
