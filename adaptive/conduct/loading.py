@@ -162,7 +162,7 @@ def _read(table: Table, ids: Column, state: State) -> tuple[list[Item], list[Col
         table.require((own[0], "A file to load needs that, cycles, covariates, secondary endpoints or 'term'."))
     keys = filter(None, map(table.find, (names.stage, names.cycle)))
     if kind and any(item.field == OUTCOME for item in items):
-        keys = filter(None, [*keys, *kind.reader.other_columns(table, design)])  # type: ignore[attr-defined]
+        keys = filter(None, [*keys, *kind.reader.other_columns(table, design)])
     by_row = has_cycle_rows(table, design) and any(item.field.startswith(TREATMENT) for item in items)
     return items, [*keys, *{item.column for item in items}], TREATMENT if by_row else None
 

@@ -10,7 +10,7 @@ from scipy import stats
 from adaptive.analysis.agreement_statistics import Estimate
 from adaptive.arrays import Floats
 from adaptive.conduct.adverse_events import events_of
-from adaptive.conduct.patient import EXPOSURE, Patient, baseline_of
+from adaptive.conduct.patient import Patient, baseline_of
 from adaptive.conduct.state import State
 from adaptive.intake.cells import folded
 
@@ -43,15 +43,8 @@ def baseline_drift(state: State) -> Drift:
 
 
 def control_drift(state: State) -> Drift:
-    """Of the control arm's outcomes or, since later patients have less follow-up, its events less those expected."""
-    seen = [
-        (each.number, outcome, each.values.get(EXPOSURE, 0))
-        for each in state.consenting
-        if each.arm == 0 and (outcome := state.outcome(each)) is not None
-    ]
-    months = sum(exposure for *_, exposure in seen)
-    rate = sum(outcome for _, outcome, _ in seen) / months if months else 0
-    return _drift([(number, outcome - rate * exposure) for number, outcome, exposure in seen])
+    """Of the control arm's outcomes."""
+    return _drift([(each.number, state.outcome(each)) for each in state.consenting if each.arm == 0])
 
 
 def _drift(pairs: list[tuple[int, float | None]]) -> Drift:

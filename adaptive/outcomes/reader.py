@@ -108,6 +108,10 @@ class Reader(ABC):
     def read(self, table: Table, design: "Design") -> Events:
         """From a table with a row a patient."""
 
+    def other_columns(self, table: Table, design: "Design") -> list[Column | None]:
+        """Those that `read` uses beside the outcome's own; None for any that the table lacks."""
+        return []
+
     @abstractmethod
     def read_arm_exposure(self, table: Table, design: "Design", patients: Floats, events: Floats) -> Floats:
         """From a table with a row an arm."""

@@ -7,7 +7,6 @@ import pytest
 
 import adaptive
 from adaptive.conduct import consequences
-from adaptive.conduct.monitoring import control_drift
 from adaptive.reporting.trial_text import proposal_summary, status_lines
 from tests.conduct.kinds import design_of, running, times
 from tests.conduct.support import WHY, exported, forge, state_of
@@ -228,12 +227,3 @@ def test_screening_readings_are_not_judged_on_the_scale_of_log_odds(tmp_path):
     assert (loaded.changed, loaded.notes) == (1, ())
     with pytest.raises(adaptive.InputError, match="only a continuous outcome"):
         load(trial, {"patient": "P1", "stage": "treatment", "cycle": 2, "value": 40})
-
-
-def test_shorter_follow_up_of_later_patients_is_not_drift(tmp_path):
-    trial = running(tmp_path, "count", {"allocation.placebo": 0.97})
-    load(trial, *({"patient": f"P{n}", "count": 9 - n + n % 2, "exposure": 9 - n} for n in range(1, 9)))
-    drift = control_drift(state_of(trial))
-    assert len(drift.order) >= 7
-    assert drift.change
-    assert not drift.is_clear

@@ -26,9 +26,6 @@ class BinaryReader(Reader):
     def read_arm_exposure(self, table: Table, design: "Design", patients: Floats, events: Floats) -> Floats:
         return patients
 
-    def other_columns(self, table: Table, design: "Design") -> list[None]:
-        return []
-
     def cells(self, design: "Design", events: object, exposure: object) -> dict[str, object]:
         return {self.header(design): event_cells(design.outcome, events)}
 
