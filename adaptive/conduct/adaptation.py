@@ -9,9 +9,10 @@ from adaptive.analysis.result import Analysis, restored_analysis
 from adaptive.conduct.chain import Entry
 from adaptive.conduct.last_contacts import stale_warnings
 from adaptive.conduct.ledger import Writer, checked_reason
-from adaptive.conduct.state import Fate, State
+from adaptive.conduct.state import Fate, State, look_number
+from adaptive.conduct.status import point_in_words
 from adaptive.design.design import Design
-from adaptive.errors import InputError, counted
+from adaptive.errors import InputError
 from adaptive.intake.cells import folded
 from adaptive.version import __version__
 
@@ -25,7 +26,7 @@ class Proposal:
     fate: Fate
     proposed_by: str
     day: str
-    points: tuple[int, ...]
+    points: tuple[float, ...]
     """The adaptation points that it settles; none if it is off the schedule."""
     randomised: int
     outcomes: int
@@ -50,10 +51,14 @@ class Proposal:
             unknown = dict.fromkeys(("benefit", "benefit_sd", "lower", "upper", "p_benefit", "p_ed95", "p_best"))
             arms = [
                 {"dose": dose, "n": 0, "mean": None, "next_probability": share} | (unknown if arm else {})
-                for arm, (dose, share) in enumerate(zip(self.design.doses, self.probabilities, strict=True))
+                for arm, (dose, share) in enumerate(zip(self.design.doses, self.probabilities, strict=False))
             ]
             found = {"arms": arms, "ed95": None, "optimal_dose": None, "residual_sd": None, "success": False}
-        for arm, share, now in zip(found["arms"], self.current, self.in_force, strict=True):
+            if comparator := self.design.comparator:
+                record = {"name": comparator.name, "n": 0, "mean": None, "next_probability": self.probabilities[-1]}
+                found["comparator"] = record | dict.fromkeys(("benefit", "lower", "upper"))
+        every_arm = [*found["arms"], found["comparator"]] if self.design.comparator else found["arms"]
+        for arm, share, now in zip(every_arm, self.current, self.in_force, strict=True):
             arm |= {"current_probability": share, "probability_in_force": now}
         own = ("fate", "proposed_by", "day", "points", "randomised", "outcomes", "closed", "held", "stop", "rehearsal")
         return found | {"proposal": self.number, "warnings": self.notes} | {key: getattr(self, key) for key in own}
@@ -105,7 +110,7 @@ def warm_up(design: Design) -> None:
     """Load or compile the engine before the trial is held, so that no randomisation waits for that."""
     from adaptive.conduct.snapshot import interim_result
 
-    arms = len(design.doses)
+    arms = design._arms
     made_up = {"numbers": [1], "arms": [0], "outcomes": [0.0], "exposure": [1.0], "covariates": {}}
     interim_result(design, made_up, [False] * arms, [1 / arms] * arms)
 
@@ -117,28 +122,39 @@ def adapt(writer: Writer, reason: str | None) -> Proposal:
     state = writer.state
     if state.stopped:
         raise InputError(f"The trial is {state.stage}, so there is nothing to adapt.")
-    if all(state.closed[1:]):
+    if state.none_open:
         raise writer.unblinded_refusal("Every dose is closed. The committee must reopen one, or stop the trial.")
     if not state.due and not (reason and reason.strip()):
         raise InputError(f"No adaptation is due: {_why_not_due(state)}. One off the schedule needs --reason.")
     snapshot = take_snapshot(state)
     details = {"software": __version__, "points": state.due, "randomised": len(state.patients)}
     details |= {"current": state.probabilities, "snapshot": snapshot}
-    result = interim_result(state.design, snapshot, state.closed, state.probabilities, state.ids)
-    if stale := stale_warnings(state, writer.day):
-        result["notes"] = [*stale, *result["notes"]]
+    look = look_number(state.design, state.due)
+    result = interim_result(state.design, snapshot, state.closed, state.probabilities, state.ids, look)
+    if notes := [*stale_warnings(state, writer.day), *unapplied_rules(state.design, look)]:
+        result["notes"] = [*notes, *result["notes"]]
         result["analysis"] = result["analysis"] and result["analysis"] | {"warnings": result["notes"]}
     writer.record("adapt", details | result, reason)
     return proposal_of(state, len(state.proposals))
 
 
+def unapplied_rules(design: Design, look: int) -> Iterator[str]:
+    """A note, off the schedule, if the design has interim rules that need a look's number."""
+    final = (len(design._look_points) + 1,)
+    if not look and any(0 not in rule.looks and rule.looks != final for rule in design._rules):
+        yield "This is not one of the design's looks, so rules for particular looks were not applied."
+
+
 def _why_not_due(state: State) -> str:
-    when = f"the next is after {state.next_point}" if state.next_point else "the schedule has no more"
-    if not state.design.looks.events:
+    point, unit = state.next_point, state.design._look_unit
+    when = f"the next is after {point}" if point else "the schedule has no more"
+    if not (state.is_looking or state.design.allocation.adapt_after or unit == "patients"):
+        return "enrolment is over"
+    if unit == "months":
+        return f"the next is after {point_in_words(point, unit, state.day_of(point))}" if point else when
+    if unit == "patients":
         return f"{len(state.patients)} are randomised, and {when}"
-    return (
-        f"the record has {counted(state.progress, 'event')}, and {when}" if state.places_left else "enrolment is over"
-    )
+    return f"the record has {point_in_words(state.progress, unit)}, and {when}"
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,15 @@ from itertools import compress
 
 import numpy as np
 
-from adaptive.analysis.core import analyse_data
+from adaptive.analysis.core import analyse_data, as_ended
 from adaptive.analysis.data import Term, TrialData, phase_terms
 from adaptive.analysis.result import Analysis, restored_analysis
 from adaptive.arrays import Flags
+from adaptive.conduct.adaptation import unapplied_rules
 from adaptive.conduct.chain import Entry
 from adaptive.conduct.last_contacts import stale_warnings
 from adaptive.conduct.snapshot import reduced, take_snapshot
-from adaptive.conduct.state import State
+from adaptive.conduct.state import State, look_number
 from adaptive.design.design import Design
 from adaptive.errors import counted
 
@@ -58,7 +59,8 @@ def interim_analysis(state: State) -> Analysis:
     if proposal and proposal.details["analysis"]:
         stored = restored_analysis(design, proposal.details["analysis"])
         # An earlier version stored neither the raw intervals nor the checks of the model.
-        again = analyse_data(design, reduced(design, proposal.details["snapshot"], ids=state.ids))
+        data = reduced(design, proposal.details["snapshot"], ids=state.ids)
+        again = analyse_data(design, data, look=look_number(design, proposal.details["points"]))
         arms = [
             replace(arm, raw_lower=raw.raw_lower, raw_upper=raw.raw_upper)
             for arm, raw in zip(stored.arms, again.arms, strict=True)
@@ -71,22 +73,43 @@ def interim_analysis(state: State) -> Analysis:
             _cautions=again._cautions,
             _success_ruled_out=again._success_ruled_out and not stored.success,
         )
-    analysis = _analysis(state, "none")
-    return replace(analysis, warnings=(*stale_warnings(state, state.today), *analysis.warnings))
+    look = look_number(design, state.due if state.is_looking else ())
+    analysis = _analysis(state, "none", look)
+    notes = (*stale_warnings(state, state.today), *unapplied_rules(design, look))
+    return replace(analysis, warnings=(*notes, *analysis.warnings))
 
 
-def _analysis(state: State, trend: str) -> Analysis:
+def _analysis(state: State, trend: str, look: int) -> Analysis:
     design, data = labelled_design(state).changed({"model.time_trend": trend}), data_in_hand(state, trend)
-    if not all(state.closed[1:]):
-        return analyse_data(design, data, compress(design.doses, state.closed), state.probabilities)
-    analysis = analyse_data(design, data)
-    arms = tuple(replace(arm, closed=closed) for arm, closed in zip(analysis.arms, state.closed, strict=True))
+    if not state.none_open:
+        return analyse_data(design, data, compress(design.doses, state.closed), state.probabilities, look)
+    analysis = analyse_data(design, data, look=look)
+    arms = tuple(replace(arm, closed=closed) for arm, closed in zip(analysis.arms, state.closed, strict=False))
     return replace(analysis, arms=arms, success=False, _success_ruled_out=True)
+
+
+def _with_its_ending(state: State) -> Analysis:
+    """The only interim rules that it reports are those of the look that stopped the trial, as they were judged then."""
+    design, stop = state.design, state.stopped_by.details if state.stopped_by else None
+    analysis = _analysis(state, design.model.time_trend, look_number(design, stop["points"] if stop else ()))
+    if design.rule:
+        then = restored_analysis(design, stop["analysis"]).rules if stop else ()
+        rules = [
+            *(each for each in then if each.look is not None),
+            *(each for each in analysis.rules if each.look is None),
+        ]
+        analysis = replace(analysis, rules=tuple(rules), stop=stop["stop"] if stop else None)
+    if not (stop and state.is_cut_short):
+        return analysis
+    if any(later.action == "load" and later.details["values"] for later in state.entries[state.proposals[-1].number :]):
+        note = "The stop is the verdict. The estimates also use what was loaded after the look that stopped the trial."
+        analysis = replace(analysis, warnings=(note, *analysis.warnings))
+    return analysis if state.none_open else as_ended(analysis, stop["stop"])
 
 
 def final_analysis(state: State) -> Analysis:
     """With the design's time trend. A closed dose can't succeed, and nor can a trial that stopped for futility."""
-    analysis, none_open = _analysis(state, state.design.model.time_trend), all(state.closed[1:])
+    analysis, none_open = _with_its_ending(state), state.none_open
     if unfinished := sum(state.outcome(patient) is not None for patient in state.awaited):
         note = f"The follow-up of {counted(unfinished, 'patient')} is unfinished, and is analysed as far as it goes."
         analysis = replace(analysis, warnings=(note, *analysis.warnings))

@@ -97,7 +97,7 @@ def _line(state: State, number: int, entry: Entry, unblinded: bool) -> AuditLine
         if action == "review" or (reason and action not in _OPEN_REASONS):  # only a rejection must have one
             reason = WITHHELD
     elif "arm" in details and not (action == "randomise" and _has_withdrawn(state, details["patient"])):
-        what += f": dose {state.design.doses[details['arm']]:g}"
+        what += f": {state.design._arm_name(details['arm'])}"
     return AuditLine(number, entry.at, entry.user, action, what, reason, entry.hash)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from adaptive.conduct.chain import Details
 from adaptive.conduct.ledger import Writer, checked_reason
-from adaptive.conduct.state import DOSES_LOOK, State
+from adaptive.conduct.state import DOSES_LOOK, State, none_open
 from adaptive.design.design import listed
 from adaptive.errors import InputError
 
@@ -37,13 +37,13 @@ def change_dose(writer: Writer, dose: float, close: bool, reason: str, dry_run: 
     if state.closed[arm] == close:
         raise writer.unblinded_refusal(f"Dose {dose:g} is {'already' if close else 'not'} closed.")
     details = after_dose_change(state, arm, close)
-    notes, none_open = tuple(_notes(state, details, close)), all(details["closed"][1:])
+    notes, is_last = tuple(_notes(state, details, close)), none_open(state.design, details["closed"])
     if dry_run:
         writer.record("look", {"what": DOSES_LOOK})
     else:
         writer.record("close-dose" if close else "reopen-dose", details, reason)
     treated = (patient.id for patient in state.awaited if close and patient.arm == arm and not patient.withdrawal)
-    after, paused = tuple(details["probabilities"]), state.paused or none_open
+    after, paused = tuple(details["probabilities"]), state.paused or is_last
     return DoseChange(doses[arm], close, after, tuple(treated), paused, notes, state.rehearsal, before)
 
 
@@ -54,7 +54,7 @@ def _notes(state: State, details: Details, close: bool) -> Iterator[str]:
         yield "Reopening goes back to the starting ratios. To follow the data again, adapt with a reason."
     if details["cap_relaxed"]:
         yield "Too few doses are open to keep the design's cap, so it is relaxed."
-    if all(details["closed"][1:]):
+    if none_open(state.design, details["closed"]):
         yield "Every dose is closed, so the trial is paused. Stop it, or reopen a dose and resume."
 
 
@@ -65,7 +65,7 @@ def after_dose_change(state: State, arm: int, close: bool) -> Details:
 
     policy, closed = policy_of(state.design), np.array(state.closed)
     closed[arm], probabilities, relaxed = close, np.zeros(len(closed)), False
-    if not closed[1:].all():
+    if not none_open(state.design, closed.tolist()):
         weights = np.array(state.probabilities) if close else policy.ratios
         relaxed = bool(share_out(weights, closed, policy, np.zeros_like(closed), probabilities))
     return {"arm": arm, "closed": closed.tolist(), "probabilities": probabilities.tolist(), "cap_relaxed": relaxed}
@@ -87,7 +87,7 @@ def resume(writer: Writer, reason: str) -> None:
         waiting = " It is waiting for an adaptation to be approved or rejected." if state.stage == "paused" else ""
         waiting = " It is a backup, which `adaptive trial restore` makes live." if state.is_backup else waiting
         raise InputError(f"The committee has not paused the trial.{waiting}")
-    if all(state.closed[1:]):
+    if state.none_open:
         raise writer.unblinded_refusal("Every dose is closed. Reopen one first, or stop the trial.")
     writer.record("resume", reason=checked_reason(reason))
 

@@ -18,15 +18,17 @@ def of_withdrawal(state: State, name: str, kind: Withdrawal) -> Iterator[str]:
     """Blinded."""
     patient = state.patient(name)
     has_outcome, events = state.outcome(patient) is not None, of_kind(patient.values, EVENT).values()
+    replaced = "replaced" if state.design.replace_withdrawals else "not replaced"
     yield f"Nothing more is dispensed to patient {patient.id}."
     if kind == "treatment":
         yield "She is still followed up, and analysed as randomised."
     elif kind == "follow-up" and has_exposure(state.design) and not is_complete(state.design, patient.values):
         yield _of_cutting_short(state, patient)
     elif kind == "follow-up":
-        yield "Her outcome is in, and is still analysed." if has_outcome else "She has no outcome, so she is replaced."
+        lacking = f"She has no outcome, {'so' if state.design.replace_withdrawals else 'and'} she is {replaced}."
+        yield "Her outcome is in, and is still analysed." if has_outcome else lacking
     else:
-        yield f"Her readings{' and her outcome' * has_outcome} leave every later analysis, and she is replaced."
+        yield f"Her readings{' and her outcome' * has_outcome} leave every later analysis, and she is {replaced}."
         serious = sum(event["serious"] for event in events)
         fate = "stay in the safety tables" if state.design.keep_safety_data else "are REMOVED from every report"
         yield f"Her adverse events ({len(events)}, of which {serious} serious) {fate}. No more can be entered."
@@ -39,6 +41,8 @@ def _of_cutting_short(state: State, patient: Patient) -> str:
         return f"Her follow-up so far ({words}) is still analysed, and she is not replaced. {last}"
     if state.design.outcome._ends_at_event:
         return f"She is censored at her last contact, and not replaced. None is on the record yet. {last}"
+    if not state.design.replace_withdrawals:
+        return f"She has no outcome, and she is not replaced. {last}"
     return f"She has no outcome, so she is replaced unless one is entered. {last}"
 
 
@@ -56,10 +60,14 @@ def of_removing_event(state: State, name: str, identifier: str) -> Iterator[str]
     )
 
 
-def of_stopping(state: State) -> Iterator[str]:
+def of_stopping(state: State, follows_up: bool = True) -> Iterator[str]:
     """Blinded."""
     yield f"Enrolment ends for good, at {len(state.patients)} of {state.target} patients. This can't be undone."
-    yield f"Follow-up goes on, with {counted(len(state.awaited), 'outcome')} to come."
+    awaited = counted(len(state.awaited), "outcome")
+    if follows_up:
+        yield f"Follow-up goes on, with {awaited} to come."
+    else:
+        yield f"The stop is the trial's verdict: the design does not wait for the {awaited} to come."
 
 
 def of_resuming(state: State) -> Iterator[str]:
@@ -74,9 +82,9 @@ def of_approval(state: State) -> Iterator[str]:
     details: Details = state.pending.details if state.pending else {"stop": None, "closed": state.closed}
     if details["stop"]:
         yield f"This proposal stops the trial for {details['stop']}."
-        yield from of_stopping(state)
+        yield from of_stopping(state, state.design.stopping.follow_up)
     elif closes := [
-        dose for dose, was, now in zip(state.design.doses, state.closed, details["closed"], strict=True) if now > was
+        dose for dose, was, now in zip(state.design.doses, state.closed, details["closed"], strict=False) if now > was
     ]:
         yield f"This proposal closes dose {listed(closes)}."
 

@@ -23,9 +23,10 @@ from adaptive.intake.selection import means_totals
 
 WITHDRAWALS: tuple[Withdrawal, ...] = get_args(Withdrawal)
 _ROUNDING = 1e-9
+_REOPENING = " A place opens only if a patient can no longer give an outcome."
 _NOT_ENROLLING = {
     "paused": "Randomisation is paused; `adaptive trial status` says who must act.",
-    "full": "The trial has reached its target. A place opens only if a patient can no longer give an outcome.",
+    "full": "The trial has reached its target.",
     "stopped": "The trial has been stopped, so nobody can be randomised.",
     "locked": "The trial is locked, so nobody can be randomised.",
 }
@@ -74,7 +75,8 @@ def screen(writer: Writer, name: str, readings: Sequence[float]) -> Patient | No
             "or, if that is lost, have the statistician run: adaptive trial restore"
         )
     if state.stage != "enrolling":
-        raise InputError(_NOT_ENROLLING[state.stage])
+        reopens = state.stage == "full" and state.design.replace_withdrawals
+        raise InputError(_NOT_ENROLLING[state.stage] + _REOPENING * reopens)
     for other in state.patients.values():
         if readings and sorted(readings) == sorted(other.screening) and look_alike(name, other.id):
             raise InputError(
@@ -101,9 +103,22 @@ def next_allocation(state: State) -> Details:
 
 def listed_arm(state: State, sequence: int) -> int:
     """What that place in the list gives, with the probabilities in force."""
+    return _last_arm(state.design, state.probabilities, state.numbers, state.phases[-1].issued, sequence)
+
+
+def _last_arm(design: Design, probabilities: list[float], numbers: list[float], start: int, stop: int) -> int:
+    """Blocks start afresh with a phase. A skipped number keeps its place in them, since it may have been issued."""
+    from adaptive.allocation.blocks import arms_in_blocks
     from adaptive.allocation.shares import choose_arm
 
-    return int(choose_arm(np.array(state.probabilities), state.numbers[sequence - 1]))
+    if design.allocation.blocks:
+        return arms_in_blocks(probabilities, numbers[start:stop])[-1]
+    return int(choose_arm(np.array(probabilities), numbers[stop - 1]))
+
+
+def warm_up(design: Design) -> None:
+    """Load or compile what an allocation needs before the trial is held, so that nobody else waits for that."""
+    _last_arm(design, [0.5, 0.5], [0.5], 0, 1)
 
 
 def needs_baseline(design: Design) -> bool:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal
 from adaptive.conduct.adverse_events import DETAIL_HEADERS, events_of
 from adaptive.conduct.patient import ADHERENCE, COVARIATE, SECONDARY, Patient, baseline_of, of_kind
 from adaptive.conduct.state import State
+from adaptive.design.design import Design
 from adaptive.intake.cells import header_key
 from adaptive.intake.cycles import STAGES
 
@@ -100,10 +101,16 @@ def event_sheet(state: State, unblinded: bool) -> Sheet:
 def pharmacy_sheet(state: State) -> Sheet:
     """Every code with its dose, sorted by code so that the list says nothing of what comes next."""
     design = state.design
-    listed = sorted((code, dose) for dose, codes in zip(design.doses, state.codes, strict=True) for code in codes)
-    codes, doses = zip(*listed, strict=True)
-    return sheet_of(state, [("medication_code", codes), ("dose", doses), ("unit", [design.dose_unit] * len(codes))])
+    listed = sorted((code, arm) for arm, codes in enumerate(state.codes) for code in codes)
+    (codes, arms), labels = zip(*listed, strict=True), design._arm_labels
+    doses, units = [labels[arm] for arm in arms], [unit_of(design, arm) for arm in arms]
+    return sheet_of(state, [("medication_code", codes), ("dose", doses), ("unit", units)])
+
+
+def unit_of(design: Design, arm: int) -> str:
+    """A comparator has only its name."""
+    return design.dose_unit if arm < len(design.doses) else ""
 
 
 def _doses(state: State, patients: Sequence[Patient]) -> tuple[str, Sequence[object]]:
-    return state.design.columns.dose, [state.design.doses[patient.arm] for patient in patients]
+    return state.design.columns.dose, [state.design._arm_labels[patient.arm] for patient in patients]

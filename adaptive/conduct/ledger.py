@@ -90,11 +90,12 @@ class Ledger:
         user, refusal = checked_text(user, "--user"), None
         with self._transaction(write=True) as (connection, state):
             writer = Writer(connection, state, user)
-            writer.day = max(writer.day, self.simulated_day or writer.day)
+            writer.day = state.entry_day = max(writer.day, self.simulated_day or writer.day)
             try:
                 yield writer
             except RecordedRefusalError as error:
                 refusal = error
+            state.entry_day = None
         if refusal:
             raise refusal
 

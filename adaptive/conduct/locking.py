@@ -10,7 +10,7 @@ from adaptive.errors import InputError, counted
 
 @dataclass(frozen=True)
 class LeftOut:
-    """A patient who is not in the analysis. `explained` says that her withdrawal, with its reason, is why."""
+    """A patient who is not in the analysis. `explained` says that her withdrawal, or the design, is why."""
 
     patient: str
     why: str
@@ -32,6 +32,8 @@ def left_out(state: State) -> tuple[LeftOut, ...]:
         if patient.withdrawal == "data" or (patient.withdrawal == "follow-up" and state.outcome(patient) is None):
             why = "withdrew her data" if patient.withdrawal == "data" else "left follow-up with no outcome"
             found.append(LeftOut(patient.id, f"who {why}", True))
+        elif state.outcome(patient) is None and state.is_cut_short:
+            found.append(LeftOut(patient.id, "who had no outcome when the trial stopped", True))
         elif state.outcome(patient) is None:
             found.append(LeftOut(patient.id, "who has no outcome", False))
         elif lacking := lacking_covariates(state, patient):
@@ -50,6 +52,7 @@ def check_lock(state: State, reason: str | None) -> None:
     undone = [f"{counted(len(state.awaited), 'outcome')} to come"] * bool(state.awaited)
     undone += [f"{counted(lacking, 'patient')} with a missing covariate"] * bool(lacking)
     undone += ["a proposal to approve or reject"] * bool(state.pending)
+    undone += ["a look that is due"] * bool(state.is_looking and state.due and not state.pending)
     if undone and not (reason and reason.strip()):
         lines = [f"The trial still has {' and '.join(undone)}. To lock it all the same, give --reason."]
         lines += [f"The final analysis would leave out {len(absent)} of {len(state.patients)}:"] * bool(absent)

@@ -15,7 +15,7 @@ class Prescription:
 
     medication_code: str
     patient: str
-    dose: float
+    dose: float | str  # or the comparator's name
     dose_closed: bool
     withdrawn: bool
     dispensed: tuple[tuple[str, str], ...]
@@ -26,7 +26,7 @@ def look_up(writer: Writer, code: str) -> Prescription:
     """Only a code that has been issued, so the list gives nothing else away."""
     state, patient = writer.state, _holder(writer.state, code)
     writer.record("look", {"what": f"the medication code of {patient.id}"})
-    dose, closed = state.design.doses[patient.arm], state.closed[patient.arm]
+    dose, closed = state.design._arm_labels[patient.arm], state.closed[patient.arm]
     return Prescription(
         patient.code, patient.id, dose, closed, bool(patient.withdrawal), tuple(patient.dispensed), patient.sequence
     )

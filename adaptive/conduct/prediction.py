@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -12,7 +12,7 @@ from adaptive.arrays import Flags, Floats, Integers
 from adaptive.conduct.chain import Details
 from adaptive.conduct.rerunning import exposure_in, values_of
 from adaptive.conduct.snapshot import reduced, take_snapshot
-from adaptive.conduct.state import State
+from adaptive.conduct.state import State, none_open
 from adaptive.design.outcome import Outcome
 from adaptive.errors import InputError
 from adaptive.models.draws import PosteriorDraws, draw_posterior
@@ -21,6 +21,7 @@ from adaptive.seeds import checked_seed
 from adaptive.simulation.course import ADAPT, UNALLOCATED, Step, course_of, run_course
 
 FEWEST_OUTCOMES = 5
+_ROUNDING = 1e-9
 _BATCHES, _BATCH = 100, 40  # the patients to come are drawn afresh for each batch
 
 
@@ -46,8 +47,12 @@ def predict_success(state: State, seed: int) -> Prediction:
     data = reduced(design, take_snapshot(state))
     if data.summary.n.sum() < FEWEST_OUTCOMES + len(data.terms):
         raise InputError("There are too few outcomes to predict from.")
-    if future.stop == "futility" or all(future.start[1][1:]):
+    if future.stop == "futility" or none_open(design, future.start[1]):
         return Prediction(0.0, 0.0, 0, 0, future.rate)
+    if future.stop == "success" and not design.stopping.follow_up:
+        return Prediction(1.0, 0.0, 0, 0, future.rate)
+    if design.comparator and not data.summary.n[-1]:
+        raise InputError(f"There are no outcomes on {design.comparator.name} to predict from.")
     drawn, seen, shares = (
         draw_posterior(design, data.summary, _BATCHES * _BATCH, generator),
         data.observed.covariates,
@@ -56,10 +61,7 @@ def predict_success(state: State, seed: int) -> Prediction:
     for runs in np.split(np.arange(_BATCHES * _BATCH), _BATCHES):
         values = future.values(seen, generator)
         final = np.column_stack([values, *(term.values for term in future.time_terms)])
-        steps = [
-            Step(ADAPT, at, made, np.where(known[:, None], values, np.nan), exposure)
-            for at, made, known, exposure in future.adaptations
-        ]
+        steps = [replace(step, values=np.where(known[:, None], values, np.nan)) for step, known in future.adaptations]
         course = course_of(
             steps,
             final,
@@ -120,39 +122,65 @@ class _Future:
         self.exposure = np.pad(exposure_in(state, snapshot), (0, self.to_come))
         self.adaptations = self._adaptations(max([state.settled, *standing.get("points", ())]))
 
-    def _adaptations(self, settled: int) -> list[tuple[int, int, Flags, Floats]]:
-        """For each that would take effect: when, after how many it is made, whose outcomes it sees, and how much."""
-        design, so_far, total = self._state.design, len(self._state.patients), len(self.arm)
+    def _adaptations(self, settled: float) -> list[tuple[Step, Flags]]:
+        """Each that would take effect, with whose outcomes it sees."""
+        design, total = self._state.design, len(self.arm)
         review, pauses = design.allocation.review_months, design.allocation.pause_for_review
-        places = [self._randomised_by(point) for point in design._look_points if settled < point]
-        points = sorted({max(place, so_far) for place in places if place < total})
-        delay, found = 0 if pauses else int(review * self.rate), []
-        for point, following in zip(points if self.to_come else [], [*points[1:], math.inf], strict=False):
-            now = self._months[point - 1] if point > so_far else 0.0
-            is_in, most = self._months + design.outcome.lag_months <= now, np.full(total, np.inf)
-            if design.outcome._ends_at_event:
-                most = np.maximum(now - self._months, self.exposure)
-                is_in = most > 0
-            known = (np.arange(total) < point) & (~self.simulated | is_in)
-            self._months[point:] += review * pauses
-            if point + delay < following:
-                found.append((min(point + delay, total), point, known, np.where(self.simulated, most, self.exposure)))
+        delay, found, before = 0 if pauses else int(review * self.rate), list[tuple[Step, Flags]](), -math.inf
+        for look, point in enumerate(() if self.stop else design._look_points, 1):
+            if point <= settled:
+                continue
+            now = self._month_of(point)
+            made = int(max((self._months <= now).sum(), len(self._state.patients)))
+            is_wanted = made < total or (design._stops and design.looks._given)
+            if not is_wanted or now > max(self._months[-1] + design.outcome.lag_months, 0):
+                break
+            if found and made <= found[-1][0].at and now <= before + review + _ROUNDING:
+                found.pop()  # it is replaced while under review
+            found.append(self._adaptation(look, made, min(made + delay, total), now))
+            self._months[made:] += min(review, now - before) * pauses
+            before = now
         return found
 
-    def _randomised_by(self, point: int) -> int:
-        """A look by events is put where it is expected, at the hazard so far over all arms."""
+    def _adaptation(self, look: int, made: int, at: int, now: float) -> tuple[Step, Flags]:
+        outcome, enrolled = self._state.design.outcome, np.arange(len(self.arm)) < made
+        is_in, most = self._months + outcome.lag_months <= now, np.full(len(self.arm), np.inf)
+        left = 1.0 * ~is_in
+        if outcome._ends_at_event:
+            most = np.maximum(now - self._months, self.exposure)
+            is_in, left = most > 0, (outcome.lag_months - most).clip(min=0)
+        exposure = np.where(self.simulated, most, self.exposure)
+        step = Step(ADAPT, at, made, exposure=exposure, left=left * (enrolled & self.simulated), look=look)
+        return step, enrolled & (~self.simulated | is_in)
+
+    def _month_of(self, point: float) -> float:
+        """From today: zero if the look is due, and infinite if it never will be."""
+        state, design = self._state, self._state.design
+        if point <= state.progress:
+            return 0.0
+        if day := state.day_of(point):
+            return max((day - state.today).days / DAYS_A_MONTH, 0)
+        if design.looks.events:
+            return self._month_of_event(point)
+        months = self._months[len(state.patients) :]
+        if design.looks.outcomes:
+            months = np.sort(self._months[self.simulated] + design.outcome.lag_months).clip(min=0)
+        needed = int(point - state.progress)
+        return float(months[needed - 1]) if needed <= len(months) else math.inf
+
+    def _month_of_event(self, number: float) -> float:
+        """The first arrival, or after the last the first day, by which it is expected at the hazard so far."""
         design, events = self._state.design, np.nansum(self._known[:, 0])
-        if not design.looks.events:
-            return point
         hazard = (events + 0.5) / (self.exposure.sum() + 0.5 / (design.outcome.control or 1))
         months, so_far = self._months[self.simulated], self.exposure[self.simulated]
 
-        def expected(randomised: int) -> float:
-            further = np.minimum(self._months[randomised - 1] - months, design.outcome.lag_months) - so_far
+        def expected(now: float) -> float:
+            further = np.minimum(now - months, design.outcome.lag_months) - so_far
             return float(events - np.expm1(-hazard * further.clip(min=0)).sum())
 
-        places = range(len(self._state.patients) + 1, len(self.arm) + 1)
-        return 0 if events >= point else places.start + bisect_left(places, float(point), key=expected)
+        days = np.arange(max(self._months[-1], 0), self._months[-1] + design.outcome.lag_months, 1 / DAYS_A_MONTH)
+        times = [*self._months[len(self._state.patients) :], *days]
+        return float([*times, math.inf][bisect_left(times, number, key=expected)])
 
     @property
     def time_terms(self) -> list[Term]:
@@ -160,7 +188,7 @@ class _Future:
         if state.design.model.time_trend != "phase":
             return [Term("order", (order + 1).astype(float))] * (state.design.model.time_trend == "linear")
         starts = [phase.after for phase in state.phases] + [len(state.patients)] * bool(state.pending)
-        return phase_terms(np.searchsorted(starts + [at for at, *_ in self.adaptations], order, side="right"))
+        return phase_terms(np.searchsorted(starts + [step.at for step, _ in self.adaptations], order, side="right"))
 
     def values(self, seen: Floats, generator: np.random.Generator) -> Floats:
         """Outcomes to be simulated start from zero. Covariates that aren't known are another patient's."""

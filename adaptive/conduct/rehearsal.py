@@ -10,7 +10,7 @@ import pandas as pd
 from adaptive.conduct import store
 from adaptive.conduct.dummy_data import DummyData
 from adaptive.conduct.enrolment import needs_baseline
-from adaptive.conduct.follow_up import is_complete
+from adaptive.conduct.follow_up import is_complete, is_in
 from adaptive.conduct.patient import EXPOSURE, Patient
 from adaptive.conduct.state import State
 from adaptive.conduct.trial import Trial, init_trial
@@ -135,14 +135,15 @@ class _Rehearsal:
                 return
             self._adapt_if_due(now)
             arrival = self._patients.month(enrolled) if self._state.places_left else math.inf
-            look = self._next_look_by_events()
+            look = self._next_look()
             self._approve_by(min(look, arrival))
-            if look <= arrival < math.inf and not self._state.stopped:
+            if look <= arrival and look < math.inf and not self._state.stopped:
                 self._follow_up(max(look, now))
                 self._trial.adapt(user=_STATISTICIAN)
                 continue
             if self._state.stage in ("full", "stopped"):
-                self._follow_up(now + schedule.lag_months)
+                if not self._state.is_cut_short:
+                    self._follow_up(now + schedule.lag_months)
                 return
             if self._state.stage == "paused":  # a trainee's doings have put the review out of step
                 self._approve_by(math.inf)
@@ -150,7 +151,12 @@ class _Rehearsal:
                 self._randomise(enrolled)
 
     def _set_clock(self, month: float) -> None:
-        self._trial._ledger.simulated_day = self._start + timedelta(month * DAYS_A_MONTH)
+        """A look by months is due from the start of its day, so whatever precedes it is dated before that."""
+        day = self._start + timedelta(month * DAYS_A_MONTH)
+        later = [point for point in self._case.design.looks.months if self._month_of_look(point) > month]
+        if later and (due := self._state.day_of(later[0])):
+            day = min(day, due - timedelta(1))
+        self._trial._ledger.simulated_day = day
 
     def _adapt_if_due(self, now: float) -> None:
         state, pending = self._state, self._state.pending
@@ -159,12 +165,37 @@ class _Rehearsal:
             self._follow_up(now)
             self._trial.adapt(user=_STATISTICIAN)
 
-    def _next_look_by_events(self) -> float:
+    def _next_look(self) -> float:
         """Its month if nobody else is enrolled, which may be never."""
         state, pending = self._state, self._state.pending
-        if not (state.design.looks.events and state.next_point) or (pending and pending.details["stop"]):
+        if not (state.is_looking and (point := state.next_point)) or (pending and pending.details["stop"]):
             return math.inf
-        return self._month_of_event(state.next_point)
+        month = self._month_of_look(point)
+        return month if state.places_left or month <= self._end_of_follow_up(state) else math.inf
+
+    def _end_of_follow_up(self, state: State) -> float:
+        schedule = self._case.schedule
+        return max(
+            self._patients.month(patient.number - 1)
+            + (self._fate(patient).exposure if schedule.ends_at_event else schedule.lag_months)
+            for patient in state.patients.values()
+        )
+
+    def _month_of_look(self, point: float) -> float:
+        """Infinite for a look by enrolment, which comes with a patient."""
+        looks = self._case.design.looks
+        if looks.months:
+            return self._patients.month(0) + point
+        if looks.outcomes:
+            return self._month_of_outcome(int(point))
+        return self._month_of_event(int(point)) if looks.events else math.inf
+
+    def _month_of_outcome(self, number: int) -> float:
+        state = self._state
+        giving = [each for each in state.consenting if _is_followed(each) or is_in(state.design, each, each.values)]
+        if number > len(giving):
+            return math.inf
+        return self._patients.month(giving[number - 1].number - 1) + self._case.schedule.lag_months
 
     def _month_of_event(self, number: int) -> float:
         """Among those on the record, and those that the patients so far have coming."""
@@ -180,8 +211,8 @@ class _Rehearsal:
     def _approve_by(self, month: float) -> None:
         if pending := self._state.pending:
             made = self._patients.month(max(pending.details["randomised"] - 1, 0))
-            if self._case.design.looks.events and (points := pending.details["points"]):
-                reached = self._month_of_event(points[-1])
+            if points := pending.details["points"]:
+                reached = self._month_of_look(points[-1])
                 made = max(made, reached) if reached < math.inf else made
             ready = made + self._case.schedule.review_months
             if ready <= month:

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from adaptive.allocation.decision import judge_final
 from adaptive.analysis.data import Term
 from adaptive.arrays import Floats
 from adaptive.conduct.analyses import final_analysis, time_terms
 from adaptive.conduct.chain import Details
-from adaptive.conduct.snapshot import covariate_terms, take_snapshot
-from adaptive.conduct.state import State
+from adaptive.conduct.snapshot import covariate_terms, follow_up_to_come, take_snapshot
+from adaptive.conduct.state import State, look_number
 from adaptive.errors import InputError, counted
 from adaptive.seeds import checked_seed
 from adaptive.simulation.course import ADAPT, CLOSE, REOPEN, Course, Step, course_of
@@ -31,9 +32,13 @@ def values_of(state: State, snapshot: Details, more: Sequence[Term] = ()) -> Flo
 
 def exposure_in(state: State, snapshot: Details) -> Floats:
     """To go with `values_of`: zero where there is none."""
-    exposure = np.zeros(len(state.patients))
-    exposure[np.array(snapshot["numbers"], np.int64) - 1] = np.array(snapshot.get("exposure", 0), float)
-    return np.nan_to_num(exposure)
+    return _by_patient(state, snapshot, np.array(snapshot.get("exposure", 0), float))
+
+
+def _by_patient(state: State, snapshot: Details, values: Floats) -> Floats:
+    spread = np.zeros(len(state.patients))
+    spread[np.array(snapshot["numbers"], np.int64) - 1] = values
+    return np.nan_to_num(spread)
 
 
 def course_so_far(state: State) -> Course:
@@ -42,8 +47,10 @@ def course_so_far(state: State) -> Course:
     for phase in state.phases[1:]:
         details = phase.source.details
         if phase.source.action == "adapt":
-            seen = values_of(state, details["snapshot"]), exposure_in(state, details["snapshot"])
-            steps.append(Step(ADAPT, phase.after, details["randomised"], *seen))
+            then, look = details["snapshot"], look_number(state.design, details["points"])
+            left = _by_patient(state, then, follow_up_to_come(state.design, then))
+            seen = values_of(state, then), exposure_in(state, then), left
+            steps.append(Step(ADAPT, phase.after, details["randomised"], *seen, look=look))
         else:
             kind = CLOSE if phase.source.action == "close-dose" else REOPEN
             steps.append(Step(kind, phase.after, arm=details["arm"], closed=details["closed"]))
@@ -62,6 +69,9 @@ def rerandomisation_test(state: State, reruns: int, seed: int) -> Rerandomisatio
     analysis = final_analysis(state)
     doses = analysis.arms[1:]
     statistic = max(arm.p_benefit or 0.0 for arm in [arm for arm in doses if not arm.closed] or doses)
+    if state.design.rule:
+        closed = [is_closed and not state.none_open for is_closed in state.closed]
+        statistic, _ = judge_final(state.design, analysis._fitted_data.summary, closed)
     statistic *= analysis._is_compared
     found = rerandomise(state.design, course_so_far(state), statistic, reruns, checked_seed(seed))
     return replace(found, notes=tuple(_taken_as_given(state)))
@@ -76,7 +86,7 @@ def _taken_as_given(state: State) -> Iterator[str]:
             f"The test takes the committee's {' and '.join(decisions)} as given. So far as unblinded results prompted "
             "that, the test is not exact."
         )
-    if state.design.stopping.is_on or state.stopped == "committee":
+    if state.design._stops or state.stopped == "committee":
         yield "It takes the number of patients as given, so it does not allow for stopping early on the results."
     restored = [entry.details for entry in state.entries if entry.action == "restore"]
     if any(details["skipped"] or not all(each["as_listed"] for each in details["patients"]) for details in restored):

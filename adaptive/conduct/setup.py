@@ -32,7 +32,7 @@ def create_trial(folder: Path, design: Design, user: str, rehearsal: bool, seed:
         "rehearsal": bool(rehearsal),
         "seed": seed,
         "probabilities": starting_probabilities(policy_of(design)).tolist(),
-        **draw_lists(len(design.doses), range(2 * design.patients + _SPARE_PLACES), bool(rehearsal), seed),
+        **draw_lists(design._arms, range(2 * design.patients + _SPARE_PLACES), bool(rehearsal), seed),
     }
     store.create(folder, sealed(None, date.today(), checked_text(user, "--user"), "init", "", details))
 

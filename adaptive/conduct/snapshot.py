@@ -7,8 +7,8 @@ import numpy as np
 
 from adaptive.allocation.decision import Decision, decide
 from adaptive.analysis.core import analyse_data
-from adaptive.analysis.data import Term, TrialData, from_patients, indicators
-from adaptive.arrays import Flags
+from adaptive.analysis.data import Term, TrialData, follow_up_left, from_patients, indicators
+from adaptive.arrays import Flags, Floats
 from adaptive.conduct.chain import Details
 from adaptive.conduct.patient import covariate_of
 from adaptive.conduct.state import State
@@ -21,11 +21,13 @@ def take_snapshot(state: State) -> Details:
     """By intention to treat: everyone on the arm that she was given, but for those who withdrew their data."""
     design, patients = state.design, state.consenting
     exposure = {"exposure": [state.exposure(patient) for patient in patients]} if design.outcome._events else {}
+    has_left = {"has_left": [patient.withdrawal == "follow-up" for patient in patients]} if design._predicts else {}
     return {
         "numbers": [patient.number for patient in patients],
         "arms": [patient.arm for patient in patients],
         "outcomes": [state.outcome(patient) for patient in patients],
         **exposure,
+        **has_left,
         "covariates": {
             name: [covariate_of(design, patient.values, name) for patient in patients]
             for name in design.outcome.covariates
@@ -52,8 +54,19 @@ def reduced(design: Design, snapshot: Details, trend: Sequence[Term] = (), ids: 
     arms, outcomes = np.array(snapshot["arms"], np.int64), np.array(snapshot["outcomes"], float)
     covariates = covariate_terms(snapshot, ~np.isnan(outcomes))
     names = [f"patient {ids[number - 1] if ids else f'number {number}'}" for number in snapshot["numbers"]]
+    notes, (exposure, has_left) = list(_notes(snapshot)), _follow_up(design, snapshot)
+    return from_patients(design, arms, outcomes, covariates, trend, notes, names.__getitem__, exposure, has_left)
+
+
+def _follow_up(design: Design, snapshot: Details) -> tuple[Floats | None, Flags | None]:
+    """Each patient's exposure, and whether she has left, where the design needs them."""
     exposure = np.array(snapshot["exposure"], float) if design.outcome._events else None
-    return from_patients(design, arms, outcomes, covariates, trend, list(_notes(snapshot)), names.__getitem__, exposure)
+    return exposure, np.array(snapshot["has_left"], np.bool_) if "has_left" in snapshot else None
+
+
+def follow_up_to_come(design: Design, snapshot: Details) -> Floats:
+    """By patient of the snapshot, as a predictive rule counts it."""
+    return follow_up_left(design, np.array(snapshot["outcomes"], float), *_follow_up(design, snapshot))
 
 
 def _notes(snapshot: Details) -> Iterator[str]:
@@ -66,14 +79,21 @@ def _notes(snapshot: Details) -> Iterator[str]:
 
 
 def interim_result(
-    design: Design, snapshot: Details, closed: Sequence[bool], current: Sequence[float], ids: Sequence[str] = ()
+    design: Design,
+    snapshot: Details,
+    closed: Sequence[bool],
+    current: Sequence[float],
+    ids: Sequence[str] = (),
+    look: int = 0,
 ) -> Details:
     """The interim step's decision, with the posterior if there is one. No data may leave a trial without a decision."""
     data, analysis = reduced(design, snapshot, ids=ids), None
     try:
         if data.summary.n.any():
-            analysis = analyse_data(design, data, compress(design.doses, closed), current)
-        decision = decide(design, data.summary, data.interim_terms, data.randomised, closed, current)
+            analysis = analyse_data(design, data, compress(design.doses, closed), current, look)
+        decision = decide(
+            design, data.summary, data.interim_terms, data.randomised, closed, current, look=look, awaited=data.awaited
+        )
     except InputError as error:
         decision = Decision(
             tuple(current), tuple(closed), True, None, (f"The probabilities stay as they are. {error}",)

@@ -1,6 +1,7 @@
 """A trial as its entries leave it. Applying an entry checks nothing and computes nothing: `verify` does that."""
 
-from collections.abc import Callable, Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any, Literal
@@ -12,11 +13,22 @@ from adaptive.design.design import Design
 from adaptive.design.settings import parse
 from adaptive.errors import InputError, suggestion
 from adaptive.intake.cells import folded
+from adaptive.intake.dates import DAYS_A_MONTH
 
 Stage = Literal["enrolling", "paused", "full", "stopped", "locked"]
 Fate = Literal["pending", "approved", "rejected", "replaced", "voided"]
 
 DOSES_LOOK, REFUSAL_LOOK = "which doses are open", "a refusal's cause"
+
+
+def none_open(design: Design, closed: Sequence[bool]) -> bool:
+    """Whether every active dose is closed. A comparator is not a dose, and is never closed."""
+    return all(closed[1 : len(design.doses)])
+
+
+def look_number(design: Design, points: Sequence[float]) -> int:
+    """Of an adaptation that settles these points: the latest one's, from 1. Off the schedule it is 0."""
+    return design._look_points.index(max(points)) + 1 if points else 0
 
 
 @dataclass(frozen=True)
@@ -25,6 +37,7 @@ class Phase:
 
     after: int
     source: Entry
+    issued: int = 0  # the last sequence number before it
 
     @property
     def probabilities(self) -> list[float]:
@@ -40,6 +53,7 @@ class State:
         self.entries = [first]
         self.blinded_entries = [first]  # without those that would tell of a closed dose
         self.is_backup = False
+        self.entry_day: date | None = None  # of the entry that is being written or verified
         self.design = parse(Design, details["design"], "The trial's frozen design")
         self.target: int = details["design"]["patients"]
         self.rehearsal: bool = details["rehearsal"]
@@ -55,15 +69,15 @@ class State:
         self.skipped: set[int] = set()
         self.ineligible: set[str] = set()
         self._leavers: dict[str, Patient] = {}
-        self._with_event: set[str] = set()  # of a time to an event, those whose data may be used
-        self._reached: dict[int, int] = {}  # by each look's number of events, the patients randomised by then
+        self._counted: set[str] = set()  # those with an event or else a whole outcome, whose data may be used
+        self._reached: dict[float, int] = {}  # by each look's number of those, the patients randomised by then
 
         self.probabilities: list[float] = details["probabilities"]
         self.closed = [False] * len(self.codes)
         self.phases = [Phase(0, first)]
         self.proposals: list[Entry] = []
         self.fates: list[Fate] = []
-        self.settled = 0  # every adaptation point up to this is dealt with
+        self.settled: float = 0  # every adaptation point up to this is dealt with
         self.accounts: dict[str, Entry] = {}  # by folded name, the latest entry of each
         self.paused = self.locked = False
         self.lost_decision = 0  # the entry of a restoration whose prescriptions show that one is missing
@@ -106,35 +120,87 @@ class State:
         return self.proposals[-1] if self.fates[-1:] == ["pending"] else None
 
     @property
-    def due(self) -> list[int]:
-        """The adaptation points that have been reached and not settled. Events go on after enrolment; looks don't."""
-        if self.design.looks.events and not self.places_left:
+    def due(self) -> list[float]:
+        """The adaptation points that have been reached and not settled."""
+        if not (self.places_left or self._looks_after_enrolment or self.design.allocation.adapt_after):
             return []
-        return [point for point in self.design._look_points if self.settled < point <= self.progress]
+        progress = self.progress
+        return [point for point in self.design._look_points if self.settled < point <= progress]
+
+    @property
+    def _looks_after_enrolment(self) -> bool:
+        return bool(self.design.looks._given) and self.design._stops
+
+    @property
+    def is_looking(self) -> bool:
+        """Whether a look could still change anything. After enrolment only a rule can."""
+        return not self.stopped and bool(self.places_left or self._looks_after_enrolment)
 
     @property
     def events(self) -> int | None:
         """Over all arms, if the outcome is a time to an event."""
-        return len(self._with_event) if self.design.outcome._ends_at_event else None
+        return len(self._counted) if self.design.outcome._ends_at_event else None
 
     @property
-    def progress(self) -> int:
-        """What the adaptation points count: patients, or events on the record."""
-        return len(self._with_event if self.design.looks.events else self.patients)
+    def progress(self) -> float:
+        """What the adaptation points count: patients, or outcomes or events on the record; or the last month due."""
+        if not self.design.looks.months:
+            return len(self.patients if self.design._looks_by == "enrolled" else self._counted)
+        day = min(self.entry_day or self.today, self._end_of_follow_up)
+        return max((each for each in self.design.looks.months if (self.day_of(each) or date.max) <= day), default=0)
+
+    def day_of(self, point: float) -> date | None:
+        """When a look by months falls due, once the first patient is randomised."""
+        first = next(iter(self.patients.values()), None)
+        if not (first and self.design.looks.months):
+            return None
+        start = date.fromisoformat(first.day)
+        return start + timedelta(min(int(point * DAYS_A_MONTH), (date.max - start).days))
 
     @property
-    def next_point(self) -> int | None:
+    def _end_of_follow_up(self) -> date:
+        """No look by months comes after it. Dates are whole days, so it is rounded up."""
+        if self.places_left or self.awaited:
+            return date.max - timedelta(1)
+        outcome = self.design.outcome
+
+        def end(patient: Patient) -> date:
+            months = (self.exposure(patient) or 0) if outcome._ends_at_event else outcome.lag_months
+            return date.fromisoformat(patient.day) + timedelta(math.ceil(months * DAYS_A_MONTH) + 1)
+
+        return max(map(end, self.patients.values()))
+
+    @property
+    def next_point(self) -> float | None:
         """The first adaptation point that is still to come."""
-        return next((point for point in self.design._look_points if point > max(self.progress, self.settled)), None)
+        passed = max(self.progress, self.settled)
+        return next((point for point in self.design._look_points if point > passed), None)
 
-    def randomised_at(self, point: int) -> int:
+    def randomised_at(self, point: float) -> int:
         """How many had been when this adaptation point was reached."""
-        return self._reached.get(point, len(self.patients)) if self.design.looks.events else point
+        if day := self.day_of(point):
+            return sum(date.fromisoformat(patient.day) < day for patient in self.patients.values())
+        return int(point) if self.design._looks_by == "enrolled" else self._reached.get(point, len(self.patients))
+
+    @property
+    def none_open(self) -> bool:
+        """Whether every active dose is closed."""
+        return none_open(self.design, self.closed)
+
+    @property
+    def stopped_by(self) -> Entry | None:
+        """The approved proposal whose rule stopped the trial."""
+        return self.proposals[-1] if self.stopped in ("success", "futility") else None
+
+    @property
+    def is_cut_short(self) -> bool:
+        """Whether a rule has stopped a trial whose design then waits for no more outcomes."""
+        return bool(self.stopped_by) and not self.design.stopping.follow_up
 
     @property
     def lost(self) -> int:
-        """How many can no longer give an outcome, and so are replaced."""
-        return sum(map(self.is_lost, self._leavers.values()))
+        """How many are replaced, since they can no longer give an outcome."""
+        return sum(map(self.is_lost, self._leavers.values())) if self.design.replace_withdrawals else 0
 
     @property
     def places_left(self) -> int:
@@ -169,6 +235,8 @@ class State:
     @property
     def awaited(self) -> list[Patient]:
         """Those whose outcome is still to come, or whose follow-up goes on."""
+        if self.is_cut_short:
+            return []
         followed = (patient for patient in self.consenting if patient.withdrawal != "follow-up")
         return [patient for patient in followed if not is_complete(self.design, patient.values)]
 
@@ -270,22 +338,23 @@ class State:
                 values.pop(field, None)
             else:
                 values[field] = new
-        self._count_events(name for name, *_ in entry.details["values"])
+        self._count_outcomes(name for name, *_ in entry.details["values"])
 
-    def _count_events(self, names: Iterable[str]) -> None:
-        if not self.design.outcome._ends_at_event:
+    def _count_outcomes(self, names: Iterable[str]) -> None:
+        design = self.design
+        if not (design.outcome._ends_at_event or design.looks.outcomes):
             return
         for patient in map(self.patient, names):
-            counts = patient.withdrawal != "data" and self.outcome(patient)
-            (self._with_event.add if counts else self._with_event.discard)(patient.id)
-        points = (point for point in self.design.looks.events if point <= self.progress)
+            has_one = is_in(design, patient, patient.values) if design.looks.outcomes else self.outcome(patient)
+            (self._counted.add if has_one and patient.withdrawal != "data" else self._counted.discard)(patient.id)
+        points = (point for point in design.looks.events or design.looks.outcomes if point <= self.progress)
         self._reached = {point: self.randomised_at(point) for point in points}
 
     def _withdraw(self, entry: Entry) -> None:
         patient = self.patient(entry.details["patient"])
         patient.withdrawal, self._leavers[patient.id] = entry.details["kind"], patient
         patient.withdrawn = entry.day, entry.reason
-        self._count_events([patient.id])
+        self._count_outcomes([patient.id])
 
     def _unblind(self, entry: Entry) -> None:
         patient = self.patient(entry.details["patient"])
@@ -299,7 +368,7 @@ class State:
     def _approve(self, _: Entry) -> None:
         proposal = self.proposals[-1].details
         self.probabilities, self.closed, self.stopped = proposal["probabilities"], proposal["closed"], proposal["stop"]
-        self.phases.append(Phase(len(self.patients), self.proposals[-1]))
+        self.phases.append(Phase(len(self.patients), self.proposals[-1], self.issued))
         self._settle("approved")
 
     def _settle(self, fate: Fate) -> None:
@@ -310,8 +379,8 @@ class State:
 
     def _change_doses(self, entry: Entry) -> None:
         self.probabilities, self.closed = entry.details["probabilities"], entry.details["closed"]
-        self.paused |= all(self.closed[1:])
-        self.phases.append(Phase(len(self.patients), entry))
+        self.paused |= self.none_open
+        self.phases.append(Phase(len(self.patients), entry, self.issued))
         self._settle("voided")
 
     def _end(self, entry: Entry) -> None:

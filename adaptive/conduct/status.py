@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from datetime import date
 from typing import Any
 
 from adaptive.conduct.chain import Entry
@@ -37,7 +38,7 @@ class Status:
     places_left: int
     adaptation_due: bool
     proposal_pending: bool
-    next_adaptation: int | None
+    next_adaptation: float | None
     overrun: int
     list_left: int
     tasks: tuple[Task, ...]
@@ -47,17 +48,23 @@ class Status:
     events: int | None = None
     """Over all arms, if the outcome is a time to an event."""
     adapts_after: str = "patients"
-    """What `next_adaptation` counts: "patients" or "events"."""
+    """What `next_adaptation` counts: "patients", "outcomes", "events" or "months"."""
+    next_adaptation_day: str | None = None
+    """For looks by months, once the first patient is randomised."""
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints. Only a time to an event has `events` and `adapts_after`."""
-        unused = ("events", "adapts_after") if self.events is None else ()
-        return {key: value for key, value in asdict(self).items() if key not in unused}
+        """What `--json` prints. It leaves out those of the last three that the design has no use for."""
+        unused = {
+            "events": self.events is None,
+            "adapts_after": self.events is None and self.adapts_after == "patients",
+            "next_adaptation_day": self.adapts_after != "months",
+        }
+        return {key: value for key, value in asdict(self).items() if not unused.get(key)}
 
 
-def point_in_words(point: int, unit: str) -> str:
-    """'32 patients', '1 event'."""
-    return f"{point} {unit.removesuffix('s') if point == 1 else unit}"
+def point_in_words(point: float, unit: str, day: date | str | None = None) -> str:
+    """'32 patients', '1 event', '6 months, on 2026-03-02'."""
+    return f"{point:.12g} {unit.removesuffix('s') if point == 1 else unit}" + f", on {day}" * bool(day)
 
 
 def status_of(state: State, unblinded: bool = False) -> Status:
@@ -66,7 +73,9 @@ def status_of(state: State, unblinded: bool = False) -> Status:
     if not unblinded and state.fates[-1:] == ["voided"] and not state.stopped:
         pending = state.proposals[-1]
     patients, going_on = state.patients.values(), state.stage in ("enrolling", "paused")
-    due = state.due if going_on else []
+    due = state.due if state.is_looking else []
+    point = state.next_point if state.is_looking and (going_on or state.awaited) else None
+    day = state.day_of(point) if point else None
     return Status(
         name=state.design.name,
         rehearsal=state.rehearsal,
@@ -80,7 +89,8 @@ def status_of(state: State, unblinded: bool = False) -> Status:
         places_left=state.places_left if going_on else 0,
         adaptation_due=bool(due),
         proposal_pending=pending is not None,
-        next_adaptation=state.next_point if going_on else None,
+        next_adaptation=point,
+        next_adaptation_day=day.isoformat() if day else None,
         overrun=len(patients) - state.randomised_at(due[0]) if due else 0,
         list_left=len(state.numbers) - state.issued,
         tasks=tuple(_tasks(state, going_on, pending)),
@@ -109,10 +119,10 @@ def _tasks(state: State, going_on: bool, pending: Entry | None) -> Iterator[Task
         yield Task("committee", "Make sure that every decision since the backup has been repeated, and then resume.")
     elif going_on and state.paused:
         yield Task("committee", "Resume or stop the trial.")
-    if going_on and state.due and not (pending and pending.details["points"] == state.due):
-        point = point_in_words(state.due[0], state.design._look_unit)
+    if state.is_looking and state.due and not (pending and pending.details["points"] == state.due):
+        point = point_in_words(state.due[0], state.design._look_unit, state.day_of(state.due[0]))
         yield Task("statistician", f"Load the latest data and adapt: it was due after {point}.")
-    if going_on and state.due and (stale := stale_contacts(state, state.today)):
+    if state.is_looking and state.due and (stale := stale_contacts(state, state.today)):
         yield Task("investigators", f"Bring the last contact of {counted(len(stale), 'patient')} up to date.")
     if going_on and len(state.numbers) - state.issued < state.places_left:
         yield Task("statistician", "Extend the lists, which are too short to reach the target.")
@@ -121,5 +131,5 @@ def _tasks(state: State, going_on: bool, pending: Entry | None) -> Iterator[Task
     if not going_on and state.awaited:
         until = "to the end" if has_exposure(state.design) else "with no outcome yet"
         yield Task("investigators", f"Follow up {counted(len(state.awaited), 'patient')} {until}.")
-    elif not going_on:
+    elif not going_on and not (state.is_looking and state.due):
         yield Task("statistician", "Check the data, then lock the trial.")

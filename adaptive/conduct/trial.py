@@ -51,11 +51,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Unblinding:
-    """One patient's dose."""
+    """One patient's dose, or the comparator's name, which has no unit."""
 
     patient: str
     medication_code: str
-    dose: float
+    dose: float | str
     dose_unit: str
     rehearsal: bool
 
@@ -104,8 +104,7 @@ class Trial:
 
     def randomise(self, patient: str, baseline: Sequence[float] = (), *, user: str) -> Randomisation:
         """Check her screening readings, and give her the next medication code; asking again gives the same one."""
-        import adaptive.allocation.shares  # noqa: F401  # slow to import, so not while others wait
-
+        enrolment.warm_up(self.design)
         with self._ledger.writing(user) as writer:
             return enrolment.randomise(writer, patient, baseline)
 
@@ -263,7 +262,8 @@ class Trial:
             state = writer.state
             found, design = state.patient(checked_text(patient, "--patient")), state.design
             writer.record("unblind", {"patient": found.id}, checked_reason(reason))
-            return Unblinding(found.id, found.code, design.doses[found.arm], design.dose_unit, state.rehearsal)
+            dose, unit = design._arm_labels[found.arm], exports.unit_of(design, found.arm)
+            return Unblinding(found.id, found.code, dose, unit, state.rehearsal)
 
     def analyse(self, *, user: str, interim: bool = False) -> Analysis:
         """The final analysis of a locked trial. With `interim`, the pending proposal's or that of the data in hand."""

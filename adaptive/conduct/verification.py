@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, fields
+from datetime import date
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ from adaptive.conduct.lists import is_well_formed
 from adaptive.conduct.prescriptions import Issued
 from adaptive.conduct.restoring import restoration_of
 from adaptive.conduct.snapshot import interim_result, reduced, take_snapshot
-from adaptive.conduct.state import State
+from adaptive.conduct.state import State, look_number
 from adaptive.errors import InputError
 from adaptive.intake.cells import folded
 from adaptive.models.summary import has_comparison
@@ -30,7 +31,7 @@ TOLERANCE = 1e-6
 """Of a probability, or as a share of the planning SD or of the value: far above what rounding does."""
 
 _DRAWN_TOLERANCE = 1e-3  # rounding can move one draw, or one node's, from a dose to its neighbour
-_PROBABILITIES = ("p_benefit", "next_probability", "p_phase3")
+_PROBABILITIES = ("p_benefit", "next_probability", "p_phase3", "p_comparator")
 _ON_SCALE = ("mean", "benefit", "benefit_sd", "lower", "upper", "mean_lower", "mean_upper", "raw_mean")
 
 
@@ -102,6 +103,7 @@ def _problem(state: State, entry: Entry) -> str | None:
     allowed = ("repeat", "unblind", "look", "export", "backup", "unlock", "account", "web", "restore")
     if state.locked and entry.action not in allowed and entry.details.get("kind") != "data":
         return "the trial was locked"
+    state.entry_day = date.fromisoformat(entry.day)
     return _CHECKS[entry.action](state, entry) if entry.action in _CHECKS else None
 
 
@@ -152,11 +154,14 @@ def _check_load(state: State, entry: Entry) -> str | None:
 def _check_adaptation(state: State, entry: Entry) -> str | None:
     stored, sd = entry.details, state.design.outcome.planning_sd
     expected = {"points": state.due, "randomised": len(state.patients), "current": state.probabilities}
+    if state.design.looks.events and not (state.places_left or stored["points"]) and entry.reason:
+        expected["points"] = []  # looks by events once ended with enrolment
     if state.stopped or not (state.due or entry.reason) or any(stored[key] != expected[key] for key in expected):
         return "the adaptation does not fit the trial as it stood"
     if not _close(stored["snapshot"], take_snapshot(state), sd):
         return "the snapshot is not the data that were in hand"
-    again = interim_result(state.design, stored["snapshot"], state.closed, state.probabilities)
+    look = look_number(state.design, stored["points"])
+    again = interim_result(state.design, stored["snapshot"], state.closed, state.probabilities, look=look)
     if stored["software"] == "0.1.0":
         again = _as_without_a_control(state, stored["snapshot"], again)
     if not all(_close(stored[key], again[key]) for key in ("outcomes", "probabilities", "closed", "held", "stop")):
@@ -191,13 +196,19 @@ def _same_posterior(stored: Any, again: Any, sd: float) -> bool:
     return (
         all(stored.get(key) == again.get(key) for key in ("ed95", "optimal_dose", "success", "med"))
         and _close(stored.get("model_probabilities"), again.get("model_probabilities"))
+        and _close(stored.get("control_weight"), again.get("control_weight"))
+        and _close(stored.get("rules"), again.get("rules"), _DRAWN_TOLERANCE / TOLERANCE)
         and _close(stored["residual_sd"], again["residual_sd"], sd)
         and all(
             _close(one.get(key), other.get(key), scale)
-            for one, other in zip(stored["arms"], again["arms"], strict=True)
+            for one, other in zip(_every_arm(stored), _every_arm(again), strict=True)
             for key, scale in scales.items()
         )
     )
+
+
+def _every_arm(analysis: Details) -> list[Details]:
+    return [*analysis["arms"], analysis.get("comparator", {})]
 
 
 def _check_review(state: State, entry: Entry) -> str | None:

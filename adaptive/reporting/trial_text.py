@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from adaptive.conduct.adaptation import Proposal
 from adaptive.conduct.committee import DoseChange
+from adaptive.conduct.state import look_number
 from adaptive.conduct.status import Status, point_in_words
 from adaptive.design.design import Design
 from adaptive.errors import counted
@@ -30,17 +31,27 @@ def status_lines(status: Status) -> Iterator[str]:
     if status.adaptation_due:
         yield f"Adaptation: due, with an overrun of {counted(status.overrun, 'patient')}"
     elif status.next_adaptation:
-        yield f"Adaptation: next after {point_in_words(status.next_adaptation, status.adapts_after)}"
+        point = point_in_words(status.next_adaptation, status.adapts_after, status.next_adaptation_day)
+        yield f"Adaptation: next after {point}"
     yield from (f"Next, the {task.who}: {task.what}" for task in status.tasks)
     yield f"Head of the audit trail, at entry {status.entries}: {status.head}"
+
+
+def allocation_in_words(dose: float | str, unit: str) -> str:
+    """'1.8 mg', or the comparator's name."""
+    return dose if isinstance(dose, str) else f"{dose:g} {unit}".strip()
+
+
+def _label(dose: float | str) -> str:
+    return allocation_in_words(dose, "")
 
 
 def proposal_table(proposal: Proposal) -> TextTable:
     """One row an arm."""
     design = proposal.design
     rows = [
-        [f"{dose:g}", allocation_share(before), "closed" if dose in proposal.closed else allocation_share(after)]
-        for dose, before, after in zip(design.doses, proposal.current, proposal.probabilities, strict=True)
+        [_label(dose), allocation_share(before), "closed" if dose in proposal.closed else allocation_share(after)]
+        for dose, before, after in zip(design._arm_labels, proposal.current, proposal.probabilities, strict=True)
     ]
     header = [axis_title("Dose", design.dose_unit), "Before", "Proposed"]
     if proposal.fate != "pending":
@@ -51,17 +62,17 @@ def proposal_table(proposal: Proposal) -> TextTable:
 
 def dose_change_table(design: Design, change: DoseChange) -> TextTable:
     """One row an arm."""
-    shares = zip(design.doses, change.before, change.probabilities, strict=True)
+    shares = zip(design._arm_labels, change.before, change.probabilities, strict=True)
     return TextTable(
         f"Probabilities on {'closing' if change.closed else 'reopening'} {dose_name(design, change.dose)}",
         [axis_title("Dose", design.dose_unit), "Before", "After"],
-        [[f"{dose:g}", allocation_share(before), allocation_share(after)] for dose, before, after in shares],
+        [[_label(dose), allocation_share(before), allocation_share(after)] for dose, before, after in shares],
     )
 
 
 def dose_change_points(design: Design, change: DoseChange) -> list[str]:
     """The largest move among the other doses, and all else that follows."""
-    shares = zip(design.doses, change.before, change.probabilities, strict=True)
+    shares = zip(design.doses, change.before, change.probabilities, strict=False)
     dose, before, after = max(shares, key=lambda each: abs(each[2] - each[1]) * (each[0] != change.dose))
     points = [f"The probability of {dose_name(design, dose)} goes from {before:.2f} to {after:.2f}."]
     points += [f"These patients may still be taking the dose: {', '.join(change.on_treatment)}."] * bool(
@@ -73,11 +84,18 @@ def dose_change_points(design: Design, change: DoseChange) -> list[str]:
 def proposal_summary(proposal: Proposal) -> str:
     """What it rests on, and what has become of it."""
     design, among = proposal.design, counted(proposal.randomised, "patient")
-    points = [point_in_words(each, "events") if design.looks.events else each for each in proposal.points]
+    points = [
+        each if design._looks_by == "enrolled" else point_in_words(each, design._look_unit) for each in proposal.points
+    ]
     schedule = f"for the adaptation after {points[-1]}" if points else "off the schedule"
+    schedule += f" (look {look_number(design, proposal.points)})" * bool(points and design.rule)
     data = f"{counted(proposal.outcomes, 'outcome')} among {among}"
     if design.outcome._ends_at_event:
-        events = sum(arm.events or 0 for arm in proposal.analysis.arms) if proposal.analysis else 0
+        events = (
+            sum(arm.events or 0 for arm in (*found.arms, found.comparator) if arm)
+            if (found := proposal.analysis)
+            else 0
+        )
         data = f"{counted(int(events), 'event')} in the follow-up so far of {proposal.outcomes:,} of {among}"
     made = f"Proposal {proposal.number} was made by {proposal.proposed_by} on {proposal.day}, {schedule}, from {data}."
     if proposal.fate != "pending":

@@ -75,3 +75,17 @@ def test_a_time_is_followed_up_and_a_stale_look_is_questioned(site):
     times(trial, **{f"P{n}": (100, 0) for n in range(2, 9)})
     assert "Contact due" not in words(nurse.get("/patients"))
     assert statistician.post("/adapt", asking="y").status_code == 303
+
+
+def test_a_comparators_name_stays_text_and_is_shown_only_unblinded(site):
+    name = "<b>Ibuprofen"
+    changes = {"comparator": {"name": name, "share": 0.4}, "allocation.blocks": True, "allocation.adapt_after": ()}
+    trial, visit = site("binary", changes | {"looks": {"outcomes": [20]}})
+    nurse = visit("investigator")
+    patient = next(each for each in state_of(trial).patients.values() if each.arm == len(trial.design.doses))
+    assert page(visit("pharmacist").post("/pharmacy", code=patient.code)).find(id="dose").text == name
+    blinded = " ".join(words(nurse.get(path)) for path in ("/", "/patients", f"/patients/{patient.number}"))
+    assert "The next adaptation is after 20 outcomes." in blinded
+    assert "Ibuprofen" not in blinded
+    assert "block" not in blinded.lower()
+    assert "Ibuprofen" not in words(visit("dmc").get("/decisions"))

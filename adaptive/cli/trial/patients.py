@@ -113,7 +113,9 @@ def reinstate(folder: Folder, patient: PatientId, user: User, reason: Reason, js
 
 def unblind(folder: Folder, patient: PatientId, user: User, reason: Reason, json: Json = False) -> None:
     """Show one patient's dose, in an emergency."""
+    from adaptive.reporting.trial_text import allocation_in_words
+
     found = opened(folder).unblind(patient, user=user, reason=reason)
-    dose = f"{found.dose:g} {found.dose_unit}".strip() + " (placebo)" * (found.dose == 0)
+    dose = allocation_in_words(found.dose, found.dose_unit) + " (placebo)" * (found.dose == 0)
     words = f"UNBLINDED: patient {found.patient}, code {found.medication_code}, was allocated {dose}."
     answer(json, asdict(found), f"{words}\nThis is on the record. Tell only those who need to know.")

@@ -19,6 +19,8 @@ def home() -> ResponseReturnValue:
     oversees = current_user.account.role in ("statistician", "validator", "dmc")
     status = site().trial.status(unblinded=oversees)
     tasks = [task for task in status.tasks if oversees or task.who == "investigators"]
-    point = status.next_adaptation and point_in_words(status.next_adaptation, status.adapts_after)
+    point = status.next_adaptation and point_in_words(
+        status.next_adaptation, status.adapts_after, status.next_adaptation_day
+    )
     title = f"The trial is {STAGES[status.stage]}"
     return render_template("home.html", title=title, status=status, tasks=tasks, oversees=oversees, point=point)
