@@ -26,7 +26,7 @@ def event_checks(design: Design, data: TrialData) -> Iterator[tuple[str, str]]:
         yield from (("wild value", words) for words in _wild_values(design, data))
         yield from covariate_checks(design, data)
         yield from kind.checks(design.outcome, sample)
-    if data.is_planned and (words := _far_from_plan(design, sample.split(design.outcome.cut_points))):
+    if data.is_planned and (words := _far_from_plan(design, sample)):
         yield "planning control", words
     if words := rough_intervals(design, data):
         yield "rough interval", words
@@ -63,8 +63,8 @@ def _wild_values(design: Design, data: TrialData) -> Iterator[str]:
 
 
 def _far_from_plan(design: Design, sample: Sample) -> str:
-    """With cut points, the planning value is the first piece's."""
-    outcome, kind, own = design.outcome, design.outcome._event_kind, (sample.arms == 0) & (sample.pieces == 0)
+    """With cut points, the planning value is the average hazard."""
+    outcome, kind, own = design.outcome, design.outcome._event_kind, sample.arms == 0
     events, exposure, planned = sample.events[own].sum(), sample.exposure[own].sum(), outcome.control or 0
     if not exposure:
         return ""

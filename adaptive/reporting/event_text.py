@@ -7,7 +7,8 @@ from functools import partial
 from adaptive.analysis.result import Analysis, Arm
 from adaptive.design.design import Design
 from adaptive.outcomes.kind import Measure
-from adaptive.reporting.formats import NO_VALUE, TextTable, control_name, dose_heading, dose_label, ratio, with_unit
+from adaptive.reporting.arms import all_arms, row_label
+from adaptive.reporting.formats import NO_VALUE, TextTable, control_name, dose_heading, ratio, with_unit
 from adaptive.reporting.scales import effect_scale, rate_number, rate_title, rate_words
 from adaptive.reporting.survival import NOT_REACHED, has_survival_curves, months_number, survival_curves
 
@@ -19,12 +20,12 @@ def rates_table(analysis: Analysis, title: str, adjusted: str) -> TextTable:
     design, outcome, kind = analysis.design, analysis.design.outcome, analysis.design.outcome._event_kind
     rows = [
         [
-            dose_label(arm.dose, arm.closed),
+            row_label(design, arm),
             *event_cells(design, arm.n, arm.events or 0, arm.exposure or 0),
             rate_cell(design, arm.raw_mean, arm.raw_lower, arm.raw_upper),
             rate_cell(design, arm.mean, arm.mean_lower, arm.mean_upper),
         ]
-        for arm in analysis.arms
+        for arm in all_arms(analysis)
     ]
     name, period = rate_title(outcome), kind.rate_period(outcome)
     return TextTable(
@@ -34,19 +35,21 @@ def rates_table(analysis: Analysis, title: str, adjusted: str) -> TextTable:
         f"A raw {kind.rate_name(outcome)} and its exact interval are from that arm alone"
         + f", allowing for a dispersion of {outcome.dispersion:g}" * (outcome.dispersion != 1)
         + f"; the rest is the model's{adjusted}{' and given at the mean of each term' * bool(adjusted)}."
-        + f" The model's {kind.rate_name(outcome)} is that {period}; the raw one is over all follow-up." * bool(period),
+        + f" The model's {kind.rate_name(outcome)} is {period}, on the log scale." * bool(period),
     )
 
 
 def rate_cell(design: Design, *estimate_and_limits: float | None) -> str:
     """'17.0 (8.1 to 29.8)'."""
-    known = [rate_number(design.outcome, each) for each in estimate_and_limits if each is not None]
+    known = [
+        rate_number(design.outcome, each) for each in estimate_and_limits if each is not None and not math.isnan(each)
+    ]
     return "{} ({} to {})".format(*known) if known else NO_VALUE
 
 
 def events_of(analysis: Analysis) -> int:
     """Over all arms."""
-    return sum(arm.events or 0 for arm in analysis.arms)
+    return sum(arm.events or 0 for arm in all_arms(analysis))
 
 
 def event_headings(design: Design) -> list[str]:
@@ -72,11 +75,11 @@ def measures_table(analysis: Analysis) -> TextTable:
     medians = [curve.median_words for curve in survival_curves(analysis)] if has_survival_curves(analysis) else []
     rows = [
         [
-            dose_label(arm.dose, arm.closed),
+            row_label(design, arm),
             *medians[place : place + 1],
             *(measure_cell(analysis, arm, each) for each in measures),
         ]
-        for place, arm in enumerate(analysis.arms)
+        for place, arm in enumerate(all_arms(analysis))
         if arm.measures or medians
     ]
     observed = "Observed medians are Kaplan–Meier's" + f"; {NOT_REACHED} is not reached" * (
@@ -135,7 +138,8 @@ def _months(months: float) -> str:
 
 
 def _extrapolation(analysis: Analysis, measures: Sequence[Measure]) -> list[str]:
-    times = [arm.measures[each.key][2] for each in measures if each.style == "months" for arm in analysis.arms]
+    arms = [arm for arm in all_arms(analysis) if arm.measures]
+    times = [arm.measures[each.key][2] for each in measures if each.style == "months" for arm in arms]
     if not times:
         return []
     if math.isinf(longest := _longest_follow_up(analysis)):

@@ -33,6 +33,14 @@ def probability(value: float | None, digits: int = 3) -> str:
     return f">{1 - least:.{digits}f}" if value > 1 - least else f"{value:.{digits}f}"
 
 
+def beside_threshold(value: float, threshold: float) -> str:
+    """A probability, with digits enough to see which side it is on."""
+    digits = 3
+    while digits < 8 and abs(value - threshold) < 10.0**-digits:
+        digits += 1
+    return probability(value, digits)
+
+
 def allocation_share(value: float) -> str:
     """A randomisation probability, for which zero means never."""
     return "0" if value == 0 else probability(value)

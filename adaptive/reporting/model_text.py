@@ -31,7 +31,7 @@ def model_notes(analysis: Analysis) -> Iterator[str]:
         yield f"The model is an average; its posterior weights are {family_weights(analysis.model_probabilities)}."
     elif model.kind != NDLM:
         yield f"Model: {title_of(model.kind)}."
-    if model._is_parametric and not analysis.design.success.margin:
+    if model._is_parametric and not analysis.design._final_margin:
         yield "One effect scales the whole curve, so every dose has the same Pr benefit."
     if model.kind == INDEPENDENT and not analysis.design.outcome._events:
         yield 'It makes small trials look surer than a t test does; kind = "unpooled" agrees with the t test.'
@@ -39,6 +39,9 @@ def model_notes(analysis: Analysis) -> Iterator[str]:
         yield f"The {ed_name(analysis.design)} is on the scale of the {effect_scale(analysis.design).unit}."
     if targets.med:
         yield f"Pr MED is the probability of being the smallest dose with {med_words(analysis.design)}."
+    if comparator := analysis.design.comparator:
+        beyond = effect_scale(analysis.design).beyond(comparator.margin)
+        yield f"The comparator, {comparator.name}, is off the curve. Pr comparator is Pr({beyond}) against it."
     if targets.phase3_patients:
         yield (
             f"Pr phase 3 is the chance that a trial with {targets.phase3_patients:,} patients an arm would confirm the "

@@ -52,7 +52,7 @@ def survival_curves(analysis: Analysis) -> list[KaplanMeier]:
     """By arm."""
     rows = analysis._fitted_data.observed
     assert rows.exposure is not None
-    return [_curve(rows.exposure[rows.arm == arm], rows.value[rows.arm == arm]) for arm in range(len(analysis.arms))]
+    return [_curve(rows.exposure[rows.arm == arm], rows.value[rows.arm == arm]) for arm in range(analysis.design._arms)]
 
 
 def _curve(times: Floats, events: Floats) -> KaplanMeier:

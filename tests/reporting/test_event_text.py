@@ -122,6 +122,6 @@ def test_no_median_is_given_beyond_the_follow_up():
 def test_with_cut_points_the_hazard_is_said_to_be_the_first_pieces():
     analysis = of_times(PLACEBO, TREATED, changes={"outcome.cut_points": [8]})
     rates, compared, _ = analysis_tables(analysis)
-    assert "up to month 8" in rates.note
-    assert "hazard up to month 8" in analysis_summary(analysis)
+    assert "averaged over follow-up" in rates.note
+    assert "hazard averaged over follow-up" in analysis_summary(analysis)
     assert not any("Model" in heading for heading in compared.header)

@@ -45,7 +45,7 @@ class Time(EventKind):
         return "hazard"
 
     def rate_period(self, outcome: "Outcome") -> str:
-        return f"up to month {outcome.cut_points[0]:g}" if outcome.cut_points else ""
+        return "averaged over follow-up" if outcome.cut_points else ""
 
     def information(self, theta: Floats, follow_up: float) -> Floats:
         return np.asarray(-np.expm1(-super().information(theta, follow_up)))

@@ -1,5 +1,6 @@
 """The figure of an analysis."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
@@ -13,9 +14,20 @@ from adaptive.design.families import title_of
 from adaptive.models.between_doses import CurveDraws
 from adaptive.models.estimates import EXTRA_LEVELS
 from adaptive.models.mixture import fitted
+from adaptive.reporting.arms import all_arms, arm_labels
 from adaptive.reporting.figures.raw_means import draw_raw_effects, draw_raw_means
 from adaptive.reporting.figures.scales import effect_axis, effect_label
-from adaptive.reporting.figures.style import BLUE, GREY, INK, bar_width, dose_axis, drawing, heading
+from adaptive.reporting.figures.style import (
+    BLUE,
+    GREY,
+    INK,
+    PURPLE,
+    arm_axis,
+    bar_colours,
+    bar_width,
+    drawing,
+    heading,
+)
 from adaptive.reporting.figures.survival import draw_survival, survival_height
 from adaptive.reporting.formats import allocation_share, axis_title, control_name, ed_name, percent, with_unit
 from adaptive.reporting.scales import effect_scale, rate_title
@@ -39,7 +51,7 @@ def plot_analysis(analysis: Analysis, path: str | Path | None = None) -> Figure:
         response, benefit, shares = _with_weights(rest, analysis, height).subplots(
             3, sharex=True, height_ratios=[3, 2.2, 1.5]
         )
-        places = dose_axis(shares, design.doses)
+        places = arm_axis(shares, design)
         heading(figure, f"{design.name}: {design.outcome.name}")
         _draw_response(response, analysis, places)
         _draw_benefit(benefit, analysis, places)
@@ -49,32 +61,43 @@ def plot_analysis(analysis: Analysis, path: str | Path | None = None) -> Figure:
 
 
 def _column(analysis: Analysis, name: str) -> Floats:
-    return np.array([getattr(arm, name) for arm in analysis.arms], dtype=float)
+    return np.array([getattr(arm, name) for arm in all_arms(analysis)], dtype=float)
 
 
 def _draw_response(axes: Axes, analysis: Analysis, places: Floats) -> None:
     outcome, kind = analysis.design.outcome, analysis.design.outcome._events
-    lower, upper = _column(analysis, "mean_lower"), _column(analysis, "mean_upper")
-    along, mean = places, _column(analysis, "mean")
+    doses, by_arm = (
+        len(analysis.arms),
+        np.array([_column(analysis, name) for name in ("mean", "mean_lower", "mean_upper")]),
+    )
+    along, (mean, lower, upper) = places[:doses], by_arm[:, :doses]
     if analysis.design.model._curves and analysis._data:
-        along, mean, lower, upper = _between_doses(analysis, places)
+        along, mean, lower, upper = _between_doses(analysis, along)
     factor = kind.rate_factor if kind else 1
     mean, lower, upper = factor * mean, factor * lower, factor * upper
     axes.fill_between(along, lower, upper, color=BLUE, alpha=0.15, linewidth=0, label="95% credible interval")
-    axes.plot(along, mean, color=BLUE, marker="o", markevery=(len(along) - 1) // (len(places) - 1), label="Model")
+    axes.plot(along, mean, color=BLUE, marker="o", markevery=(len(along) - 1) // (doses - 1), label="Model")
+    _draw_comparator(axes, analysis, places, factor * by_arm)
     if kind:
         period = kind.rate_period(outcome)
         title = with_unit(kind.rate_name(outcome).capitalize(), period)
-        draw_raw_means(
-            axes, places, analysis.arms, factor, kind.rate_name(outcome) + " over all follow-up" * bool(period)
-        )
+        draw_raw_means(axes, places, all_arms(analysis), factor, kind.rate_name(outcome))
         axes.set(ylabel=rate_title(outcome), ylim=(0, min(axes.get_ylim()[1], 1.02 * factor * kind.link.highest)))
     else:
         title = "Mean response"
-        draw_raw_means(axes, places, analysis.arms)
+        draw_raw_means(axes, places, all_arms(analysis))
         axes.set_ylabel(axis_title("Mean", outcome.unit))
     axes.set_title(f"{title} ({outcome.better} is better)", pad=22)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 0.98), ncols=4, columnspacing=1.2, handlelength=1.4)
+
+
+def _draw_comparator(axes: Axes, analysis: Analysis, places: Floats, by_arm: Floats) -> None:
+    """Beyond a dotted line, since it is off the curve. `by_arm` has rows of estimates, lower and upper limits."""
+    if analysis.comparator:
+        estimate, lower, upper = by_arm[:, -1]
+        axes.axvline(places[-2:].mean(), color=GREY, linewidth=0.8, linestyle=":")
+        axes.plot(places[[-1, -1]], [lower, upper], color=PURPLE, linewidth=2)
+        axes.plot(places[-1], estimate, "o", color=PURPLE)
 
 
 def _between_doses(analysis: Analysis, places: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -106,15 +129,17 @@ def _draw_benefit(axes: Axes, analysis: Analysis, places: Floats) -> None:
     design, scale = analysis.design, effect_scale(analysis.design)
     benefit, lower, upper = (scale.shown(_column(analysis, name)) for name in ("benefit", "lower", "upper"))
     effect_axis(axes, scale)
-    axes.axhline(float(scale.shown(design.success.margin)), color=GREY, linewidth=1)
-    if scale.is_ratio and design.success.margin:  # or the line would be taken for a ratio of 1
-        _name_line(axes, float(scale.shown(design.success.margin)), "Margin")
+    axes.axhline(float(scale.shown(design._final_margin)), color=GREY, linewidth=1)
+    if scale.is_ratio and design._final_margin:  # or the line would be taken for a ratio of 1
+        _name_line(axes, float(scale.shown(design._final_margin)), "Margin")
     if design.targets.med:
         axes.axhline(float(scale.shown(design.targets.med)), color=GREY, linewidth=1, linestyle="--")
         _name_line(axes, float(scale.shown(design.targets.med)), "MED target")
-    axes.vlines(places, lower, upper, color=BLUE, linewidth=2)
-    axes.plot(places, benefit, "o", color=BLUE)
-    draw_raw_effects(axes, places, analysis)
+    doses = slice(len(design.doses))
+    axes.vlines(places[doses], lower[doses], upper[doses], color=BLUE, linewidth=2)
+    axes.plot(places[doses], benefit[doses], "o", color=BLUE)
+    _draw_comparator(axes, analysis, places, np.array([benefit, lower, upper]))
+    draw_raw_effects(axes, places, replace(analysis, arms=all_arms(analysis)))
     arm = design.doses.index(analysis.ed95)
     effective = places[arm], benefit[arm]
     axes.plot(*effective, "o", markersize=13, markerfacecolor="none", markeredgecolor=INK)
@@ -136,12 +161,13 @@ def _name_line(axes: Axes, height: float, name: str) -> None:
 
 
 def _draw_shares(axes: Axes, analysis: Analysis, places: Floats) -> None:
-    arms, shares = analysis.arms, _column(analysis, "next_probability")
+    arms, shares = all_arms(analysis), _column(analysis, "next_probability")
     crowded = len(arms) > 10
-    bars = axes.bar(places, shares, bar_width(places), color=[GREY, *[BLUE] * (len(arms) - 1)])
+    bars = axes.bar(places, shares, bar_width(places), color=bar_colours(analysis.design))
     labels = ["closed" if arm.closed else allocation_share(arm.next_probability) for arm in arms]
     axes.bar_label(bars, labels, fontsize=8.5, padding=2, rotation=90 if crowded else 0)
-    axes.set_xticks(places, [f"{arm.dose:g}{', ' if crowded else chr(10)}n={arm.n}" for arm in arms])
+    named = zip(arm_labels(analysis.design), arms, strict=True)
+    axes.set_xticks(places, [f"{name}{', ' if crowded else chr(10)}n={arm.n}" for name, arm in named])
     axes.tick_params("x", labelrotation=90 if crowded else 0)
     axes.set(
         title="Next randomisation probabilities" + (" (held: too few outcomes to adapt)" if analysis.held else ""),
@@ -158,7 +184,7 @@ def plot_response(analysis: Analysis) -> Figure:
         response, benefit = _with_weights(figure, analysis, figure.get_figheight()).subplots(
             2, sharex=True, height_ratios=[3, 2]
         )
-        places = dose_axis(benefit, design.doses)
+        places = arm_axis(benefit, design)
         if not design.outcome._events:
             along = places[observed.arm] + np.random.default_rng(0).uniform(-0.25, 0.25, len(observed.arm)) * bar_width(
                 places

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from adaptive.analysis.raw_means import raw_effects
 from adaptive.analysis.result import Analysis
 from adaptive.reporting.analysis_text import amount_of_data
+from adaptive.reporting.arms import arm_labels
 from adaptive.reporting.figures.raw_means import raw_label
 from adaptive.reporting.figures.scales import effect_axis, effect_label
 from adaptive.reporting.figures.style import (
@@ -18,8 +19,8 @@ from adaptive.reporting.figures.style import (
     GREY,
     INK,
     ORANGE,
-    arm_colours,
     bar_width,
+    design_colours,
     dose_axis,
     drawing,
     grid_shape,
@@ -95,8 +96,8 @@ def _draw_probabilities(axes: Axes, replay: Replay) -> None:
     design, patients = replay.design, replay.patients
     by_phase = np.array([replay.starting_probabilities, *(step.probabilities for step in replay.adaptations)])
     shares = by_phase[patients[design.columns.phase].to_numpy() - 1]
-    edges, labels = np.arange(len(shares) + 1) + 0.5, [f"{dose:g}" for dose in design.doses]
-    colours = arm_colours(len(labels))
+    edges, labels = np.arange(len(shares) + 1) + 0.5, arm_labels(design)
+    colours = design_colours(design)
     axes.stackplot(edges, np.vstack([shares, shares[-1]]).T, step="post", colors=colours, labels=labels)
     size = min(16, 4000 / len(shares))
     axes.scatter(edges[1:] - 0.5, patients["uniform"], size, "white", edgecolors=INK, linewidths=0.6)

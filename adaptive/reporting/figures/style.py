@@ -12,7 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from adaptive.arrays import Floats
+from adaptive.design.design import Design
 from adaptive.output import check_figure_name, replacing
+from adaptive.reporting.arms import arm_labels
 
 # From the palette of Okabe and Ito.
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9", "#CC79A7"
@@ -65,9 +67,28 @@ def bar_width(places: Floats) -> float:
     return float(min(0.7 * np.diff(places).min(), np.ptp(places) / 6))
 
 
+def arm_axis(axes: Axes, design: Design, room: int = 12) -> Floats:
+    """As `dose_axis`, with any comparator set apart on the right."""
+    places = dose_axis(axes, design.doses, room)
+    if design.comparator:
+        places = np.append(places, places[-1] + np.ptp(places) * max(2.5 / room, 1 / (len(places) - 1)))
+        axes.set_xticks(places, arm_labels(design), rotation=90 if len(design.doses) > room else 0)
+    return places
+
+
+def bar_colours(design: Design) -> list[str]:
+    """By arm."""
+    return [GREY, *[BLUE] * (len(design.doses) - 1), PURPLE][: design._arms]
+
+
 def arm_colours(arms: int) -> list[Any]:
     """Grey for the control, then light to dark with the dose."""
     return [GREY, *mpl.colormaps["viridis"](np.linspace(0.92, 0.05, arms - 1))]
+
+
+def design_colours(design: Design) -> list[Any]:
+    """Those of its doses, and one of its own for a comparator."""
+    return [*arm_colours(len(design.doses)), PURPLE][: design._arms]
 
 
 def grid_shape(panels: int, most_columns: int = 3) -> tuple[int, int]:

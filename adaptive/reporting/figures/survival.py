@@ -7,8 +7,8 @@ from matplotlib.ticker import MaxNLocator
 
 from adaptive.analysis.result import Analysis
 from adaptive.arrays import Floats
-from adaptive.reporting.figures.style import GREY, INK, arm_colours, drawing
-from adaptive.reporting.formats import arm_name
+from adaptive.reporting.arms import arm_names
+from adaptive.reporting.figures.style import GREY, INK, design_colours, drawing
 from adaptive.reporting.survival import KaplanMeier, survival_curves
 
 _CURVES, _ROW = 3.3, 0.19  # inches
@@ -16,7 +16,7 @@ _CURVES, _ROW = 3.3, 0.19  # inches
 
 def survival_height(analysis: Analysis) -> float:
     """In inches."""
-    return _CURVES + _ROW * (len(analysis.arms) + 1)
+    return _CURVES + _ROW * (analysis.design._arms + 1)
 
 
 def plot_survival(analysis: Analysis) -> Figure:
@@ -33,7 +33,7 @@ def draw_survival(figure: Figure | SubFigure, analysis: Analysis) -> None:
         2, 2, height_ratios=[_CURVES - 1, _ROW * len(curves)], width_ratios=[3.4, 1]
     )
     blank.remove()
-    colours = [INK, *arm_colours(len(curves))[1:]]
+    colours = [INK, *design_colours(design)[1:]]
     for arm, (curve, colour) in enumerate(zip(curves, colours, strict=True)):
         if len(curve.times):
             months = np.append(curve.steps, curve.times.max())
@@ -49,7 +49,7 @@ def draw_survival(figure: Figure | SubFigure, analysis: Analysis) -> None:
     axes.set(title="Kaplan–Meier curves; a tick is a censored time", xlabel="Months", ylabel="With no event (%)")
     _draw_numbers(risks, medians, curves, marks)
     risks.set(xlim=axes.get_xlim())
-    risks.set_yticks(range(len(curves)), [arm_name(design, dose) for dose in design.doses], fontsize=9)
+    risks.set_yticks(range(len(curves)), arm_names(design), fontsize=9)
     risks.tick_params(length=0, pad=32)
 
 

@@ -15,7 +15,8 @@ from adaptive.conduct.monitoring import Drift, probabilities_by_patient
 from adaptive.conduct.state import State
 from adaptive.design.outcome import Outcome
 from adaptive.queries.timing import DAYS_A_MONTH
-from adaptive.reporting.figures.style import BLUE, GREY, INK, ORANGE, arm_colours, drawing
+from adaptive.reporting.arms import arm_labels
+from adaptive.reporting.figures.style import BLUE, GREY, INK, ORANGE, design_colours, drawing
 from adaptive.reporting.formats import axis_title
 from adaptive.reporting.scales import rate_title
 
@@ -55,7 +56,7 @@ def plot_probabilities(state: State, proposed: Sequence[float] | None) -> Figure
     """The probabilities that each patient met, and any that are proposed."""
     design, shares = state.design, probabilities_by_patient(state)
     shares = np.vstack([shares, state.probabilities])
-    labels, colours = [f"{dose:g}" for dose in design.doses], arm_colours(len(design.doses))
+    labels, colours = arm_labels(design), design_colours(design)
     with drawing(7.5, 3.0, None) as figure:
         axes, *after = figure.subplots(
             1, 1 + bool(proposed), width_ratios=[9, 1][: 1 + bool(proposed)], sharey=True, squeeze=False

@@ -9,6 +9,7 @@ from adaptive.conduct.chain import Entry
 from adaptive.conduct.monitoring import probabilities_by_patient
 from adaptive.conduct.state import State
 from adaptive.errors import counted
+from adaptive.reporting.arms import arm_in_words, arm_labels
 from adaptive.reporting.documents.model import Block, Bullets, Picture
 from adaptive.reporting.event_text import events_of
 from adaptive.reporting.figures.trial import plot_probabilities
@@ -51,7 +52,7 @@ def drivers(state: State, proposal: Proposal) -> Iterator[str]:
     yield f"With {counted(*_amount_of(proposal))}, {estimate}. The rule {rule_words(design)}."
     shifts = np.subtract(proposal.probabilities, proposal.current)
     moves = [
-        f"{dose_name(design, design.doses[arm])} {verb}, from {allocation_share(proposal.current[arm])} to "
+        f"{arm_in_words(design, arm)} {verb}, from {allocation_share(proposal.current[arm])} to "
         f"{allocation_share(proposal.probabilities[arm])}"
         for arm, verb in ((int(shifts.argmax()), "gains most"), (int(shifts.argmin()), "loses most"))
     ]
@@ -81,7 +82,7 @@ def allocation_history(state: State, proposal: Proposal | None) -> Iterator[Bloc
         rows.append([cause, str(phase.after + 1), *map(allocation_share, phase.probabilities)])
     if proposal:
         rows.append([f"Proposal {proposal.number}", "pending", *map(allocation_share, proposal.probabilities)])
-    doses, unit = [f"{dose:g}" for dose in design.doses], axis_title("dose", design.dose_unit)
+    doses, unit = arm_labels(design), axis_title("dose", design.dose_unit)
     yield TextTable(f"Probability of each {unit}", ["Set by", "From\npatient", *doses], rows)
     if state.patients:
         figure = plot_probabilities(state, proposal.probabilities if proposal else None)
@@ -100,6 +101,9 @@ def _expected_table(state: State, doses: list[str], unit: str) -> TextTable:
         ["Actual", *map(str, state.allocated)],
     ]
     note = "Expected is the sum of the probabilities that each patient met. Most arms lie within two SDs of it."
+    if state.design.allocation.blocks:
+        del rows[1]
+        note = "Expected is the sum of the probabilities in force. Blocks keep each arm within two of it in each phase."
     return TextTable(f"Patients allocated to each {unit}", ["", *doses], rows, note)
 
 

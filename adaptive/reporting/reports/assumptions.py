@@ -65,11 +65,10 @@ def _control_rate(design: Design, analysis: Analysis | None) -> Paragraph:
 
 
 def _on_control(analysis: Analysis) -> tuple[float, float]:
-    """Events and exposure up to the first cut point, if there is one: the planned hazard is that piece's."""
-    rows, end = analysis._fitted_data.observed, min(analysis.design.outcome.cut_points, default=np.inf)
+    """Events and exposure."""
+    rows = analysis._fitted_data.observed
     assert rows.exposure is not None
-    events, exposure = rows.value[rows.arm == 0], rows.exposure[rows.arm == 0]
-    return float(events[exposure <= end].sum()), float(exposure.clip(max=end).sum())
+    return float(rows.value[rows.arm == 0].sum()), float(rows.exposure[rows.arm == 0].sum())
 
 
 def drifts_of(state: State) -> Drifts:

@@ -9,8 +9,9 @@ from adaptive.conduct.analyses import interim_analysis
 from adaptive.conduct.patient import EVENT, value_in_words
 from adaptive.conduct.state import State
 from adaptive.errors import InputError, counted
+from adaptive.reporting.arms import arm_in_words
 from adaptive.reporting.documents.model import Block, Bullets, Paragraph
-from adaptive.reporting.formats import NO_VALUE, TextTable, dose_name, ed_name, probability
+from adaptive.reporting.formats import NO_VALUE, TextTable, ed_name, probability
 from adaptive.reporting.reports.allocation import decisions
 
 _DECISIONS = ("approve", "reject", "close-dose", "reopen-dose", "pause", "resume", "stop")
@@ -94,7 +95,7 @@ def _results(analysis: Analysis | None) -> list[str]:
 def _serious(state: State) -> dict[tuple[str, str], str]:
     return {
         (patient.id, field): (
-            f"patient {patient.id} on {dose_name(state.design, state.design.doses[patient.arm])}, "
+            f"patient {patient.id} on {arm_in_words(state.design, patient.arm)}, "
             f"{value_in_words(event)}, {event_id(patient.id, field, event)}"
         )
         for patient in state.safety_population

@@ -10,6 +10,7 @@ from adaptive.conduct.state import State
 from adaptive.conduct.verification import Verification
 from adaptive.errors import InputError, counted
 from adaptive.reporting.analysis_text import analysis_summary
+from adaptive.reporting.arms import all_arms, arm_labels
 from adaptive.reporting.documents.model import Block, Bullets, Document, Paragraph, Section, Signatures
 from adaptive.reporting.event_text import events_of
 from adaptive.reporting.formats import (
@@ -25,8 +26,9 @@ from adaptive.reporting.reports.allocation import allocation_history, drivers
 from adaptive.reporting.reports.assumptions import against_the_plan, drift_blocks, drifts_of
 from adaptive.reporting.reports.changes import at_last_report, changes, changes_in_brief
 from adaptive.reporting.reports.departures import adherence, withdrawals
-from adaptive.reporting.reports.frame import by_arm, trial_document
+from adaptive.reporting.reports.frame import by_arm, rules_sections, trial_document
 from adaptive.reporting.reports.safety import adverse_events, safety_words
+from adaptive.reporting.rule_text import goes_beyond_shorthand
 
 MARKING = "CONFIDENTIAL: unblinded, for the data monitoring committee only"
 
@@ -70,6 +72,7 @@ def closed_report(state: State, verification: Verification, mcmc: bool, seed: in
             "Dose–response",
             [*_basis(state, analysis), *results.dose_response(analysis)] if analysis else [Paragraph(absent)],
         ),
+        *rules_sections(state),
         Section("Randomisation", list(allocation_history(state, proposal))),
         Section("Baseline balance", [population.baseline_table(state, by_arm(state, state.consenting))]),
         Section(
@@ -94,7 +97,7 @@ def _decision(state: State, proposal: Proposal | None) -> tuple[str, list[str]]:
         design = state.design
         dropped = [
             dose_name(design, dose)
-            for dose, was in zip(design.doses, state.closed, strict=True)
+            for dose, was in zip(design.doses, state.closed, strict=False)
             if dose in proposal.closed and not was
         ]
         effect = (
@@ -124,14 +127,14 @@ def _decision(state: State, proposal: Proposal | None) -> tuple[str, list[str]]:
             "Stop the trial",
         ]
     unit = state.design._look_unit
-    due = f" The adaptation after {state.due[0]} {unit} is due, but has not been proposed yet." if state.due else ""
+    due = f" The adaptation after {state.due[0]:g} {unit} is due, but has not been proposed yet." if state.due else ""
     return f"No proposal is pending. Decide whether the trial should go on as it is.{due}", ["Go on as it is", *others]
 
 
 def _proposal_blocks(state: State, proposal: Proposal | None) -> Iterator[Block]:
     rows = [["In force", *map(allocation_share, state.probabilities)]]
     rows += [["Proposed", *map(allocation_share, proposal.probabilities)]] if proposal and not proposal.stop else []
-    header = [axis_title("Dose", state.design.dose_unit), *(f"{dose:g}" for dose in state.design.doses)]
+    header = [axis_title("Dose", state.design.dose_unit), *arm_labels(state.design)]
     if state.stage in ("enrolling", "paused") or proposal:
         yield TextTable("Randomisation probabilities", header, rows)
     if proposal:
@@ -139,7 +142,7 @@ def _proposal_blocks(state: State, proposal: Proposal | None) -> Iterator[Block]
 
 
 def _basis(state: State, analysis: Analysis) -> Iterator[Block]:
-    standing, used = standing_proposal(state), sum(arm.n for arm in analysis.arms)
+    standing, used = standing_proposal(state), sum(arm.n for arm in all_arms(analysis))
     what, known, in_hand = "outcome", "in", sum(state.outcome(patient) is not None for patient in state.consenting)
     if state.events is not None:
         what, known, used, in_hand = "event", "known", events_of(analysis), state.events
@@ -160,10 +163,12 @@ def _outlook(state: State, seed: int) -> tuple[str, str]:
         return f"The chance of success is not given. {error}", ""
     if not found.trials:
         return "The trial can't succeed as it stands: it ends for futility, or has no open dose.", ""
+    winning = f"with Pr(benefit) above {state.design._final_threshold:g} for some open dose"
+    winning = "in success by the design's rules" if goes_beyond_shorthand(state.design) else winning
     assumed = " It takes the proposal as approved." * bool(state.pending)
     return f"The predictive probability that the trial will succeed is {probability(found.probability, 2)}.", (
         f"That is the share of {found.trials:,} simulated continuations (Monte Carlo error {probability(found.error)}) "
-        f"that end with Pr(benefit) above {state.design.success.threshold:g} for some open dose. "
+        f"that end {winning}. "
         f"Each draws a true curve{' and SD' * (not state.design.outcome._events)} "
         f"from the posterior, completes the {counted(len(state.awaited), 'outcome')} to come, and randomises "
         f"{counted(found.to_come, 'more patient')} at {found.per_month:.1f} a month under the design's own "

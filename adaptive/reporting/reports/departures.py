@@ -6,6 +6,7 @@ from statistics import fmean
 from adaptive.conduct.enrolment import WITHDRAWALS
 from adaptive.conduct.patient import ADHERENCE, Patient
 from adaptive.conduct.state import State
+from adaptive.reporting.arms import arm_labels
 from adaptive.reporting.documents.model import Block, Paragraph
 from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title, share
 from adaptive.reporting.reports.frame import Groups, by_arm
@@ -31,7 +32,7 @@ def withdrawals(state: State) -> Iterator[Block]:
         "Withdrawals", ["", *groups], rows, "Each patient counts once, under the most that she withdrew from."
     )
     lines = [
-        [each.id, f"{state.design.doses[each.arm]:g}", str(each.withdrawal), *each.withdrawn]
+        [each.id, arm_labels(state.design)[each.arm], str(each.withdrawal), *each.withdrawn]
         for each in sorted(withdrawn, key=lambda each: each.arm)
     ]
     header = ["Patient", axis_title("Dose", state.design.dose_unit), "From", "Recorded", "Reason"]

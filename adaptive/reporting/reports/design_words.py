@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from adaptive.design.design import Design, listed
 from adaptive.design.scenario import Scenario
 from adaptive.errors import counted
+from adaptive.reporting.control_text import controls_in_words
 from adaptive.reporting.formats import allocation_share, control_name, with_unit
 from adaptive.reporting.model_text import med_words, target_name
 from adaptive.reporting.reports.model_words import model_in_words
+from adaptive.reporting.rule_text import rules_in_words
 from adaptive.reporting.scales import effect_scale, rate_words
 
 
@@ -30,11 +32,15 @@ def rule_words(design: Design) -> str:
 
 def design_in_words(design: Design) -> Iterator[str]:
     """A point for each part of the design."""
-    outcome, control, scale = design.outcome, control_name(design), effect_scale(design)
+    outcome = design.outcome
     first = "placebo" if design.doses[0] == 0 else f"a control dose of {design.doses[0]:g}"
     take_part, leavers = "complete the trial, on", "can't give an outcome is replaced"
     if outcome._ends_at_event:
         take_part, leavers = "are randomised, to", "leaves follow-up is censored, and not replaced"
+    elif not design._replaces:
+        take_part, leavers = "are randomised, to", "can't give an outcome is not replaced"
+    if design.comparator:
+        first += f", the comparator {design.comparator.name}"
     yield (
         f"{counted(design.patients or 0, 'patient')} {take_part} {first} or one of "
         f"{counted(len(design.doses) - 1, 'dose')}: {with_unit(listed(design.doses[1:]), design.dose_unit)}. "
@@ -50,15 +56,11 @@ def design_in_words(design: Design) -> Iterator[str]:
     )
     yield f"The primary outcome is “{outcome.name}”, and {_outcome_words(design)}{entry}"
     yield from model_in_words(design)
+    yield from controls_in_words(design)
     if design.targets.med:
         yield f"The minimum effective dose (MED) needs {med_words(design)}."
     yield " ".join(_allocation_words(design))
-    margin = f" {scale.by_more_than(design.success.margin)}" * bool(design.success.margin)
-    yield (
-        f"The trial succeeds if, for some open dose, the posterior probability of beating {control}{margin} is above "
-        f"{design.success.threshold:g}."
-    )
-    yield " ".join(_stopping_words(design))
+    yield from rules_in_words(design)
 
 
 def _amount(design: Design, value: float) -> str:
@@ -84,6 +86,8 @@ def _allocation_words(design: Design) -> Iterator[str]:
         f"{control_name(design).capitalize()} keeps a probability of {allocation_share(design.placebo_share)} "
         "throughout."
     )
+    if design.comparator:
+        yield f"{design.comparator.name} keeps {allocation_share(design._comparator_share)}."
     if rules.rule == "fixed" or not design._look_points:
         ratios = rules.ratios and ":".join(f"{each:g}" for each in rules.ratios[1 - len(design.doses) :])
         yield f"The doses share the rest {f'in the ratios {ratios}' if ratios else 'equally'}, without adapting."
@@ -94,7 +98,7 @@ def _allocation_words(design: Design) -> Iterator[str]:
             f"After {listed(design._look_points)} {design._look_unit} the {rules.rule} rule"
         )
         yield f"shares it out again: it {rule_words(design)}{power}."
-    if design.looks.events:
+    if design._looks_by != "enrolled" and not design._stops:
         yield "A look that falls after the last randomisation is not held."
     limits = {"at least": rules.floor, "at most": rules.cap, "zero if under": rules.zero_below}
     if any(limits.values()):
@@ -102,30 +106,14 @@ def _allocation_words(design: Design) -> Iterator[str]:
             "A dose's probability is "
             f"{', and '.join(f'{words} {value:g}' for words, value in limits.items() if value)}."
         )
+    if rules.blocks:
+        yield (
+            "Patients are allocated in permuted blocks of random size, which start afresh with each phase, so no arm "
+            "strays more than two patients from its share of a phase."
+        )
     if design._look_points and (rules.review_months or rules.pause_for_review):
         meanwhile = "pauses" if rules.pause_for_review else "goes on"
         yield f"Each review is planned to take {rules.review_months:g} months, during which randomisation {meanwhile}."
-
-
-def _stopping_words(design: Design) -> Iterator[str]:
-    rules, scale = design.stopping, effect_scale(design)
-    if not rules.is_on:
-        yield "There is no rule for stopping early or for dropping a dose."
-        return
-    known = "patients have some follow-up" if design.outcome._ends_at_event else "outcomes are in"
-    yield f"Once {rules.min_outcomes} {known}, these rules apply at each adaptation."
-    if rules.futility_threshold:
-        yield (
-            f"The trial stops for futility if every open dose has Pr({scale.beyond(rules.futility_margin)}) under "
-            f"{rules.futility_threshold:g}."
-        )
-    if rules.success_threshold:
-        yield (
-            f"It stops for success if some dose's probability is above {rules.success_threshold:g}; "
-            "the final analysis must confirm that."
-        )
-    if rules.drop_threshold:
-        yield f"A dose is dropped if its Pr({scale.beyond(rules.drop_margin)}) is under {rules.drop_threshold:g}."
 
 
 def scenario_row(design: Design, scenario: Scenario) -> list[str]:

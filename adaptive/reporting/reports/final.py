@@ -11,6 +11,7 @@ from adaptive.conduct.verification import Verification
 from adaptive.errors import InputError
 from adaptive.reporting import checking_text
 from adaptive.reporting.analysis_text import analysis_summary
+from adaptive.reporting.arms import all_arms
 from adaptive.reporting.documents.model import Block, Bullets, Document, Paragraph, Picture, Section
 from adaptive.reporting.figures.sensitivity import plot_sensitivity
 from adaptive.reporting.formats import TextTable, control_name, dose_name, ed_name, probability
@@ -21,6 +22,8 @@ from adaptive.reporting.reports.departures import adherence, withdrawals
 from adaptive.reporting.reports.design_words import design_in_words
 from adaptive.reporting.reports.frame import by_arm, trial_document
 from adaptive.reporting.reports.safety import adverse_events, safety_words
+from adaptive.reporting.rule_findings import at_the_end
+from adaptive.reporting.rule_text import has_final_rules
 from adaptive.simulation.rerandomisation import Rerandomisation
 
 _ENDINGS = {
@@ -33,7 +36,7 @@ _ENDINGS = {
 def final_report(state: State, verification: Verification, mcmc: bool, seed: int, reruns: int) -> Document:
     """The result and how firm it is, then the trial in the order of a paper."""
     try:
-        analysis: Analysis | None = final_analysis(state)
+        analysis: Analysis | None = at_the_end(final_analysis(state))
     except InputError as error:
         analysis, absent = None, Paragraph(str(error))
     test = rerandomisation_test(state, reruns, seed) if analysis else None
@@ -50,7 +53,7 @@ def final_report(state: State, verification: Verification, mcmc: bool, seed: int
     first: list[Block] = [*checks.alerts(), Paragraph(_verdict(analysis), "lead")]
     first += [*alerts(state, analysis), Bullets(points)]
     first += [block for block in secondary if isinstance(block, Paragraph) and block.style == "alert"]
-    analysed = [arm.n for arm in analysis.arms] if analysis else [0] * len(state.closed)
+    analysed = [arm.n for arm in all_arms(analysis)] if analysis else [0] * len(state.closed)
     baseline = population.baseline_table(state, by_arm(state, state.consenting))
     sections = [
         Section("Summary", first),
@@ -71,6 +74,8 @@ def _verdict(analysis: Analysis | None) -> str:
     if analysis is None:
         return "The trial has no primary result."
     design = analysis.design
+    if not analysis.success and has_final_rules(design):
+        return "The trial did not meet its criterion for success."
     if not analysis.success:
         return f"The trial did not meet its criterion for showing that a dose is better than {control_name(design)}."
     return (

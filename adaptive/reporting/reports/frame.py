@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 from adaptive.conduct.patient import Patient
 from adaptive.conduct.state import State
-from adaptive.reporting.documents.model import Document, Section
+from adaptive.reporting.arms import comparator_label
+from adaptive.reporting.documents.model import Bullets, Document, Section
 from adaptive.reporting.formats import SOFTWARE
+from adaptive.reporting.rule_text import goes_beyond_shorthand, rules_in_words
 
 Groups = dict[str, list[Patient]]
 """The columns of a table: the patients under each header. The last is everyone."""
@@ -27,6 +29,13 @@ def trial_document(state: State, subtitle: str, marking: str, sections: Sequence
     )
 
 
+def rules_sections(state: State) -> list[Section]:
+    """The rules as the protocol has them, so blinded readers may see this. Shorthand alone gets no section."""
+    return [Section("The design's rules", [Bullets(rules_in_words(state.design))])] * goes_beyond_shorthand(
+        state.design
+    )
+
+
 def pooled(patients: list[Patient]) -> Groups:
     """One column, with no arm."""
     return {"All patients": patients}
@@ -36,6 +45,9 @@ def by_arm(state: State, patients: list[Patient]) -> Groups:
     """A column for each arm, and one for all."""
     design = state.design
     headers = [f"{dose:g}\n{design.dose_unit}".strip() if dose else "Placebo" for dose in design.doses]
+    if design.comparator:
+        label = comparator_label(design)
+        headers.append(f"{label} (comparator)" if label in (*headers, "All") else label)
     return {header: [each for each in patients if each.arm == arm] for arm, header in enumerate(headers)} | {
         "All": patients
     }

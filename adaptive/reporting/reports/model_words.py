@@ -30,7 +30,10 @@ def _model_words(design: Design) -> str:
     if kind := design.outcome._events:
         whose = "each arm's" if model.kind == UNPOOLED else f"{control_name(design)}'s"
         prior = f"On that scale {whose} prior is normal about the planned value, with SD {CONTROL_SD:g}."
-        return f"{kind.likelihood_words(design.outcome)} {prior} {curve}{adjusted} {_TRENDS[model.time_trend]}"
+        if design.control:
+            prior = f"On that scale each dose's prior is normal about the planned value, with SD {CONTROL_SD:g}."
+            prior *= model.kind == UNPOOLED
+        return f"{kind.likelihood_words(design.outcome)} {f'{prior} {curve}'.strip()}{adjusted} {_TRENDS[model.time_trend]}"
     return (
         f"{curve} The planning SD counts as {model.sd_weight:g} in the residual SD's degrees of freedom.{adjusted} "
         f"{_TRENDS[model.time_trend]}"

@@ -9,7 +9,7 @@ from adaptive.reporting.documents.model import Bullets, Document, Paragraph, Sec
 from adaptive.reporting.event_text import event_cells, event_headings, rate_cell
 from adaptive.reporting.formats import TextTable, control_name, with_unit
 from adaptive.reporting.reports import population
-from adaptive.reporting.reports.frame import pooled, trial_document
+from adaptive.reporting.reports.frame import pooled, rules_sections, trial_document
 from adaptive.reporting.reports.safety import adverse_events, safety_words
 from adaptive.reporting.scales import rate_number, rate_title
 from adaptive.reporting.trial_text import STAGES
@@ -39,6 +39,7 @@ def open_report(state: State) -> Document:
         Section("Data completeness", [population.completeness_table(state)]),
         Section("Open queries", list(population.queries_blocks(queries))),
         Section("Adverse events", list(adverse_events(state, pooled(state.safety_population)))),
+        *rules_sections(state),
     ]
     return trial_document(state, "Open report: blinded, with all patients pooled", "", sections)
 

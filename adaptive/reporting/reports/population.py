@@ -15,17 +15,18 @@ from adaptive.errors import counted
 from adaptive.intake.cells import folded
 from adaptive.queries.query import Query
 from adaptive.queries.timing import DAYS_A_MONTH
+from adaptive.reporting.arms import arm_names
 from adaptive.reporting.documents.model import Block, Paragraph, Picture
 from adaptive.reporting.figures.consort import plot_consort
 from adaptive.reporting.figures.trial import plot_recruitment
-from adaptive.reporting.formats import NO_VALUE, TextTable, arm_name, axis_title, on_scale, share
+from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title, on_scale, share
 from adaptive.reporting.reports.frame import Groups
 
 
 def recruitment_words(state: State) -> str:
     """Against the plan, if the design has one."""
     randomised, plan = len(state.patients), state.design.planned_per_month
-    replaced = f" and {counted(state.lost, 'replacement')}" * bool(state.lost)
+    replaced = f" and {counted(state.lost, 'replacement')}" * bool(state.lost and state.design.replace_withdrawals)
     words = f"{counted(randomised, 'patient')} randomised, of a target of {state.target:,}{replaced}"
     is_over = randomised and state.stage not in ("enrolling", "paused")
     end = date.fromisoformat(list(state.patients.values())[-1].day) if is_over else state.today
@@ -51,12 +52,16 @@ def flow_table(state: State) -> TextTable:
         "Not eligible: baseline under the entry minimum": len(state.ineligible),
         "Randomised": len(state.patients),
         **_standings(state),
-        "Withdrew their data (replaced)": kinds["data"],
+        f"Withdrew their data{_replaced(state)}": kinds["data"],
         "Stopped treatment only (still followed up)": kinds["treatment"],
     }
     note = f"The {'four' if state.events is None else 'five'} rows after Randomised add up to it. "
     note += "Those screened out before being put forward aren't counted."
     return TextTable("Participant flow", ["Stage", "Patients"], [[name, f"{n:,}"] for name, n in rows.items()], note)
+
+
+def _replaced(state: State) -> str:
+    return " (replaced)" * state.design.replace_withdrawals
 
 
 def _standings(state: State) -> dict[str, int]:
@@ -66,7 +71,7 @@ def _standings(state: State) -> dict[str, int]:
         return {
             "Outcome in": len(state.consenting) - lost - awaited,
             "Outcome to come": awaited,
-            "Left follow-up with no outcome (replaced)": lost,
+            f"Left follow-up with no outcome{_replaced(state)}": lost,
         }
     left = sum(_left_early(state, patient) for patient in state.consenting)
     return {
@@ -84,7 +89,7 @@ def _left_early(state: State, patient: Patient) -> bool:
 def consort(state: State, analysed: list[int]) -> Picture:
     """`analysed` is by arm."""
     design, arms = state.design, []
-    for arm, dose in enumerate(design.doses):
+    for arm, name in enumerate(arm_names(design)):
         own = [patient for patient in state.patients.values() if patient.arm == arm]
         kinds, usable = (
             Counter(patient.withdrawal for patient in own),
@@ -95,7 +100,7 @@ def consort(state: State, analysed: list[int]) -> Picture:
         cut_short = sum(_left_early(state, patient) and state.outcome(patient) is not None for patient in usable)
         arms.append(
             [
-                f"{arm_name(design, dose)}\nAllocated: {len(own)}",
+                f"{name}\nAllocated: {len(own)}",
                 (
                     f"Stopped treatment only: {kinds['treatment']}\nLost, or with no outcome: "
                     f"{without + cut_short}\nWithdrew their data: "

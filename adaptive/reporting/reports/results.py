@@ -11,7 +11,7 @@ from adaptive.conduct.patient import SECONDARY
 from adaptive.conduct.state import State
 from adaptive.conduct.verification import Verification
 from adaptive.errors import InputError, counted
-from adaptive.reporting.analysis_text import analysis_summary, analysis_tables
+from adaptive.reporting.analysis_text import analysis_summary, estimate_tables
 from adaptive.reporting.checking_text import validation_summary, validation_table
 from adaptive.reporting.documents.model import Block, Bullets, Paragraph, Picture
 from adaptive.reporting.endpoint_text import endpoint_table
@@ -19,6 +19,7 @@ from adaptive.reporting.figures.analysis import plot_response
 from adaptive.reporting.figures.endpoints import plot_endpoints
 from adaptive.reporting.figures.survival import plot_survival
 from adaptive.reporting.formats import control_name, ed_name, with_unit
+from adaptive.reporting.rule_findings import rule_tables
 from adaptive.reporting.scales import effect_scale
 from adaptive.reporting.survival import NOT_REACHED, has_survival_curves
 
@@ -40,10 +41,11 @@ def dose_response(analysis: Analysis) -> Iterator[Block]:
         f" Pr {ed_name(design)} is the probability of being the smallest dose with {design.model.ed_percent:g}% of the "
         "largest benefit, and Pr best that of having the largest."
     )
-    tables = analysis_tables(analysis, allocation=False)
+    tables = estimate_tables(analysis, allocation=False)
     lead = "Each arm" if kind else f"Each dose against {control_name(design)}"
     tables[0] = replace(tables[0], title=f"{lead}: {tables[0].title.removeprefix(f'{design.name}: ')}")
     yield from [*tables[:-1], replace(tables[-1], note=tables[-1].note + meaning)]
+    yield from rule_tables(analysis)
     if has_survival_curves(analysis):
         caption = f"{outcome.name}, by arm, with no model. Medians are in months; {NOT_REACHED} is not reached."
         yield Picture.of(plot_survival(analysis), caption, "Kaplan–Meier curves, whose medians are in a table above.")

@@ -11,6 +11,7 @@ from adaptive.conduct.patient import EVENT, Patient, Values, value_in_words
 from adaptive.conduct.state import State
 from adaptive.errors import counted
 from adaptive.intake.cells import folded
+from adaptive.reporting.arms import arm_labels
 from adaptive.reporting.documents.model import Block, Bullets, Paragraph
 from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title, share
 from adaptive.reporting.reports.frame import Groups
@@ -103,7 +104,7 @@ def _serious_listing(state: State) -> TextTable:
     rows = [
         [
             patient.id + " (unblinded)" * bool(patient.unblinded_on),
-            *(f"{state.design.doses[patient.arm]:g}", event["term"], _onset(patient, event)),
+            *(arm_labels(state.design)[patient.arm], event["term"], _onset(patient, event)),
             *(event.get(key) or NO_VALUE for key in ("severity", "related")),
             f"withdrew from {patient.withdrawal}" if patient.withdrawal else NO_VALUE,
         ]
