@@ -61,10 +61,13 @@ def demo(
 def init(
     folder: shared.NewFolder,
     kind: Annotated[str, typer.Option(help="Of the outcome: continuous, binary, count or time.")] = "continuous",
+    gallery: Annotated[
+        str | None, typer.Option("--from", metavar="NAME", help="A published design of the gallery, such as facts.")
+    ] = None,
     json: shared.Json = False,
 ) -> None:
     """Write a commented design and scenario file to start from."""
     from adaptive.design.starter import init_project
 
-    files = init_project(folder, kind=kind)
+    files = init_project(folder, kind=kind, gallery=gallery)
     show_starter(files, json, "Edit them, then run:", "simulate", *files[:2])

@@ -46,6 +46,12 @@ def calibrate(
     design: shared.DesignFile,
     scenarios: shared.ScenarioFile,
     alpha: Alpha = 0.05,
+    threshold: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KEY", help="The one to tune, such as stopping.success_threshold. By default, final success."
+        ),
+    ] = None,
     trials: shared.Trials = 100_000,
     seed: shared.Seed = 1,
     jobs: shared.Jobs = None,
@@ -53,7 +59,7 @@ def calibrate(
     out: shared.Out = None,
     json: shared.Json = False,
 ) -> None:
-    """Find the success threshold that holds type I error."""
+    """Find the threshold that holds type I error."""
     from adaptive.reporting.study_text import calibration_summary, calibration_table
     from adaptive.studies import calibration
 
@@ -62,6 +68,7 @@ def calibrate(
             design,
             scenarios,
             alpha=alpha,
+            threshold=threshold,
             trials=trials,
             seed=seed,
             jobs=jobs,

@@ -1,6 +1,7 @@
 """A study: a design and its scenarios, with some of their keys varied."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import combinations
@@ -118,7 +119,11 @@ def _factor_faults(factor: Factor) -> Iterator[str]:
         *(key for key in all_keys(Design) if not key.startswith("secondary.")),
         *(SCENARIO_PREFIX + key for key in all_keys(Scenario) if key != "name"),
     ]
-    for key in sorted(factor.keys.difference(known)):
+    for key in sorted(factor.keys):
+        if re.search(r"^rule\.|\.when\.", key):
+            yield f"'{key}' should say which rule and condition, counted from 1, as in rule[1].when[1].above."
+        if re.sub(r"\[\d+\]", "", key) in known:
+            continue
         elsewhere = [other for other in known if other.endswith(f".{key}")]
         hint = f"Did you mean '{' or '.join(elsewhere)}'?" if elsewhere else suggestion(key, known)
         yield f"'{key}' is not a key of the design or the scenario. {hint}"

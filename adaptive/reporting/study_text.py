@@ -11,6 +11,7 @@ from adaptive.studies.calibration import Calibration
 from adaptive.studies.effects import NON_NULL_AVERAGE
 from adaptive.studies.sample_size import SampleSize
 from adaptive.studies.study_export import alias_frame, factors_of, ranking_frame
+from adaptive.studies.tunable import Threshold, threshold_words
 
 _ROWS_SHOWN = 10
 _NULLS_SHOWN = 3
@@ -123,8 +124,9 @@ def _alias_table(aliases: pd.DataFrame) -> TextTable:
 
 def calibration_table(calibration: Calibration) -> TextTable:
     """Each scenario at the threshold."""
+    at = "the scaled thresholds" if calibration.factor else f"threshold {threshold_words(calibration.threshold)}"
     return TextTable(
-        title=f"At threshold {calibration.threshold:.10g}, on {calibration.trials:,} fresh trials a scenario",
+        title=f"At {at}, on {calibration.trials:,} fresh trials a scenario",
         header=["Scenario", "Measures", "Success"],
         rows=[
             [rate.scenario, "type I error" if rate.is_null else "power", percent(rate.success, rate.success_se)]
@@ -136,22 +138,32 @@ def calibration_table(calibration: Calibration) -> TextTable:
 
 def calibration_summary(calibration: Calibration) -> str:
     """The threshold, and whether it held."""
-    lower, upper = calibration.threshold_interval
+    lower, upper = map(_last, calibration.threshold_interval)
+    scaled = f"its normal deviates times {calibration.factor:.4g}; the last value has " if calibration.factor else ""
     verdict = "which confirms it" if calibration.confirmed else "which is too high to confirm it: run more trials"
     return (
-        f"For a one-sided type I error of {100 * calibration.alpha:g}%, set success.threshold = "
-        f"{calibration.threshold:.10g} (95% Monte Carlo interval {lower:.10g} to {upper:.10g}). On fresh trials the "
+        f"For a one-sided type I error of {100 * calibration.alpha:g}%, set {calibration.key} = "
+        f"{threshold_words(calibration.threshold)} ({scaled}95% Monte Carlo interval {lower} to {upper}). "
+        "On fresh trials the "
         f"worst null scenario, {calibration.worst_scenario}, had "
         f"{percent(calibration.type_1_error, calibration.type_1_error_se)}, {verdict}."
     )
+
+
+def _last(threshold: Threshold) -> str:
+    return threshold_words(threshold[-1] if isinstance(threshold, tuple) else threshold)
 
 
 def search_table(found: SampleSize) -> TextTable:
     """The sizes tried."""
     return TextTable(
         title="Sizes tried, each at its own calibrated threshold",
-        header=["Patients", "Threshold", f"{found.criterion.capitalize()} power"],
-        rows=[[str(step.patients), f"{step.threshold:.10g}", percent(step.power)] for step in found.tried],
+        header=[
+            "Patients",
+            "Last threshold" if found.calibration.factor else "Threshold",
+            f"{found.criterion.capitalize()} power",
+        ],
+        rows=[[str(step.patients), _last(step.threshold), percent(step.power)] for step in found.tried],
         labels=0,
     )
 
@@ -162,7 +174,10 @@ def sample_size_summary(found: SampleSize) -> str:
     settings = [f"patients = {design.patients}"]
     looks = design._look_key.removeprefix("allocation.")
     settings += [f"{looks} = {list(design._look_points)}"] if design._look_points else []
-    settings += [f"min_outcomes = {design.stopping.min_outcomes}"] if design.stopping.is_on else []
+    if design._stops and design.stopping.min_outcomes:
+        settings.append(f"{'stopping.' * bool(design.rule)}min_outcomes = {design.stopping.min_outcomes}")
+    needs = enumerate((rule.min_outcomes for rule in design.rule), 1)
+    settings += [f"rule[{place}].min_outcomes = {needed}" for place, needed in needs if needed]
     return (
         f"For {100 * found.target:g}% {found.criterion} power, set {' and '.join(settings)}. "
         f"On fresh trials that gave {percent(found.power)}. {calibration_summary(found.calibration)}"

@@ -1,4 +1,4 @@
-"""The success threshold that holds type I error at α."""
+"""The threshold that holds type I error at α."""
 
 import json
 import math
@@ -7,21 +7,22 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from adaptive.design.design import Design
 from adaptive.design.files import Scenarios, as_design, as_scenarios
 from adaptive.errors import InputError
 from adaptive.output import write_text
 from adaptive.parallel.runner import Progress, Runner
-from adaptive.simulation.case import Case, by_key, cases_of, caveats
+from adaptive.simulation.case import Case, cases_of, caveats
 from adaptive.studies.folder import Where, open_run
 from adaptive.studies.provenance import identity_of
-from adaptive.studies.thresholds import LOWEST_THRESHOLD, binomial_error, null_quantile, usable
+from adaptive.studies.threshold_search import Tuned, at_threshold, find_threshold, success_shares
+from adaptive.studies.thresholds import binomial_error
+from adaptive.studies.tunable import Threshold, threshold_words, tunable
 
 # The fresh estimate and the threshold each carry one standard error; chance passes this once in 200.
 _CONFIRMATION_ERRORS = 2.58 * math.sqrt(2)
 _FEW_FALSE_POSITIVES = 100
+_USUAL_KEY = "success.threshold"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,8 +39,9 @@ class SuccessRate:
 class Calibration:
     """A threshold, and how it did on trials that had no part in choosing it."""
 
-    threshold: float
-    threshold_interval: tuple[float, float]
+    threshold: Threshold
+    """A list, if the design has one for each look."""
+    threshold_interval: tuple[Threshold, Threshold]
     """The 95% Monte Carlo interval of the exact threshold."""
     alpha: float
     type_1_error: float
@@ -52,10 +54,15 @@ class Calibration:
     seed: int
     results: tuple[SuccessRate, ...]
     notes: tuple[str, ...]
+    key: str = _USUAL_KEY
+    """Where the threshold goes in the design."""
+    factor: float | None = None
+    """What the normal deviates of a list were multiplied by."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return asdict(self)
+        usual = (("key", _USUAL_KEY), ("factor", None))
+        return {name: value for name, value in asdict(self).items() if (name, value) not in usual}
 
 
 def calibrate(
@@ -63,6 +70,7 @@ def calibrate(
     scenarios: Scenarios,
     *,
     alpha: float = 0.05,
+    threshold: str | None = None,
     trials: int = 100_000,
     seed: int = 1,
     jobs: int | None = None,
@@ -72,14 +80,20 @@ def calibrate(
 ) -> Calibration:
     """Find the threshold for one-sided type I error `alpha` in the worst null scenario, and confirm it.
 
-    Every scenario, null or not, is then run on fresh trials at that threshold. The rest is as for `simulate`.
+    `threshold` is the key of the one to tune; by default, that of final success. A list of one for each look is scaled
+    by one factor on its normal deviates. Every scenario, null or not, is then run on fresh trials at the result.
+    The rest is as for `simulate`. For example:
+
+        found = calibrate(design, "scenarios.toml", alpha=0.025, threshold="rule[1].when[1].above")
+        design = design.changed({found.key: found.threshold})
     """
     design, scenarios = as_design(design), as_scenarios(scenarios)
     cases = cases_of(design, scenarios, seed)
     check_calibration(cases, alpha, trials)
+    chosen = tunable(design, threshold)
     identity = identity_of("calibration", design, scenarios, seed)
     with open_run(Where(out, jobs, scheduler, progress), trials, identity) as runner:
-        calibration = confirm(runner, cases, alpha, find_threshold(runner, cases, alpha))
+        calibration = confirm(runner, cases, alpha, find_threshold(runner, cases, chosen, alpha))
     if out is not None:
         write_text(Path(out) / "results.json", json.dumps(calibration.to_dict(), indent=2))
     return calibration
@@ -95,31 +109,9 @@ def check_calibration(cases: Sequence[Case], alpha: float, trials: int) -> None:
         raise InputError(f"{trials} trials can't show a type I error of {alpha:g}; use {math.ceil(500 / alpha):,}.")
 
 
-def find_threshold(runner: Runner, cases: Sequence[Case], alpha: float) -> tuple[float, float, float]:
-    """The threshold for the worst of the null cases, and its 95% limits."""
-    reach, worst = 1.96 * binomial_error(alpha, runner.trials), np.zeros(3)
-    nulls = by_key(case for case in cases if case.is_null)
-    batches: dict[str, list[Any]] = {key: [] for key in nulls}
-    for key, results in runner.run(nulls):
-        batches[key].append(results["evidence"])
-    for parts in batches.values():
-        evidence = np.concatenate(parts)
-        worst = np.maximum(worst, [null_quantile(evidence, level) for level in (alpha, alpha + reach, alpha - reach)])
-    threshold, lower, upper = map(usable, worst.tolist())
-    if threshold == 1:
-        raise InputError(
-            f"No threshold holds type I error at {alpha:g}: in a null scenario too many trials are all but certain "
-            "of a benefit. If the outcome drifts, set model.time_trend."
-        )
-    return threshold, lower, upper
-
-
-def success_rates(runner: Runner, cases: Sequence[Case], threshold: float) -> tuple[SuccessRate, ...]:
+def success_rates(runner: Runner, cases: Sequence[Case], found: Tuned) -> tuple[SuccessRate, ...]:
     """Each case's probability of success at the threshold."""
-    successes = dict.fromkeys(by_key(cases), 0)
-    for key, results in runner.run(by_key(cases)):
-        successes[key] += int(np.count_nonzero(results["evidence"] > threshold))
-    shares = [successes[case.key] / runner.trials for case in cases]
+    shares = success_shares(runner, at_threshold(cases, found.tunable, found.value))
     return tuple(
         SuccessRate(
             scenario=case.scenario.name,
@@ -131,19 +123,23 @@ def success_rates(runner: Runner, cases: Sequence[Case], threshold: float) -> tu
     )
 
 
-def confirm(runner: Runner, cases: Sequence[Case], alpha: float, found: tuple[float, float, float]) -> Calibration:
+def confirm(runner: Runner, cases: Sequence[Case], alpha: float, found: Tuned) -> Calibration:
     """Try what `find_threshold` found on fresh trials."""
-    threshold, lower, upper = found
-    rates = success_rates(runner, [case.fresh() for case in cases], threshold)
+    rates = success_rates(runner, [case.fresh() for case in cases], found)
     worst = max((rate for rate in rates if rate.is_null), key=lambda rate: rate.success)
     notes = caveats(cases)
     if alpha * runner.trials < _FEW_FALSE_POSITIVES:
         notes.append(f"The threshold rests on few trials; {math.ceil(2500 / alpha):,} would pin it down.")
-    if threshold == LOWEST_THRESHOLD:
-        notes.append(f"Type I error is under α even at {LOWEST_THRESHOLD}, the lowest threshold that is offered.")
+    if found.is_at_limit:
+        end = "lowest" if found.tunable.criterion.is_above else "highest"
+        notes.append(
+            f"Type I error is under α even at {threshold_words(found.value)}, the {end} threshold that is offered."
+        )
     return Calibration(
-        threshold=threshold,
-        threshold_interval=(lower, upper),
+        key=found.tunable.key,
+        factor=found.factor,
+        threshold=found.value,
+        threshold_interval=found.interval(),
         alpha=alpha,
         type_1_error=worst.success,
         type_1_error_se=worst.success_se,

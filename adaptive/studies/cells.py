@@ -77,7 +77,9 @@ def _plan(study: Study, factors: Sequence[Factor]) -> Integers:
 
 def cases_of_run(study: Study, settings: Mapping[str, Any]) -> tuple[list[Case], list[str]]:
     """One run's cases, and its faults."""
-    ordered = sorted(settings.items(), key=lambda item: item[0].count("."))  # a table before the keys in it
+    ordered = sorted(
+        settings.items(), key=lambda item: item[0].count(".") + item[0].count("[")
+    )  # a table before the keys in it
     of_scenario = {
         key.removeprefix(SCENARIO_PREFIX): value for key, value in ordered if key.startswith(SCENARIO_PREFIX)
     }
@@ -86,6 +88,8 @@ def cases_of_run(study: Study, settings: Mapping[str, Any]) -> tuple[list[Case],
         design = study.design.changed({key: value for key, value in ordered if not key.startswith(SCENARIO_PREFIX)})
     except InputError as error:
         faults += _lines(error)
+    if design and "success.threshold" in settings and (key := design._final_criterion.key) != "success.threshold":
+        faults.append(f"success.threshold has no effect, since a final rule takes its place; vary {key}.")
     for base in study.scenarios:
         try:
             scenario = _changed(base, of_scenario)

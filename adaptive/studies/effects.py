@@ -35,20 +35,21 @@ class _Characteristics:
     def __init__(self, cells: Cells) -> None:
         designs = [run[0].design for run in cells.cases]
         self.doses = sorted(set.intersection(*(set(design.doses) for design in designs)))
-        self.stopping = any(design.stopping.is_on for design in designs)
+        self.stopping = any(design._stops for design in designs)
         self.by_dose = [name for name in BY_DOSE if self.stopping or name != "dropped"]
         self.choices = choices_measured(designs)
         self.names = ["calibrated_success", *OVERALL, *self.choices, *(ENDINGS if self.stopping else ())]
         self.names += [f"{name}[{dose:.12g}]" for name in self.by_dose for dose in self.doses]
 
-    def fill(self, values: Floats, cell: CellSummary, results: TrialResults, start: int) -> None:
+    def fill(self, values: Floats, cell: CellSummary, results: TrialResults, evidence: Floats, start: int) -> None:
+        """`evidence` is that of the same trials under the calibrated design."""
         case = cell.tally.case
         measures, arms = measure(case, results, bool(self.choices)), np.searchsorted(case.design.doses, self.doses)
         # The tangent of the square root at the cell's own MSE: its mean is the RMSE, and its spread the delta method's.
         rmse = cell.rmse[:, None]
         measures["rmse"] = (measures["rmse"] / np.where(rmse > 0, rmse, 1) + rmse) / 2
         rows = [
-            cell.calibrated.successes(results.evidence, cell.slope, start),
+            cell.calibrated.successes(evidence, cell.slope, start),
             *(measures[name] for name in (*OVERALL, *self.choices)),
         ]
         if self.stopping:
@@ -105,7 +106,10 @@ def _contrast_values(
         for row, cell in zip(values, some, strict=True):
             arrays = runner.stored(cell.tally.case.key, cell.tally.case, *span)
             results = TrialResults(**{name: array[part] for name, array in arrays.items()})
-            characteristics.fill(row, cell, results, span[0] + part.start)
+            evidence = (
+                cell.calibrated.evidence(cell.tally.case, span)[part] if cell.calibrated.reruns else results.evidence
+            )
+            characteristics.fill(row, cell, results, evidence, span[0] + part.start)
         total += weights[:, first : first + block] @ values.reshape(len(some), -1)
     return total.reshape(len(weights), *shape)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from adaptive.arrays import Floats
 from adaptive.parallel.runner import Runner
 from adaptive.studies.cells import Cells
-from adaptive.studies.equal_error import Calibrated, Candidate, stored_evidence
+from adaptive.studies.equal_error import Calibrated, Candidate
 
 
 class _Powers(NamedTuple):
@@ -51,7 +51,7 @@ def rank_designs(
                     **{
                         f"level:{factor.name}": factor.labels[level] for factor, level in levels if factor.varies_design
                     },
-                    "threshold": calibrated[place].threshold,
+                    "threshold": calibrated[place].as_written,
                     **_with_error("average_power", own.average),
                     **_with_error("worst_power", own.worst),
                     **_with_error("behind_best", best.average - own.average),
@@ -71,7 +71,7 @@ def _powers(runner: Runner, cells: Cells, candidate: Candidate, calibrated: Cali
     cases = [(run, case) for run in candidate.runs for case in cells.cases[run] if not case.is_null]
     total, worst, worst_case = np.zeros(runner.trials), np.full(1, np.inf), ""
     for run, case in cases:
-        evidence = stored_evidence(runner, case)
+        evidence = calibrated.evidence(case)
         successes = calibrated.successes(evidence, calibrated.slope(evidence))
         total += successes
         if successes.mean() < worst.mean():

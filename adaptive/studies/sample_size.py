@@ -18,11 +18,12 @@ from adaptive.studies.calibration import (
     SuccessRate,
     check_calibration,
     confirm,
-    find_threshold,
     success_rates,
 )
 from adaptive.studies.folder import Where, open_run
 from adaptive.studies.provenance import identity_of
+from adaptive.studies.threshold_search import OutOfReachError, Tuned, find_threshold
+from adaptive.studies.tunable import Threshold, tunable
 
 Criterion = Literal["worst", "average"]
 
@@ -32,7 +33,7 @@ class SizeTried:
     """One step of the search."""
 
     patients: int
-    threshold: float
+    threshold: Threshold
     power: float
 
 
@@ -53,8 +54,9 @@ class SampleSize:
         return {
             "patients": self.design.patients,
             "adapt_after": self.design.allocation.adapt_after,
-            **({"events": self.design.looks.events} if self.design.looks.events else {}),
+            **dict.fromkeys(self.design.looks._given, self.design._look_points),
             "min_outcomes": self.design.stopping.min_outcomes,
+            **({"rule_min_outcomes": [rule.min_outcomes for rule in self.design.rule]} if self.design.rule else {}),
             "target": self.target,
             "criterion": self.criterion,
             "power": self.power,
@@ -80,10 +82,14 @@ def find_sample_size(
 ) -> SampleSize:
     """Search for the size at which the worst (or average) power of the non-null scenarios reaches `power`.
 
-    At each size the adaptation points are scaled and the threshold is calibrated on the null scenarios.
+    At each size the looks and `min_outcomes` are scaled, and the threshold of final success is
+    calibrated on the null scenarios.
     """
     design, scenarios = as_design(design), as_scenarios(scenarios)
-    cases, fewest = cases_of(design, scenarios, seed), len(design.doses) + 2
+    cases, fewest = (
+        cases_of(design, scenarios, seed),
+        max(design._arms + 2, len(design._look_points) + 1 if design.rule else 0),
+    )
     check_calibration(cases, alpha, trials)
     if not alpha < power < 1 or criterion not in ("worst", "average"):
         raise InputError(f"power should be between alpha and 1 (found {power}), and criterion 'worst' or 'average'.")
@@ -92,15 +98,18 @@ def find_sample_size(
     if max_patients < fewest:
         raise InputError(f"max_patients should be at least {fewest} (found {max_patients}).")
     tried: dict[int, SizeTried] = {}
-    thresholds = {}
+    thresholds: dict[int, Tuned] = {}
     identity = identity_of("sample size search", design, scenarios, seed)
     with open_run(Where(out, jobs, scheduler, progress), trials, identity) as runner:
 
         def is_enough(patients: int) -> bool:
             at_size = cases_of(resized(design, patients), scenarios, seed)
-            threshold, *_ = thresholds[patients] = find_threshold(runner, at_size, alpha)
-            rates = success_rates(runner, [case for case in at_size if not case.is_null], threshold)
-            tried[patients] = SizeTried(patients=patients, threshold=threshold, power=_power(rates, criterion))
+            try:
+                tuned = thresholds[patients] = find_threshold(runner, at_size, tunable(at_size[0].design), alpha)
+            except OutOfReachError as error:
+                raise InputError(f"{error} (With {patients:,} patients.)") from None
+            rates = success_rates(runner, [case for case in at_size if not case.is_null], tuned)
+            tried[patients] = SizeTried(patients=patients, threshold=tuned.value, power=_power(rates, criterion))
             return tried[patients].power >= power
 
         size = _smallest(is_enough, min(max(design.patients or 0, fewest), max_patients), fewest, max_patients)
@@ -111,7 +120,7 @@ def find_sample_size(
             )
         calibration = confirm(runner, cases_of(resized(design, size), scenarios, seed), alpha, thresholds[size])
     found = SampleSize(
-        design=resized(design, size).changed({"success.threshold": calibration.threshold}),
+        design=resized(design, size).changed({calibration.key: calibration.threshold}),
         target=power,
         criterion=criterion,
         power=_power(calibration.results, criterion),
@@ -126,12 +135,30 @@ def find_sample_size(
 def resized(design: Design, patients: int) -> Design:
     """The design at another size, adapting and stopping at the same fractions of it."""
     ratio = patients / (design.patients or patients)
-    points = sorted({min(max(round(point * ratio), 1), patients - 1) for point in design._look_points})
-    changes: dict[str, Any] = {"patients": patients, design._look_key: points}
-    if design.stopping.is_on:
-        most = patients if design.looks.events else points[-1]
-        changes["stopping.min_outcomes"] = min(max(round((design.stopping.min_outcomes or 0) * ratio), 1), most)
+    points = _scaled_looks(design, patients, ratio)
+    changes: dict[str, Any] = {"patients": patients, design._look_key: sorted(set(points))}
+    needs = {f"rule[{place}]": rule.min_outcomes for place, rule in enumerate(design.rule, 1)}
+    needs["stopping"] = design.stopping.min_outcomes if design._stops else None
+    counted = list(zip(design._look_points, points, strict=True)) * (design._looks_by in ("enrolled", "outcomes"))
+    for key, needed in needs.items():
+        if needed:
+            most = next((new for old, new in counted if old >= needed), patients)
+            changes[f"{key}.min_outcomes"] = min(max(round(needed * ratio), 1), most)
     return design.changed(changes)
+
+
+def _scaled_looks(design: Design, patients: int, ratio: float) -> list[float]:
+    """One for each of the design's. Rules may go by a look's number, so under them no two looks merge."""
+    old = design._look_points
+    if design._looks_by == "months":
+        return [float(f"{month * ratio:.6g}") for month in old]
+    points = [patients if each == design.patients else min(max(round(each * ratio), 1), patients - 1) for each in old]
+    if design.rule:
+        for place in range(1, len(points)):
+            points[place] = max(points[place], points[place - 1] + 1)
+        last = patients - (design.patients not in old)
+        points = [min(point, last - later) for later, point in enumerate(reversed(points))][::-1]
+    return list(points)
 
 
 def _power(rates: Sequence[SuccessRate], criterion: Criterion) -> float:

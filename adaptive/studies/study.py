@@ -19,11 +19,12 @@ from adaptive.simulation.history import TrialResults
 from adaptive.studies.cells import Cells, cells_of
 from adaptive.studies.contrasts import Contrasts, Term, contrasts_of
 from adaptive.studies.effects import CellSummary, effects_dataset
-from adaptive.studies.equal_error import Calibrated, Candidate, candidates_of, stored_evidence
+from adaptive.studies.equal_error import Calibrated, Candidate, candidates_of
 from adaptive.studies.folder import Where, open_run
 from adaptive.studies.provenance import attributes, identity_of
 from adaptive.studies.ranking import rank_designs
 from adaptive.studies.study_export import RESERVED_NAMES, save_study
+from adaptive.studies.tunable import tunable
 
 
 def run_study(
@@ -53,7 +54,9 @@ def run_study(
     with open_run(where, study.trials if trials is None else trials, identity, needs_store=True) as runner:
         results = _gather(runner, cells, candidates, contrasts)
     inputs = identity | {"trials": runner.trials, "alpha": study.alpha, "calibrate_on": study.calibrate_on}
-    results.attrs = attributes(inputs, list(_notes(cells, candidates, contrasts, runner.trials)))
+    results.attrs = attributes(
+        inputs, [*_notes(cells, candidates, contrasts, runner.trials), *_threshold_notes(cells, results)]
+    )
     if out is not None:
         save_study(results, Path(out))
     return results
@@ -68,15 +71,19 @@ def _gather(runner: Runner, cells: Cells, candidates: Sequence[Candidate], contr
     for key, arrays in runner.run(by_key([*cells.flat, *(case for each in candidates for case in each.nulls)])):
         for tally in waiting.get(key, ()):
             tally.add(TrialResults(**arrays))
-    calibrated = [Calibrated(runner, each.nulls, cells.study.alpha) for each in candidates]
+    calibrated = [
+        Calibrated(runner, each.nulls, [case for run in each.runs for case in cells.cases[run]], cells.study.alpha)
+        for each in candidates
+    ]
     of_run = {run: own for each, own in zip(candidates, calibrated, strict=True) for run in each.runs}
 
     scenarios, summaries, at_threshold = len(cells.study.scenarios), [], []
     for place, tally in enumerate(tallies):
-        own, evidence = of_run[place // scenarios], stored_evidence(runner, tally.case)
+        own = of_run[place // scenarios]
+        evidence = own.evidence(tally.case)
         summaries.append(CellSummary(tally, tally.estimates()["rmse"][0], own, own.slope(evidence)))
         error = own.successes(evidence, summaries[-1].slope).std() / np.sqrt(runner.trials)
-        at_threshold.append((own.threshold, np.mean(evidence > own.threshold), error))
+        at_threshold.append((own.as_written, np.mean(evidence > own.threshold), error))
     results = characteristics_dataset(tallies, "cell")
     names = ("calibrated_threshold", "calibrated_success", "calibrated_success_se")
     results.update({name: ("cell", values) for name, values in zip(names, np.array(at_threshold).T, strict=True)})
@@ -123,6 +130,13 @@ def _table(dimension: str, table: pd.DataFrame) -> xr.Dataset:
 
 def _named(cells: Cells, term: Term) -> str:
     return " × ".join(cells.factors[factor].name for factor in term)
+
+
+def _threshold_notes(cells: Cells, results: xr.Dataset) -> Iterator[str]:
+    if any(isinstance(tunable(run[0].design).written, tuple) for run in cells.cases):
+        yield "Where thresholds are listed by look, the whole list was scaled, and the final analysis's is shown."
+    if results["calibrated_threshold"].isin([0, 1]).any():
+        yield "For some designs no final threshold holds type I error at α; their calibrated power is given as zero."
 
 
 def _notes(cells: Cells, candidates: Sequence[Candidate], contrasts: Contrasts, trials: int) -> Iterator[str]:
