@@ -20,21 +20,24 @@ import platformdirs
 from numba.core import event
 from numba.extending import lower_builtin, overload, register_jitable, type_callable
 
+from adaptive.linking import InnerCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_INNER = _OPTIONS | {"no_cfunc_wrapper": True, "pipeline_class": InnerCompiler}
 _SIGNS_OF_COMPILED_CODE = (b"kernel\n", b"kernel_for", b"(NamedTuple)", b"Record)", b"class Record", b"lower_builtin")
 _VERSIONS: dict[object, dict[object, Callable[..., Any]]] = {}
 
 
 def kernel(function: Function) -> Function:
     """Compiled when another kernel calls it; plain Python when Python does."""
-    return cast(Function, register_jitable(**_OPTIONS, no_cfunc_wrapper=True)(function))
+    return cast(Function, register_jitable(**_INNER)(function))
 
 
 def inline_kernel(function: Function) -> Function:
     """A kernel in an inner loop, where passing its arguments would cost as much as running it."""
-    return cast(Function, register_jitable(**_OPTIONS, no_cfunc_wrapper=True, forceinline=True)(function))
+    return cast(Function, register_jitable(**_INNER, forceinline=True)(function))
 
 
 def spliced_kernel(function: Function) -> Function:
@@ -42,7 +45,7 @@ def spliced_kernel(function: Function) -> Function:
 
     After splicing, Numba deletes as dead the stores to anything that it or its caller unpacked from an argument.
     """
-    return cast(Function, register_jitable(**_OPTIONS, inline="always")(function))
+    return cast(Function, register_jitable(**_INNER, inline="always")(function))
 
 
 def entry_kernel(function: Function) -> Function:
@@ -64,7 +67,7 @@ def generic_kernel(declared: Function) -> Function:
     def generic(*arguments: Any) -> Any:
         return versions[_type_key(numba.typeof(arguments[0]))](*arguments)
 
-    choose = overload(generic, _OPTIONS | {"no_cfunc_wrapper": True, "forceinline": True}, strict=False)
+    choose = overload(generic, _INNER | {"forceinline": True}, strict=False)
     choose(lambda *types: versions[_type_key(types[0])])
     _VERSIONS[generic] = versions
     return cast(Function, generic)
