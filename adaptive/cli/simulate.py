@@ -51,9 +51,11 @@ def simulate(
             progress=progress,
         )
     if plot:
+        from adaptive.reporting.figures.boundaries import sample_trials
         from adaptive.reporting.figures.simulation import plot_simulation
+        from adaptive.studies.saved import runs_of
 
-        plot_simulation(results, plot)
+        plot_simulation(results, plot, trials=sample_trials(runs_of(results)[1].cases))
     if json:
         show_json({"results": case_records(results, "scenario"), **run_record(results), "new_trials": progress.trials})
         return
@@ -75,6 +77,7 @@ def replay(
     json: shared.Json = False,
 ) -> None:
     """Show one simulated trial, adaptation by adaptation."""
+    from adaptive.reporting.rule_findings import at_the_end
     from adaptive.reporting.simulation_text import replay_table
     from adaptive.studies import simulate as runs
     from adaptive.studies.export import save_frame
@@ -94,5 +97,5 @@ def replay(
         show_json(course.to_dict())
         return
     show_tables(replay_table(course))
-    show_analysis(course.final)
+    show_analysis(at_the_end(course.final))
     say_saved(out, plot)

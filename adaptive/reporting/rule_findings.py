@@ -36,10 +36,16 @@ def look_sentences(analysis: Analysis) -> Iterator[str]:
     fired = [each for each in applied if each.fired]
     if applied and not fired:
         yield f"No interim rule is met {_at(applied[0].look or 0)}."
-    for each in fired:
-        yield f"{_at(each.look or 0).capitalize()}, {_met(analysis.design, each)}."
+    yield from fired_sentences(analysis)
     if fired and analysis.stop and {each.action for each in fired} != {analysis.stop}:
         yield f"Together, the rules say to stop for {analysis.stop}."
+
+
+def fired_sentences(analysis: Analysis) -> Iterator[str]:
+    """One for each interim rule that is met, where the design has a `[[rule]]`."""
+    for each in analysis.rules if analysis.design.rule else ():
+        if each.fired and each.look is not None:
+            yield f"{_at(each.look).capitalize()}, {_met(analysis.design, each)}."
 
 
 def final_sentence(analysis: Analysis) -> str:

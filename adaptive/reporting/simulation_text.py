@@ -2,13 +2,14 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import xarray as xr
 
 from adaptive.design.design import Design
 from adaptive.design.scenario import Scenario
 from adaptive.errors import counted
+from adaptive.reporting.arms import arm_labels
 from adaptive.reporting.event_text import events_of
 from adaptive.reporting.formats import (
     NO_VALUE,
@@ -20,8 +21,16 @@ from adaptive.reporting.formats import (
     ed_name,
     on_scale,
     percent,
+    share,
 )
 from adaptive.reporting.model_text import target_name
+from adaptive.reporting.rule_findings import fired_sentences
+from adaptive.reporting.rule_text import (
+    final_rules,
+    goes_beyond_shorthand,
+    has_final_rules,
+    rule_sentence,
+)
 from adaptive.reporting.scales import effect_scale, rate_number, rate_words, true_rates
 from adaptive.simulation.replay import Replay
 
@@ -100,13 +109,26 @@ def success_table(results: xr.Dataset, errors: bool = False) -> TextTable:
         ],
         rows=rows,
         note=(
-            f"Success: some dose has Pr({effect_scale(design).beyond(design.success.margin)}) above "
-            f"{design.success.threshold:g}. {departures(design, _settings_of(results))}"
+            f"{_success_words(design)} {departures(design, _settings_of(results))}"
             + _loss_words(design) * lost
             + f"± is one Monte Carlo standard error. Seed {results.attrs['seed']}."
         ),
         labels=2,
     )
+
+
+def _success_words(design: Design) -> str:
+    stop = ", or a stop for success" * (design._stops and not design.stopping.follow_up)
+    if has_final_rules(design):
+        sentences = " ".join(rule_sentence(design, each) for each in final_rules(design))
+        return f"Success: by the final rules{stop}. {sentences}"
+    beyond = effect_scale(design).beyond(design._final_margin)
+    return f"Success: some dose has Pr({beyond}) above {design._final_threshold:g}{stop}."
+
+
+def mean_patients(design: Design, row: xr.Dataset) -> list[float]:
+    """Of one scenario, by arm."""
+    return [*row["mean_patients"].to_numpy(), *([float(row["comparator_patients"])] if design.comparator else [])]
 
 
 def _loss_words(design: Design) -> str:
@@ -121,8 +143,8 @@ def patients_table(results: xr.Dataset) -> TextTable:
     design = design_of(results)
     return TextTable(
         title=f"Mean patients on each {axis_title('dose', design.dose_unit)}",
-        header=["Scenario", *(f"{dose:g}" for dose in design.doses)],
-        rows=[[name, *(f"{n:.1f}" for n in row["mean_patients"].to_numpy())] for name, row in _scenarios(results)],
+        header=["Scenario", *arm_labels(design)],
+        rows=[[name, *(f"{n:.1f}" for n in mean_patients(design, row))] for name, row in _scenarios(results)],
     )
 
 
@@ -130,7 +152,7 @@ def dose_tables(results: xr.Dataset, errors: bool = False) -> list[TextTable]:
     """How well each dose is estimated, one table a scenario."""
     design, scale = design_of(results), effect_scale(design_of(results))
     shares = {"coverage": "Interval\ncoverage", "chosen_ed95": f"Chosen\nas {ed_name(design)}"}
-    shares |= {"dropped": "Dropped"} if design.stopping.drop_threshold else {}
+    shares |= {"dropped": "Dropped"} if design._drops else {}
     tables: list[TextTable] = []
     for (name, row), scenario in zip(_scenarios(results), _settings_of(results), strict=True):
         arms = [row.isel(dose=arm) for arm in range(1, len(design.doses))]
@@ -175,7 +197,7 @@ def stopping_tables(results: xr.Dataset) -> list[TextTable]:
     """How and when the trials ended; nothing for a design with no stopping rules."""
     if "ending" not in results:
         return []
-    scenarios = _scenarios(results)
+    scenarios, looks = _scenarios(results), [f"{point:.10g}" for point in results["after"].to_numpy()]
     endings = TextTable(
         title="Trials by way of ending",
         header=[
@@ -190,7 +212,7 @@ def stopping_tables(results: xr.Dataset) -> list[TextTable]:
     )
     stops = TextTable(
         title=f"Trials stopped at the adaptation after so many {design_of(results)._look_unit}",
-        header=["Scenario", "For", *map(str, results["after"].to_numpy())],
+        header=["Scenario", "For", *looks],
         rows=[
             [name, str(reason), *map(percent, row["stopped"].sel(reason=reason).to_numpy())]
             for name, row in scenarios
@@ -198,7 +220,32 @@ def stopping_tables(results: xr.Dataset) -> list[TextTable]:
         ],
         labels=2,
     )
-    return [endings, stops]
+    is_detailed = goes_beyond_shorthand(design_of(results)) and "unconfirmed" in results
+    return [endings, stops, *(_by_look_tables(results, looks) if is_detailed else ())]
+
+
+def _by_look_tables(results: xr.Dataset, looks: list[str]) -> Iterator[TextTable]:
+    design, scenarios = design_of(results), _scenarios(results)
+    if design.stopping.follow_up and results["stopped"].sel(reason="success").any():
+        yield TextTable(
+            f"Early successes that failed after follow-up, by the look after so many {design._look_unit}",
+            ["Scenario", *looks],
+            [[name, *_reversals(row)] for name, row in scenarios],
+            f"Trials, and their share of those that stopped for success at that look; {NO_VALUE} if none did.",
+        )
+    yield TextTable(
+        "Patients randomised: the mean and percentiles",
+        ["Scenario", "Mean", *(f"{each}%" for each in results["percentile"].to_numpy())],
+        [
+            [name, _amount(row, "enrolled", 10, False), *(f"{n:,}" for n in row["enrolled_percentile"].to_numpy())]
+            for name, row in scenarios
+        ],
+    )
+
+
+def _reversals(row: xr.Dataset) -> Iterator[str]:
+    for failed, stopped in zip(row["unconfirmed"], row["stopped"].sel(reason="success"), strict=True):
+        yield share(*(round(float(each * row["trials"])) for each in (failed, stopped)))
 
 
 def replay_table(replay: Replay) -> TextTable:
@@ -215,7 +262,9 @@ def replay_table(replay: Replay) -> TextTable:
         notes += ["Held: too few outcomes to adapt."] if held else []
     if dropped := [dose_name(design, arm.dose) for arm in replay.final.arms if arm.closed]:
         notes.append(f"Dropped: {', '.join(dropped)}.")
-    notes.append(f"The trial {ENDING_WORDS[replay.ending]}, in {replay.duration:.1f} months.")
+    notes += [words for step in replay.adaptations if step.analysis for words in fired_sentences(step.analysis)]
+    ending = "stopped for success" if replay.final._stop_is_verdict else ENDING_WORDS[replay.ending]
+    notes.append(f"The trial {ending}, in {replay.duration:.1f} months.")
     return TextTable(
         title=(
             f"Simulated trial {replay.trial} of scenario {replay.scenario.name} (seed {replay.seed}): "
@@ -226,7 +275,7 @@ def replay_table(replay: Replay) -> TextTable:
             "Month",
             "Events" if timed else "Known",
             ed_name(design),
-            *(f"{dose:g}" for dose in design.doses),
+            *arm_labels(design),
         ],
         rows=rows,
         note=" ".join(

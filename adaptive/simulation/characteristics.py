@@ -13,6 +13,7 @@ from adaptive.simulation.history import TrialResults
 
 ENDINGS = ("completed_success", "completed_failure", "early_success", "early_success_unconfirmed", "futility")
 STOP_REASONS = {"success": STOP_FOR_SUCCESS, "futility": STOP_FOR_FUTILITY}
+PERCENTILES = (5, 10, 25, 50, 75, 90, 95)
 
 OVERALL = {
     "success": "probability of success: power, or type I error under a null truth",
@@ -35,8 +36,14 @@ _DESCRIPTIONS = (
     | CHOICES
     | {
         "ending": "probability of each way of ending",
-        "stopped": "probability of stopping for this reason at the adaptation after this many patients, or events",
+        "stopped": "probability of stopping for this reason at the look after so many patients, or other units",
+        "unconfirmed": "probability of stopping for success at this look, and failing after follow-up",
+        "comparator_patients": "mean patients randomised to the comparator",
     }
+)
+_EVIDENCE = (
+    "the trial's evidence: the value of the first final success condition, or one minus it if that should be low; "
+    "0 or 1 where another rule or condition decides"
 )
 
 
@@ -47,13 +54,15 @@ def of_doses(case: Case, results: TrialResults) -> TrialResults:
 
 def measure(case: Case, results: TrialResults, with_choices: bool) -> dict[str, Records]:
     """The values whose means are the operating characteristics, trials last. `rmse` is still squared."""
-    enrolled, results = results.patients.sum(axis=1), of_doses(case, results)
+    enrolled, on_comparator = results.patients.sum(axis=1), results.patients[:, len(case.design.doses) :].sum(axis=1)
+    results = of_doses(case, results)
     patients, benefit = np.ascontiguousarray(results.patients.T), np.ascontiguousarray(results.benefit.T)
     error = benefit - case.true_benefit[:, None]
     return {
         "success": results.evidence > case.design._final_threshold,
         "correct_ed95": results.ed95 == case.true_ed95,
         "enrolled": enrolled,
+        "comparator_patients": on_comparator,
         "duration": results.duration,
         "mean_patients": patients,
         "mean_benefit": benefit,
@@ -106,28 +115,41 @@ class Tally:
     def __init__(self, case: Case, choices: Sequence[str] | None = None) -> None:
         """`choices` are the ones to report; by default those of the case's own design."""
         self.case, self.choices = case, choices_measured([case.design]) if choices is None else choices
-        self.moments = {name: Moments() for name in (*OVERALL, *BY_DOSE, *self.choices)}
+        self.moments = {name: Moments() for name in (*OVERALL, *BY_DOSE, "comparator_patients", *self.choices)}
         self.endings = np.zeros(len(ENDINGS), np.int64)
         self.stops = np.zeros((len(STOP_REASONS), len(case.schedule.adapt_after)), np.int64)
+        self.unconfirmed = np.zeros(len(case.schedule.adapt_after), np.int64)
+        self.sizes = np.zeros(0, np.int64)  # trials, by how many they randomised
 
     def add(self, results: TrialResults) -> dict[str, Records]:
         """Count these trials in, and return what was measured on them."""
         measures = measure(self.case, results, bool(self.choices))
         for name, moments in self.moments.items():
             moments.add(measures[name])
-        self.endings += np.bincount(ending_codes(self.case, results), minlength=len(ENDINGS))
+        endings = ending_codes(self.case, results)
+        self.endings += np.bincount(endings, minlength=len(ENDINGS))
+        if self.case.schedule.stops:
+            failed_at = results.adaptations[endings == ENDINGS.index("early_success_unconfirmed")] - 1
+            self.unconfirmed += np.bincount(failed_at, minlength=len(self.unconfirmed))
+        sizes = np.bincount(measures["enrolled"], minlength=len(self.sizes))
+        sizes[: len(self.sizes)] += self.sizes
+        self.sizes = sizes
         for row, reason in enumerate(STOP_REASONS.values()):
             self.stops[row] += np.bincount(
                 results.adaptations[results.stop == reason] - 1, minlength=self.stops.shape[1]
             )
         return measures
 
+    def size_percentiles(self) -> Records:
+        """For each of PERCENTILES, the least sample size that so many of the trials are within."""
+        return np.searchsorted(100 * self.sizes.cumsum(), np.array(PERCENTILES) * self.sizes.sum())
+
     def estimates(self) -> dict[str, tuple[Floats, Floats]]:
         """Each characteristic with its standard error."""
         found = {name: (moments.mean, moments.error) for name, moments in self.moments.items()}
         rmse = np.sqrt(found["rmse"][0])
         found["rmse"] = rmse, found["rmse"][1] / np.where(rmse > 0, 2 * rmse, 1)
-        for name, counts in (("ending", self.endings), ("stopped", self.stops)):
+        for name, counts in (("ending", self.endings), ("stopped", self.stops), ("unconfirmed", self.unconfirmed)):
             share = counts / self.endings.sum()
             found[name] = share, np.sqrt(share * (1 - share) / self.endings.sum())
         return found
@@ -143,14 +165,17 @@ def characteristics_dataset(tallies: Sequence[Tally], dimension: str) -> xr.Data
         "way": list(ENDINGS),
         "reason": list(STOP_REASONS),
         "after": points,
+        "percentile": list(PERCENTILES),
     }
     dims: dict[str, tuple[str, ...]] = dict.fromkeys((*OVERALL, *tallies[0].choices), ()) | dict.fromkeys(
         BY_DOSE, ("dose",)
     )
     if any(case.design._stops for case in cases):
-        dims |= {"ending": ("way",), "stopped": ("reason", "after")}
+        dims |= {"ending": ("way",), "stopped": ("reason", "after"), "unconfirmed": ("after",)}
     else:
         del dims["dropped"]
+    if any(case.design.comparator for case in cases):
+        dims["comparator_patients"] = ()
 
     def gathered(values: Sequence[Records], inner: tuple[str, ...]) -> tuple[tuple[str, ...], Floats]:
         table = np.full((len(cases), *(len(coords[name]) for name in inner)), np.nan if "dose" in inner else 0.0)
@@ -158,7 +183,7 @@ def characteristics_dataset(tallies: Sequence[Tally], dimension: str) -> xr.Data
             if "dose" in inner:
                 table[row, np.searchsorted(doses, case.design.doses)] = value
             elif "after" in inner:
-                table[row][:, np.searchsorted(points, case.schedule.adapt_after)] = value
+                table[row][..., np.searchsorted(points, case.schedule.adapt_after)] = value
             else:
                 table[row] = value
         return (dimension, *inner), table
@@ -178,7 +203,12 @@ def characteristics_dataset(tallies: Sequence[Tally], dimension: str) -> xr.Data
         variables[f"{name}_se"] = gathered([found[name][1] for found in estimates], inner)
     if "ending" in dims:
         variables["ending_count"] = ((dimension, "way"), [tally.endings for tally in tallies])
-    used = {name for inner in dims.values() for name in inner}
+        variables["enrolled_percentile"] = (
+            (dimension, "percentile"),
+            [tally.size_percentiles() for tally in tallies],
+            {"long_name": "patients randomised: this percentage of trials have so many or fewer"},
+        )
+    used = {name for inner in dims.values() for name in inner} | ({"percentile"} if "ending" in dims else set())
     return xr.Dataset(variables, {name: values for name, values in coords.items() if name in used})
 
 
@@ -190,7 +220,7 @@ def trials_dataset(cases: Sequence[Case], batches: Sequence[Sequence[TrialResult
     return xr.Dataset(
         {
             "trial_success": (by_trial, stacked.evidence > design._final_threshold),
-            "trial_p_benefit": (by_trial, stacked.evidence),
+            "trial_p_benefit": (by_trial, stacked.evidence, {"long_name": _EVIDENCE} if design.rule else {}),
             "trial_ed95": (by_trial, np.array(design.doses, float)[stacked.ed95]),
             "trial_duration": (by_trial, stacked.duration),
             "trial_patients": ((*by_trial, "dose"), stacked.patients),

@@ -22,6 +22,8 @@ def save_dataset(results: xr.Dataset, folder: Path, case_dims: Sequence[str]) ->
         "doses": ("dose",),
         "endings": ("way",),
         "stops": ("reason", "after"),
+        "looks": ("after",),
+        "sample_sizes": ("percentile",),
         "trials": ("trial",),
     }
     for name, inner in shapes.items():

@@ -1,5 +1,6 @@
 """Figures of simulated trials."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +13,15 @@ from adaptive.analysis.raw_means import raw_effects
 from adaptive.analysis.result import Analysis
 from adaptive.reporting.analysis_text import amount_of_data
 from adaptive.reporting.arms import arm_labels
+from adaptive.reporting.figures.boundaries import above_boundaries, boundaries_height
 from adaptive.reporting.figures.raw_means import raw_label
 from adaptive.reporting.figures.scales import effect_axis, effect_label
 from adaptive.reporting.figures.style import (
     BLUE,
-    GREY,
     INK,
     ORANGE,
+    arm_axis,
+    bar_colours,
     bar_width,
     design_colours,
     dose_axis,
@@ -28,39 +31,45 @@ from adaptive.reporting.figures.style import (
 )
 from adaptive.reporting.formats import axis_title, percent
 from adaptive.reporting.scales import effect_scale
-from adaptive.reporting.simulation_text import design_of
+from adaptive.reporting.simulation_text import design_of, mean_patients
 from adaptive.simulation.replay import Replay
 
 _MOST_STEPS_DRAWN = 5
 
 
-def plot_simulation(results: xr.Dataset, path: str | Path | None = None) -> Figure:
-    """For each scenario, the true and the mean estimated benefit, and where the patients went."""
+def plot_simulation(results: xr.Dataset, path: str | Path | None = None, *, trials: Sequence[Replay] = ()) -> Figure:
+    """For each scenario, the true and the mean estimated benefit, and where the patients went.
+
+    `trials` are replays of the design, whose paths across the boundaries of its `[[rule]]` tables are drawn below.
+    """
     design, names = design_of(results), results["scenario"].to_numpy()
     (rows, columns), scale = grid_shape(len(names)), effect_scale(design)
-    with drawing(max(3.6 * columns, 6), 3.6 * rows + 0.8, path) as figure:
+    width = max(3.6 * columns, 6)
+    with drawing(width, 3.6 * rows + 0.8 + boundaries_height(trials, width), path) as figure:
         heading(figure, f"{design.name}: {int(results['trials'][0]):,} simulated trials a scenario")
-        grid = figure.subplots(2 * rows, columns, height_ratios=[2, 1] * rows, squeeze=False)
+        top = above_boundaries(figure, trials)
+        grid = top.subplots(2 * rows, columns, height_ratios=[2, 1] * rows, squeeze=False)
         curves, counts = grid[0::2].ravel(), grid[1::2].ravel()
         for place, name in enumerate(names):
             curve, count, row = curves[place], counts[place], results.sel(scenario=name)
             curve.sharey(curves[0])
             count.sharey(counts[0])
             curve.sharex(count)
-            places = dose_axis(count, design.doses, room=10)
+            arms = arm_axis(count, design, room=8 if design.comparator else 10)
+            places = arms[: len(design.doses)]
             effect_axis(curve, scale)
             curve.plot(places, scale.shown(row["true_benefit"]), "--", color=INK, label=f"True {scale.name}")
             curve.plot(places, scale.shown(row["mean_benefit"]), "o-", color=BLUE, markersize=4, label="Mean estimate")
             curve.set_title(f"{name}: {'type I error' if row['is_null'] else 'power'} {percent(float(row['success']))}")
             curve.tick_params(labelbottom=False)
-            count.bar(places, row["mean_patients"], bar_width(places), color=[GREY, *[BLUE] * (len(places) - 1)])
+            count.bar(arms, mean_patients(design, row), bar_width(places), color=bar_colours(design))
             count.set_xlabel(axis_title("Dose", design.dose_unit))
             if place % columns == 0:
                 curve.set_ylabel(effect_label(scale))
                 count.set_ylabel("Patients")
         for unused in (*curves[len(names) :], *counts[len(names) :]):
             unused.remove()
-        figure.legend(*curves[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+        top.legend(*curves[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return figure
 
 
@@ -75,9 +84,10 @@ def plot_replay(replay: Replay, path: str | Path | None = None) -> Figure:
         steps = [steps[round(place)] for place in np.linspace(0, len(steps) - 1, _MOST_STEPS_DRAWN)]
     steps.append(("Final", replay.final))
     rows, columns = grid_shape(len(steps))
-    with drawing(10, 3.8 + 2.2 * rows, path) as figure:
+    with drawing(10, 3.8 + 2.2 * rows + boundaries_height([replay], 10), path) as figure:
         heading(figure, f"{replay.design.name}: simulated trial {replay.trial} of scenario {replay.scenario.name}")
-        top, bottom = figure.subfigures(2, height_ratios=[3.2, 2.2 * rows + 0.4], squeeze=False).flat
+        rest = above_boundaries(figure, [replay])
+        top, bottom = rest.subfigures(2, height_ratios=[3.2, 2.2 * rows + 0.4], squeeze=False).flat
         _draw_probabilities(top.subplots(), replay)
         panels = bottom.subplots(rows, columns, sharey=True, squeeze=False).ravel()
         for axes, (title, analysis) in zip(panels, steps, strict=False):
@@ -99,10 +109,12 @@ def _draw_probabilities(axes: Axes, replay: Replay) -> None:
     edges, labels = np.arange(len(shares) + 1) + 0.5, arm_labels(design)
     colours = design_colours(design)
     axes.stackplot(edges, np.vstack([shares, shares[-1]]).T, step="post", colors=colours, labels=labels)
-    size = min(16, 4000 / len(shares))
-    axes.scatter(edges[1:] - 0.5, patients["uniform"], size, "white", edgecolors=INK, linewidths=0.6)
+    dots = ", dealt in blocks"
+    if not design.allocation.blocks:
+        size, dots = min(16, 4000 / len(shares)), ". Each dot is a patient's uniform number: its band is her dose"
+        axes.scatter(edges[1:] - 0.5, patients["uniform"], size, "white", edgecolors=INK, linewidths=0.6)
     axes.set(
-        title="Randomisation probabilities. Each dot is a patient's uniform number: its band is her dose",
+        title=f"Randomisation probabilities{dots}",
         xlabel="Patient",
         ylabel="Cumulative probability",
         xlim=(edges[0], edges[-1]),

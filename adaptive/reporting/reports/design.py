@@ -10,6 +10,7 @@ from adaptive.design.scenario import Scenario
 from adaptive.errors import counted
 from adaptive.reporting import simulation_text, study_text
 from adaptive.reporting.documents.model import Block, Bullets, Document, Paragraph, Picture, Section
+from adaptive.reporting.figures.boundaries import SAMPLES, has_boundaries, plot_boundaries, sample_trials
 from adaptive.reporting.figures.simulation import plot_replay, plot_simulation, plot_truths
 from adaptive.reporting.figures.study import plot_study
 from adaptive.reporting.formats import SOFTWARE, TextTable, axis_title, control_name, ed_name, percent
@@ -42,8 +43,9 @@ def design_report(results: xr.Dataset) -> Document:
         f"What does adapting buy? {findings.comparator_words(own, comparator)}",
         f"What if outcomes drift over time? {findings.drift_words(results, runs)}",
     ]
+    active = f", {design.comparator.name}" if design.comparator else ""
     lead = (
-        f"{counted(design.patients or 0, 'patient')}, {counted(len(design.doses) - 1, 'dose')} and {control}. "
+        f"{counted(design.patients or 0, 'patient')}, {counted(len(design.doses) - 1, 'dose')}{active} and {control}. "
         f"{findings.power_words(own)} {findings.error_words(own, cases)}"
     )
     sections = [
@@ -52,11 +54,12 @@ def design_report(results: xr.Dataset) -> Document:
         ),
         Section("The design", [Bullets(list(design_in_words(design)))]),
         Section(
-            "A non-adaptive comparator",
+            f"A non-adaptive {findings.fixed_name(design)}",
             list(findings.comparator_blocks(own, comparator)) if can_rerun else [Paragraph(_OTHER_SIMULATOR)],
         ),
         Section("The scenarios", list(_scenarios(own, cases))),
         Section("Operating characteristics", list(_characteristics(own))),
+        *([Section("Boundaries", list(_boundaries(cases)))] if can_rerun and has_boundaries(design) else []),
         Section("Factor effects", list(_factor_effects(results))),
         Section("Example trials", list(_examples(cases)) if can_rerun else [Paragraph(_OTHER_SIMULATOR)]),
         Section(
@@ -96,6 +99,18 @@ def _scenarios(own: xr.Dataset, cases: list[Case]) -> Iterator[Block]:
         f"The true {scale.against} {control_name(design)} in each scenario.",
         f"True {scale.name} by dose. {alt}.",
     )
+    if design.comparator:
+        yield TextTable(
+            f"The true {scale.against} {control_name(design)} of {design.comparator.name}",
+            ["Scenario", scale.title],
+            [[case.scenario.name, scale.number(float(case.nature.benefit[len(design.doses)]))] for case in cases],
+        )
+    if design.control and not design.outcome._events:
+        yield TextTable(
+            f"The true mean on {control_name(design)}, where the earlier controls have {design.control.mean:g}",
+            ["Scenario", axis_title("Mean", design.outcome.unit)],
+            [[case.scenario.name, f"{case.scenario.control:g}"] for case in cases],
+        )
     if design.outcome._events:
         yield from _event_scenarios(design, [case.scenario for case in cases])
         return
@@ -137,6 +152,15 @@ def _characteristics(own: xr.Dataset) -> Iterator[Block]:
     caption = f"The true and the mean estimated {scale.name}, and the mean patients on each dose."
     yield Picture.of(plot_simulation(own), caption, f"Curves and patients by dose, as in the tables below. {alt}.")
     yield from simulation_text.dose_tables(own, errors=True)
+
+
+def _boundaries(cases: list[Case]) -> Iterator[Block]:
+    caption = (
+        f"Each condition's thresholds, and its values in the first {SAMPLES} trials of each scenario shown. A path "
+        "ends where its trial stopped. The scale is logit, and the most extreme values are drawn at its edge."
+    )
+    alt = "One panel for each condition of the rules, which the section on the design states."
+    yield Picture.of(plot_boundaries(sample_trials(cases)), caption, alt)
 
 
 def _factor_effects(results: xr.Dataset) -> Iterator[Block]:

@@ -1,6 +1,7 @@
 """What a simulation shows, for the design report: power, the comparator, drift and limitations."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,6 +11,9 @@ from adaptive.design.design import Design
 from adaptive.errors import counted
 from adaptive.reporting.documents.model import Block, Paragraph
 from adaptive.reporting.formats import NO_VALUE, TextTable, control_name, dose_name, ed_name, percent
+from adaptive.reporting.rule_text import (
+    final_look,
+)
 from adaptive.reporting.scales import effect_scale
 from adaptive.reporting.simulation_text import design_of
 from adaptive.simulation.case import Case
@@ -62,11 +66,28 @@ def choice_words(own: xr.Dataset) -> str:
 def comparator(own: xr.Dataset, cases: list[Case]) -> xr.Dataset | None:
     """The same patients under fixed allocation with no interim look; None if the design is that already."""
     design = cases[0].design
-    if not design.stopping.is_on and (design.allocation.rule == "fixed" or not design._look_points):
+    if not design._stops and (design.allocation.rule == "fixed" or not design._look_points):
         return None
-    fixed = design.changed({"allocation.rule": "fixed", "allocation.adapt_after": (), "looks": {}, "stopping": {}})
+    no_looks = {"allocation.adapt_after": (), "looks": {}, "stopping": {}, "rule": list(_final_only(design))}
+    fixed = design.changed({"allocation.rule": "fixed", **no_looks})
     trials = min(int(own["trials"][0]), _MOST_COMPARATOR_TRIALS)
     return simulate(fixed, [case.scenario for case in cases], trials=trials, seed=cases[0].seed)
+
+
+def _final_only(design: Design) -> Iterator[dict[str, Any]]:
+    """Each `[[rule]]` that applies at the final analysis, as it is then."""
+    for written, rule in zip(design.rule, design._rules, strict=False):
+        if final_look(design) in rule.looks:
+            when = [
+                condition.model_dump() | {condition._side: criterion.thresholds[final_look(design)]}
+                for condition, criterion in zip(written.when, rule.criteria, strict=True)
+            ]
+            yield {"action": rule.action, "at": "final", "when": when}
+
+
+def fixed_name(design: Design) -> str:
+    """Where an arm is called the comparator, the fixed design can't be."""
+    return "alternative" if design.comparator else "comparator"
 
 
 def comparator_words(own: xr.Dataset, fixed: xr.Dataset | None) -> str:
@@ -85,10 +106,11 @@ def comparator_blocks(own: xr.Dataset, fixed: xr.Dataset | None) -> Iterator[Blo
     """Side by side."""
     design = design_of(own)
     if fixed is None:
-        yield Paragraph("This design does not adapt, so it is its own comparator.")
+        yield Paragraph(f"This design does not adapt, so it is its own {fixed_name(design)}.")
         return
     yield Paragraph(
-        f"The comparator has the same patients, model, threshold and share on {control_name(design)}. Its doses keep "
+        f"The {fixed_name(design)} has the same patients, model, {'final rules' if design.rule else 'threshold'} and "
+        f"share on {control_name(design)}. Its doses keep "
         f"their starting probabilities, and it has no interim look. It was simulated for this report, with "
         f"{counted(int(fixed['trials'][0]), 'trial')} a scenario."
     )
@@ -185,6 +207,8 @@ def limitations(own: xr.Dataset, cases: list[Case]) -> Iterator[str]:
         "The figures hold for these scenarios. "
         "Type I error is estimated by simulation, and is not proved for any other null."
     )
+    if design.control:
+        yield "Earlier controls raise type I error where the true control does better than they did."
     yield f"{_noise_words(design, cases)} Withdrawal does not depend on a patient's outcome."
     if not any(np.any(case.scenario.dropout) for case in cases):
         yield "No scenario has withdrawals."

@@ -33,7 +33,8 @@ def _model_words(design: Design) -> str:
         if design.control:
             prior = f"On that scale each dose's prior is normal about the planned value, with SD {CONTROL_SD:g}."
             prior *= model.kind == UNPOOLED
-        return f"{kind.likelihood_words(design.outcome)} {f'{prior} {curve}'.strip()}{adjusted} {_TRENDS[model.time_trend]}"
+        priors = f"{prior} {curve}".strip()
+        return f"{kind.likelihood_words(design.outcome)} {priors}{adjusted} {_TRENDS[model.time_trend]}"
     return (
         f"{curve} The planning SD counts as {model.sd_weight:g} in the residual SD's degrees of freedom.{adjusted} "
         f"{_TRENDS[model.time_trend]}"
