@@ -1,6 +1,7 @@
 """A design's looks and rules in plain sentences."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from adaptive.design.design import Design
 from adaptive.design.rulebook import TRIAL, Criterion, FullRule
@@ -30,8 +31,14 @@ def final_look(design: Design) -> int:
 
 
 def final_rules(design: Design) -> list[FullRule]:
-    """Those that apply at the final analysis."""
-    return [rule for rule in design._rules if final_look(design) in rule.looks]
+    """Those that apply at the final analysis, as they are then."""
+    last = final_look(design)
+
+    def then(criterion: Criterion) -> Criterion:
+        return replace(criterion, thresholds={last: criterion.thresholds[last]})
+
+    rules = [rule for rule in design._rules if last in rule.looks]
+    return [replace(rule, looks=(last,), criteria=tuple(map(then, rule.criteria))) for rule in rules]
 
 
 def rules_in_words(design: Design) -> list[str]:

@@ -142,7 +142,7 @@ class Tally:
 
     def size_percentiles(self) -> Records:
         """For each of PERCENTILES, the least sample size that so many of the trials are within."""
-        return np.searchsorted(100 * self.sizes.cumsum(), np.array(PERCENTILES) * self.sizes.sum())
+        return np.asarray(np.searchsorted(100 * self.sizes.cumsum(), np.array(PERCENTILES) * self.sizes.sum()))
 
     def estimates(self) -> dict[str, tuple[Floats, Floats]]:
         """Each characteristic with its standard error."""

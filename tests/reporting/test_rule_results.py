@@ -85,6 +85,7 @@ def test_a_path_crosses_the_boundary_where_its_trial_stopped(replays):
 def test_a_live_trials_reports_have_the_comparator_and_the_rules(tmp_path):
     design = DESIGN.changed({"looks": {"enrolled": [40, 70]}, "allocation.blocks": True})
     trial = adaptive.rehearse(tmp_path / "trial", design, SCENARIOS[1], seed=2)
+    trial.lock(user="stat")
     pages = {}
     for kind in ("open", "closed", "final"):
         adaptive.write_report(kind, trial.folder, [tmp_path / f"{kind}.html"], user="stat", mcmc=False, reruns=19)

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -56,10 +57,9 @@ def above_boundaries(figure: Figure, trials: Sequence[Replay]) -> Figure | SubFi
     width, height = figure.get_size_inches()
     if not (own := boundaries_height(trials, width)):
         return figure
-    rest: SubFigure
     rest, bottom = figure.subfigures(2, squeeze=False, height_ratios=[height - own, own]).flat
     _draw_boundaries(bottom, trials, width)
-    return rest
+    return cast(SubFigure, rest)
 
 
 def _conditions(design: Design) -> list[tuple[FullRule, int]]:

@@ -8,6 +8,7 @@ from adaptive.conduct.analyses import final_analysis
 from adaptive.conduct.rerunning import rerandomisation_test
 from adaptive.conduct.state import State
 from adaptive.conduct.verification import Verification
+from adaptive.design.design import Design
 from adaptive.errors import InputError
 from adaptive.reporting import checking_text
 from adaptive.reporting.analysis_text import analysis_summary
@@ -26,6 +27,10 @@ from adaptive.reporting.rule_findings import at_the_end
 from adaptive.reporting.rule_text import has_final_rules
 from adaptive.simulation.rerandomisation import Rerandomisation
 
+_EVIDENCE = (
+    " The evidence is the value of the first final success condition, taken from 1 if that should be low. It is 0 or 1 "
+    "where another rule or condition decides."
+)
 _ENDINGS = {
     "committee": "The committee ended enrolment.",
     "success": "Enrolment ended early, by the design's rule for success.",
@@ -60,7 +65,7 @@ def final_report(state: State, verification: Verification, mcmc: bool, seed: int
         Section("Design", [Bullets(list(design_in_words(state.design)))]),
         Section("Participants", [population.consort(state, analysed), baseline, *withdrawals(state), adherence(state)]),
         Section("Primary result", list(results.dose_response(analysis)) if analysis else [absent]),
-        Section("Re-randomisation test", list(_test_blocks(test, seed)) if test else [absent]),
+        Section("Re-randomisation test", list(_test_blocks(state.design, test, seed)) if test else [absent]),
         Section("Sensitivity analyses", list(_sensitivity_blocks(others)) if analysis else [absent]),
         Section("Secondary endpoints", secondary),
         Section("Safety", list(adverse_events(state, by_arm(state, state.safety_population)))),
@@ -97,7 +102,7 @@ def _test_words(test: Rerandomisation) -> str:
     )
 
 
-def _test_blocks(test: Rerandomisation, seed: int) -> Iterator[Block]:
+def _test_blocks(design: Design, test: Rerandomisation, seed: int) -> Iterator[Block]:
     yield Paragraph(
         "If no dose has any effect, each patient would have had the same outcome on any arm. So the allocation was run "
         "again with fresh random numbers, keeping the patients, their outcomes, which outcomes each adaptation saw and "
@@ -105,9 +110,10 @@ def _test_blocks(test: Rerandomisation, seed: int) -> Iterator[Block]:
     )
     yield TextTable(
         "Re-randomisation test that no dose has any effect",
-        ["Largest Pr(benefit)", "Reruns", "Reruns at least as large", "p"],
+        ["Evidence" if has_final_rules(design) else "Largest Pr(benefit)", "Reruns", "Reruns at least as large", "p"],
         [[probability(test.statistic, 4), f"{test.reruns:,}", f"{test.as_large:,}", _p_value(test)]],
-        f"p = (1 + reruns at least as large) / (1 + reruns), and is one-sided. Seed {seed}.",
+        f"p = (1 + reruns at least as large) / (1 + reruns), and is one-sided. Seed {seed}."
+        + _EVIDENCE * has_final_rules(design),
         labels=0,
     )
     if test.notes:
