@@ -11,6 +11,7 @@ from adaptive.conduct import state as state_module
 from adaptive.conduct.prediction import _Future
 from adaptive.conduct.rerunning import course_so_far
 from adaptive.simulation.course import run_course
+from tests.conduct.kinds import design_of, scenario_of
 from tests.conduct.support import WHY, enrol, exported, forge, load_outcomes, state_of
 
 NAME = "=Ibuprofen <b>400"
@@ -209,3 +210,23 @@ def test_blocks_go_on_after_a_restoration_as_if_nothing_was_lost(start, tmp_path
     shares = np.outer(np.arange(1, 24), state_of(trial).probabilities)
     assert np.abs(np.eye(3)[ours[6:]].cumsum(axis=0) - shares).max() <= 2
     assert copy.verify().ok
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("looks", [{"events": [8, 22]}, {"months": [6, 14, 60]}])
+def test_a_time_to_an_event_has_looks_after_enrolment(looks, tmp_path):
+    changes = {"allocation.adapt_after": (), "allocation.review_months": 1, "looks": looks, "rule": NEVER}
+    design = design_of("time", changes | {"comparator": {"name": NAME}})
+    scenario = scenario_of("time", dropout=0.1, comparator_benefit=0.3)
+    course = adaptive.replay(design, scenario, seed=5)
+    trial = adaptive.rehearse(tmp_path, design, scenario, seed=5, until=30)
+    assert _Future(state_of(trial)).adaptations[-1][0].look == 2
+    assert 0 < trial.predict(user="stat").probability < 1
+    state = state_of(adaptive.rehearse(tmp_path))
+    assert [design._arm_labels[each.arm] for each in state.patients.values()] == list(course.patients["dose"])
+    assert [each.details["randomised"] for each in state.proposals][1:] == [48]
+    for proposal, step in zip(state.proposals, course.adaptations, strict=True):
+        assert proposal.details["probabilities"] == pytest.approx(step.probabilities, abs=1e-9)
+    trial.lock(user="stat")
+    assert trial.analyse(user="stat").comparator.mean == pytest.approx(course.final.comparator.mean)
+    assert trial.verify().ok
