@@ -42,7 +42,7 @@ def change_dose(writer: Writer, dose: float, close: bool, reason: str, dry_run: 
         writer.record("look", {"what": DOSES_LOOK})
     else:
         writer.record("close-dose" if close else "reopen-dose", details, reason)
-    treated = (patient.id for patient in state.awaited if close and patient.arm == arm and not patient.withdrawal)
+    treated = (patient.id for patient in state.unfinished if close and patient.arm == arm and not patient.withdrawal)
     after, paused = tuple(details["probabilities"]), state.paused or is_last
     return DoseChange(doses[arm], close, after, tuple(treated), paused, notes, state.rehearsal, before)
 

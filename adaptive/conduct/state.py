@@ -235,8 +235,11 @@ class State:
     @property
     def awaited(self) -> list[Patient]:
         """Those whose outcome is still to come, or whose follow-up goes on."""
-        if self.is_cut_short:
-            return []
+        return [] if self.is_cut_short else self.unfinished
+
+    @property
+    def unfinished(self) -> list[Patient]:
+        """Those who have not left and have no complete outcome, whether or not the trial waits for one."""
         followed = (patient for patient in self.consenting if patient.withdrawal != "follow-up")
         return [patient for patient in followed if not is_complete(self.design, patient.values)]
 

@@ -161,6 +161,8 @@ def _outlook(state: State, seed: int) -> tuple[str, str]:
         found = predict_success(state, seed)
     except InputError as error:
         return f"The chance of success is not given. {error}", ""
+    if found.probability and not found.trials:
+        return "The stop for success is the trial's verdict, once it is approved.", ""
     if not found.trials:
         return "The trial can't succeed as it stands: it ends for futility, or has no open dose.", ""
     winning = f"with Pr(benefit) above {state.design._final_threshold:g} for some open dose"

@@ -66,18 +66,18 @@ def _replaced(state: State) -> str:
 
 def _standings(state: State) -> dict[str, int]:
     """Each patient whose data may be used counts in one of these."""
-    awaited, lost = len(state.awaited), sum(map(state.is_lost, state.consenting))
+    awaited, lost = len(state.unfinished), sum(map(state.is_lost, state.consenting))
     if state.events is None:
         return {
             "Outcome in": len(state.consenting) - lost - awaited,
-            "Outcome to come": awaited,
+            "No outcome when the trial stopped" if state.is_cut_short else "Outcome to come": awaited,
             f"Left follow-up with no outcome{_replaced(state)}": lost,
         }
     left = sum(_left_early(state, patient) for patient in state.consenting)
     return {
         "Had the event": state.events,
         "Followed to the end without it": len(state.consenting) - state.events - awaited - left,
-        "Still followed up": awaited,
+        "Censored when the trial stopped" if state.is_cut_short else "Still followed up": awaited,
         "Left follow-up without it (censored)": left,
     }
 
