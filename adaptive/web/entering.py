@@ -42,6 +42,8 @@ def blinded(found: State, patient: Patient) -> Blinded:
     standing = "Outcome to come" if outcome is None else "Outcome in"
     if has_exposure(design) and not is_complete(design, patient.values):
         standing = "In follow-up"
+    if found.is_cut_short and not is_complete(design, patient.values):
+        standing = "No longer awaited"
     if patient.withdrawal:
         standing = f"Withdrawn from {patient.withdrawal}"
     shown = stored | {"baseline": baseline_of(design, stored), OUTCOME: outcome if stored else None, EXPOSURE: None}
