@@ -213,7 +213,7 @@ def test_blocks_go_on_after_a_restoration_as_if_nothing_was_lost(start, tmp_path
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("looks", [{"events": [8, 22]}, {"months": [6, 14, 60]}])
+@pytest.mark.parametrize("looks", [{"events": [8, 19]}, {"months": [6, 14, 60]}])
 def test_a_time_to_an_event_has_looks_after_enrolment(looks, tmp_path):
     changes = {"allocation.adapt_after": (), "allocation.review_months": 1, "looks": looks, "rule": NEVER}
     design = design_of("time", changes | {"comparator": {"name": NAME}})
