@@ -128,6 +128,10 @@ def _of_arm_rows(table: Table, design: Design, dose: Column) -> Floats:
             f"{table.source} has one row for each dose. If the rows are arms, it needs a column {needed}; if they are "
             f"patients, a column '{design.columns.patient}'."
         )
+    if reader.counts_others(source):
+        raise InputError(
+            f"{table.source}: '{source.title}' seems to count those without the event; add a column 'events'."
+        )
     arms = arm_file.read_each_arm_once(table, dose, design)
     patients, events = read_event_counts(table, found)
     is_too_many = (events > patients) & (reader.counts_patients | (patients == 0))

@@ -28,6 +28,7 @@ from adaptive.conduct.patient import (
     of_kind,
 )
 from adaptive.conduct.revision import Revision
+from adaptive.conduct.start_dates import with_start_dates
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
 from adaptive.errors import InputError, counted
@@ -116,6 +117,7 @@ def _revisions(state: State, table: Table, how: Loading) -> tuple[dict[str, Revi
     if how.replace and not has_reason:
         raise InputError("--replace can remove stored values, so it needs --reason.")
     ids = patient_column(table, names.patient) or table.require((names.patient, "It says whose data these are."))[0]
+    table = with_start_dates(table, ids, state)
     items, used, whole = _read(table, ids, state)
     for column in used:
         reject_garbled(table, column)
@@ -131,14 +133,17 @@ def _revisions(state: State, table: Table, how: Loading) -> tuple[dict[str, Revi
         own = matched(patient, own, how.replace) if whole == EVENT else _one_a_field(table, own)
         revision = Revision(state.design, patient.values, own, None if is_correction else whole, how.replace)
         _reject_conflicts(table, state, patient, revisions.setdefault(name, revision), has_reason)
-        if not has_reason:
-            _reject_future(table, state, patient, own, revision)
         if whole == EVENT:
             reject_onsets(table, state, patient, own, has_reason)
             reject_others_ids(table, state, patient, own)
             notes += repeats(patient, own, state.former_events.get(name, ()))
             notes += possible_twins(patient, own, revision.values)
             notes += serious_notes(patient, own, revision.values, how.replace and not is_correction)
+    # A reason that is given for some patients' corrections says nothing of the others' follow-up.
+    corrects = any(each.changed for each in revisions.values())
+    for name, revision in revisions.items():
+        if not has_reason or (corrects and not revision.changed):
+            _reject_future(table, state, state.patient(name), by_patient[name], revision)
     table.raise_faults()
     return revisions, [*notes, *table.findings.notes, *_notes(state, table, [ids, *used], revisions, how)]
 
@@ -227,7 +232,7 @@ def _reject_future(table: Table, state: State, patient: Patient, items: Sequence
         item = next(item for item in items if item.field == EXPOSURE)
         problem = (
             f"has a follow-up of {duration_in_words(state.design, months)}, which runs beyond today: she was "
-            f"randomised on {patient.day}. Check it and its unit. If it is right, give --reason."
+            f"randomised on {patient.day}. Check it and its unit. If it is right, load it with a --reason of its own."
         )
         table.reject_row(item.column, item.index, problem)
 

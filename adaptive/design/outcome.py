@@ -73,6 +73,11 @@ class Outcome(Settings):
         return EVENT_KINDS[self.kind]
 
     @property
+    def _better_words(self) -> str:
+        """Beside "Time to relapse", a bare "lower is better" would read backwards."""
+        return f"a {self.better} hazard is better" if self._ends_at_event else f"{self.better} is better"
+
+    @property
     def _summary_sign(self) -> float:
         """What outcomes are multiplied by on their way into a summary. Events go in as they are."""
         return 1.0 if self._events else self.sign
@@ -100,6 +105,12 @@ class Outcome(Settings):
             yield "control", f"is missing; give the control arm's planned {self._events.control_words}."
         elif self.control >= self._events.link.highest:
             yield "control", f"should be a probability, such as 0.3 for 30% (found {self.control:g})."
+        elif doubt := self._events.doubt_about_rate(self.control, self):
+            yield "control", doubt
+
+    def _check_better(self) -> Conflicts:
+        if self._events and (doubt := self._events.doubt_about_better(self)):
+            yield "better", doubt
 
     def _check_cut_points(self) -> Conflicts:
         if any(later <= earlier for earlier, later in pairwise(self.cut_points)):

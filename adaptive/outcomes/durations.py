@@ -40,6 +40,7 @@ _EXPOSURE = re.compile(
     r"|(?:person|patient|subject|pt))"
 )
 _TOTAL = re.compile(r"total|exposure|patient|person|subject|\bp[ty]")
+_ADAM_DURATIONS = {"trtdurd": "days", "trtdurm": MONTHS, "trtdury": "years"}
 _FEWEST_TO_TELL = 20
 _LONGEST_SHARE, _LONGER, _RATE_RATIO = 0.9, 2, 3
 
@@ -47,6 +48,7 @@ _LONGEST_SHARE, _LONGER, _RATE_RATIO = 0.9, 2, 3
 def unit_of(header: str) -> str:
     """'Time (days)' and 'patient-years' have one; 'relapses by week 12' has none."""
     key = _MILESTONE.sub(" ", header_key(header))
+    key = _ADAM_DURATIONS.get(key, key)
     words = [word for word in re.findall(r"[a-z]+", key) if len(word) > 1 or f"({word})" in key]
     units = {match.lastgroup for word in words if (match := _UNIT.fullmatch(word))}
     return str(units.pop()) if len(units) == 1 else ""
@@ -83,6 +85,7 @@ def exposure_column(table: Table, design: "Design") -> Column | None:
             for column, rest, unit in rests
             if rest in ("time", "total time") or (_is_plural(column, unit) and not rest)
         ],
+        [column for column in free if column.other_names & set(_ADAM_DURATIONS)][:1],
     )
     return only_one(table, next(filter(None, likely), []), "the exposure", "exposure")
 

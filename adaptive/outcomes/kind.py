@@ -68,6 +68,14 @@ class EventKind(ABC):
         """In a sentence."""
         return "rate"
 
+    def doubt_about_rate(self, rate: float, outcome: "Outcome") -> str:
+        """Why a planned or true rate can't be what was meant, if it can't."""
+        return ""
+
+    def doubt_about_better(self, outcome: "Outcome") -> str:
+        """The same for `better`."""
+        return ""
+
     def rate_period(self, outcome: "Outcome") -> str:
         """When the model's rate holds, if not throughout."""
         return ""

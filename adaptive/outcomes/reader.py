@@ -108,6 +108,14 @@ class Reader(ABC):
     def read(self, table: Table, design: "Design") -> Events:
         """From a table with a row a patient."""
 
+    def counts_others(self, column: Column) -> bool:
+        """Whether a column of a table of arms seems to count the patients who had no event."""
+        return False
+
+    def start_column(self, table: Table, design: "Design") -> Column | bool:
+        """Where times are dates: the column that they run from, or True if the table lacks one. Otherwise False."""
+        return False
+
     def other_columns(self, table: Table, design: "Design") -> list[Column | None]:
         """Those that `read` uses beside the outcome's own; None for any that the table lacks."""
         return []

@@ -48,7 +48,7 @@ def analysis_tables(analysis: Analysis, allocation: bool = True) -> list[TextTab
 def estimate_tables(analysis: Analysis, allocation: bool) -> list[TextTable]:
     """One row an arm, with or without the next probabilities. Events or a comparator need more than one table."""
     design, outcome = analysis.design, analysis.design.outcome
-    title = f"{design.name}: {axis_title(outcome.name, outcome.unit)}, {outcome.better} is better"
+    title = f"{design.name}: {axis_title(outcome.name, outcome.unit)}, {outcome._better_words}"
     adjusted = f", adjusted for {_listed(analysis.adjusted_for)}" if analysis.adjusted_for else ""
     if not outcome._events:
         means = _means_table(analysis, title, adjusted, allocation)

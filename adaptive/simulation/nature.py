@@ -99,6 +99,10 @@ def _check_kind(outcome: Outcome, scenario: Scenario) -> None:
         raise InputError(f"control should be above zero: it is the control arm's true {kind.control_words}.")
     if kind and max(scenario.rates or [scenario.control or 0]) >= kind.link.highest:
         raise InputError("control and rates should be probabilities under 1, such as 0.3 for 30%.")
+    if kind and (
+        doubt := kind.doubt_about_rate(scenario.rates[0] if scenario.rates else scenario.control or 0, outcome)
+    ):
+        raise InputError(f"control: {doubt}")
     if kind and kind.has_exposure and not outcome.lag_months:
         raise InputError("the design needs outcome.lag_months, which is each patient's follow-up.")
 

@@ -8,7 +8,7 @@ from adaptive.arrays import Floats
 from adaptive.errors import InputError
 from adaptive.intake.numbers import blanks, read_numbers, reject_uncountable
 from adaptive.intake.table import Column, Table
-from adaptive.outcomes import durations
+from adaptive.outcomes import durations, periods
 from adaptive.outcomes.reader import Entry, Events, Reader, is_named
 
 if TYPE_CHECKING:
@@ -29,6 +29,11 @@ class CountReader(Reader):
             table, column, events, "is not a number of events. If it means no value, name it with --missing."
         )
         events = np.where((events < 0) | (events % 1 > 0), np.nan, events)
+        if period := self._period(table, design, column):
+            months = periods.months_between(table, period, events)
+            assert period.end
+            table.reject(period.end, ~(months > 0) & (events > 0), "leaves no time for her events; correct it.")
+            return Events(events + 0 * months, months + 0 * events, column)
         if not (exposure := self._exposure(table, design, column)):
             return Events(events, design.outcome.lag_months + 0 * events, column)
         durations.note_exposure(table, exposure, design)
@@ -46,6 +51,15 @@ class CountReader(Reader):
             return durations.read_total_months(table, column, design, patients, events)
         return patients * design.outcome.lag_months
 
+    def _period(self, table: Table, design: "Design", count: Column | None) -> periods.Period | None:
+        """Dates stand in where the file has no exposure. ADaM's date of a record may be that of an event."""
+        if is_named(design, "exposure") or durations.exposure_column(table, design) not in (None, count):
+            return None
+        period = periods.period_of(table, design)
+        end = period.last_seen or (period.end if period.end and "adt" not in period.end.other_names else None)
+        is_dated = period.start and end and periods.holds_dates(table, end)
+        return periods.Period(period.start, end, None, None) if is_dated else None
+
     def _exposure(self, table: Table, design: "Design", count: Column | None = None) -> Column | None:
         """None, with a note, where each patient is taken to have the planned follow-up."""
         if (column := durations.exposure_column(table, design)) and column is not count:
@@ -61,6 +75,8 @@ class CountReader(Reader):
         return None
 
     def other_columns(self, table: Table, design: "Design") -> list[Column | None]:
+        if period := self._period(table, design, self.find(table, design)):
+            return [period.start, period.end]
         return [durations.exposure_column(table, design), table.find(durations.UNIT_HEADER)]
 
     def cells(self, design: "Design", events: object, exposure: object) -> dict[str, object]:

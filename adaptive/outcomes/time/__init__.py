@@ -10,12 +10,14 @@ from adaptive.arrays import Floats
 from adaptive.outcomes.kind import EventKind, Measure, main_ratio
 from adaptive.outcomes.links import LOG
 from adaptive.outcomes.sample import Sample
+from adaptive.outcomes.time.censoring import SURVIVAL
 from adaptive.outcomes.time.reading import TimeReader
 
 if TYPE_CHECKING:
     from adaptive.design.outcome import Outcome
     from adaptive.design.scenario import Scenario
 
+_MOST_CUMULATIVE_HAZARD = 15
 _MEDIAN = Measure("median", "Median", "months", lambda theta, _: math.log(2) * LOG.inverse(-theta), is_comparison=False)
 
 
@@ -43,6 +45,18 @@ class Time(EventKind):
 
     def rate_name(self, outcome: "Outcome") -> str:
         return "hazard"
+
+    def doubt_about_rate(self, rate: float, outcome: "Outcome") -> str:
+        if rate * outcome.lag_months < _MOST_CUMULATIVE_HAZARD:
+            return ""
+        return (
+            f"{rate:g} is a hazard a month, so everyone would have the event at the start of {outcome.lag_months:g} "
+            f"months' follow-up. For a median of {rate:g} months, give {math.log(2) / rate:.3g}; or shorten lag_months."
+        )
+
+    def doubt_about_better(self, outcome: "Outcome") -> str:
+        is_backwards = outcome.better == "higher" and SURVIVAL.search(outcome.name)
+        return f'is said of the hazard, not of the time, so for "{outcome.name}" it is "lower".' if is_backwards else ""
 
     def rate_period(self, outcome: "Outcome") -> str:
         return "averaged over follow-up" if outcome.cut_points else ""

@@ -1,5 +1,6 @@
 """Which column says how each patient's time ended, and which way round."""
 
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -29,6 +30,8 @@ _EVENTS = {
     "progression",
 }
 _EITHER_WAY = {"status", "censor", "cens", "censoring", "vital status", "event status", "delta"}
+SURVIVAL = re.compile(r"surviv|\bdeath\b|mortality", re.IGNORECASE)
+FREE_OF_EVENT = re.compile(r"\b(?:alive|living|survivors?|survived|surviving|free|censored)\b", re.IGNORECASE)
 HEADERS = (CNSR, "censored", "died", "status")
 
 
@@ -52,14 +55,18 @@ def event_column(table: Table, design: "Design") -> Column | None:
 def read_ending(table: Table, column: Column, design: "Design") -> Floats:
     """1 where the time ended in the event, and 0 where it was censored."""
     names, outcome = column.other_names, design.outcome
-    if names & _CENSORED:
-        return _read_censored(table, column, design)
-    if names & _DEATHS and outcome.better == "higher":
+    parameter = table.find("param")
+    is_survival = names & _DEATHS or (parameter and all(SURVIVAL.search(str(cell)) for cell in parameter.cells))
+    if is_survival and outcome.better == "higher":
         return in_doubt(
             table,
             column,
             "higher is said to be better, but that is said of the hazard, not of the time. Make it lower.",
         )
+    if names & _CENSORED:
+        return _read_censored(table, column, design)
+    if FREE_OF_EVENT.search(column.title) and keys_in(table, column) & {*YES_NO_WORDS} and not outcome.levels:
+        return in_doubt(table, column, "it seems to mark those without the event. If so, call the column 'censored'.")
     is_bare = keys_in(table, column) & {*YES_NO_WORDS, "t", "f"}
     if names & _EITHER_WAY and is_bare and not (is_named(design, "event") or outcome.levels):
         return in_doubt(

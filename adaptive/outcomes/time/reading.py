@@ -10,10 +10,10 @@ from adaptive.errors import InputError
 from adaptive.intake.dates import DAYS_A_MONTH
 from adaptive.intake.numbers import blanks
 from adaptive.intake.table import Column, Table
-from adaptive.outcomes import durations
+from adaptive.outcomes import durations, periods
 from adaptive.outcomes.coding import event_cells, event_codes
 from adaptive.outcomes.reader import Entry, Events, Reader, is_named
-from adaptive.outcomes.time import censoring, periods
+from adaptive.outcomes.time import censoring
 
 if TYPE_CHECKING:
     from adaptive.design.design import Design
@@ -88,12 +88,20 @@ class TimeReader(Reader):
             )
         return np.where(blanks(table, period.event), 0.0, 1.0), None
 
+    def counts_others(self, column: Column) -> bool:
+        return bool(censoring.FREE_OF_EVENT.search(column.title))
+
     def read_arm_exposure(self, table: Table, design: "Design", patients: Floats, events: Floats) -> Floats:
         if design.outcome.cut_points:
             raise InputError(f"{table.source} has one row an arm, but outcome.cut_points needs each patient's time.")
         remedy = "Each arm needs its patients' total time at risk, such as patient-years; name it with --exposure."
         column = durations.exposure_column(table, design) or table.require((design.columns.exposure, remedy))[0]
         return durations.read_total_months(table, column, design, patients, events)
+
+    def start_column(self, table: Table, design: "Design") -> Column | bool:
+        period, column = periods.period_of(table, design), self.find(table, design)
+        is_dated = periods.holds_dates(table, column) if column else bool(period.ending)
+        return is_dated and (period.start or True)
 
     def other_columns(self, table: Table, design: "Design") -> list[Column | None]:
         flags, column = censoring.event_column(table, design), self.find(table, design)

@@ -69,4 +69,5 @@ def _queried(state: State) -> Iterator[str]:
     queries = [each for each in open_queries(state) if each.kind in ON_VALUES]
     if queries:
         named = [f"{each.patient} ({each.column} = {each.shown})" if each.column else each.patient for each in queries]
+        named = list(dict.fromkeys(named))
         yield f"Values that look wild, ineligible or wrongly dated are still under query: {_some(named)}."

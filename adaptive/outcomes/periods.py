@@ -1,4 +1,4 @@
-"""A time to an event as two dates, and the data's cut-off."""
+"""A patient's follow-up as two dates, and the data's cut-off."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -22,7 +22,7 @@ _LAST_SEEN = (
     *(
         f"{before}last {what}{after}"
         for what in ("contact", "seen", "follow-up", "follow up", "visit")
-        for before, after in (("", ""), ("", " date"), ("date of ", ""))
+        for before, after in (("", ""), ("", " date"), ("date of ", ""), ("date ", ""))
     ),
     *("censor date", "censoring date", "lstalvdt"),
 )
