@@ -135,7 +135,7 @@ def _next_share(design: Design) -> str:
 def analysis_summary(analysis: Analysis) -> str:
     """What the analysis shows."""
     return " ".join(
-        [_verdict(analysis), *target_sentences(analysis), *control_sentences(analysis), *look_sentences(analysis)]
+        [*look_sentences(analysis), _verdict(analysis), *target_sentences(analysis), *control_sentences(analysis)]
     )
 
 

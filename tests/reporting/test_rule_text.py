@@ -1,14 +1,19 @@
 """Rules, a comparator and earlier controls, as people read them."""
 
+import tomllib
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from adaptive.analysis.core import as_ended
+from adaptive import Design
+from adaptive.analysis.core import analyse_data, as_ended
+from adaptive.analysis.data import from_patients
 from adaptive.cli.terminal import show_tables
 from adaptive.reporting.analysis_text import analysis_summary, analysis_tables
 from adaptive.reporting.figures.analysis import plot_analysis
 from adaptive.reporting.reports.design_words import design_in_words
+from adaptive.reporting.reports.reproduction import _toml
 from adaptive.reporting.rule_findings import at_the_end
 from adaptive.reporting.rule_text import rules_in_words
 from tests.allocation.test_rules import rule, ruled
@@ -46,6 +51,11 @@ def test_each_rule_is_a_sentence():
     words = rules_in_words(ruled(both))[1]
     assert "at each look, and at the final analysis" in words
     assert "Pr(benefit > 0.5) is above 0.9 and the probability of being the best dose is above 0.6" in words
+
+
+def test_the_file_that_reproduces_a_run_has_its_rules():
+    design = ruled(EARLY, FINAL, rule("drop", ("p_benefit", {"below": 0.1}), ("p_best", {"below": 0.01}), at=[2]))
+    assert Design.model_validate(tomllib.loads(_toml(design.written_out()))).written_out() == design.written_out()
 
 
 def test_shorthand_keeps_its_short_wording():
@@ -120,3 +130,18 @@ def test_a_comparator_has_a_row_and_a_place_off_the_curve(capsys, on_comparator)
     response, _, shares = plot_analysis(analysis).axes
     assert len(next(line for line in response.lines if line.get_label() == "Model").get_xdata()) == 4
     assert shares.get_xticklabels()[-1].get_text() == f"Comparator\nn={on_comparator}"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("on_comparator", [30, 0])
+def test_a_comparator_has_its_own_survival_curve(on_comparator):
+    outcome = {"kind": "time", "better": "lower", "control": 0.1, "lag_months": 12}
+    design = design_with((0, 1, 2), outcome=outcome, comparator={"name": "Other"})
+    arm = np.arange(4).repeat([30, 30, 30, on_comparator])
+    times = np.random.default_rng(3).exponential(8 + arm)
+    analysis = analyse_data(design, from_patients(design, arm, 1.0 * (times < 12), exposure=times.clip(max=12)))
+    rates, compared, _ = analysis_tables(analysis)
+    assert rates.rows[-1][:3] == ["Other", str(on_comparator), str((times[90:] < 12).sum())]
+    assert compared.rows[-1][1].split()[0] == (f"{np.sort(times[90:])[14]:.1f}" if on_comparator else "–")
+    assert f"{(times < 12).sum()} events in {len(arm)} patients" in analysis_summary(analysis)
+    assert "Other" in [label.get_text() for axes in plot_analysis(analysis).axes for label in axes.get_yticklabels()]

@@ -26,7 +26,7 @@ from adaptive.reporting.reports.frame import Groups
 def recruitment_words(state: State) -> str:
     """Against the plan, if the design has one."""
     randomised, plan = len(state.patients), state.design.planned_per_month
-    replaced = f" and {counted(state.lost, 'replacement')}" * bool(state.lost and state.design.replace_withdrawals)
+    replaced = f" and {counted(state.lost, 'replacement')}" * bool(state.lost)
     words = f"{counted(randomised, 'patient')} randomised, of a target of {state.target:,}{replaced}"
     is_over = randomised and state.stage not in ("enrolling", "paused")
     end = date.fromisoformat(list(state.patients.values())[-1].day) if is_over else state.today

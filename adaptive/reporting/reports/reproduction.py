@@ -41,14 +41,18 @@ def _toml(table: dict[str, object], prefix: str = "") -> str:
     for key, value in table.items():
         if isinstance(value, dict):
             lines.append(_toml(value, f"{prefix}{key}."))
-        elif isinstance(value, list) and value and isinstance(value[0], dict):
+        elif key == "secondary":
             continue  # secondary endpoints play no part in a simulation
-        elif isinstance(value, list):
-            lines.append(f"{prefix}{key} = [{', '.join(map(_value, value))}]\n")
+        elif key == "rule" and isinstance(value, list):
+            lines += ["rule = [\n", *(f"  {_value(each)},\n" for each in value), "]\n"]
         elif value is not None:
             lines.append(f"{prefix}{key} = {_value(value)}\n")
     return "".join(lines)
 
 
 def _value(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_value(each)}' for key, each in value.items())} }}"
     return tomli_w.dumps({"key": value}).removeprefix("key = ").strip()
