@@ -129,6 +129,8 @@ def unlock(folder: Folder, user: User, reason: Reason, json: Json = False) -> No
 
 def analyse(folder: Folder, user: User, plot: shared.Plot = None, json: Json = False) -> None:
     """Run the final analysis of a locked trial."""
+    from adaptive.reporting.rule_findings import at_the_end
+
     announce_compilation()
     trial = opened(folder)
     analysis, rehearsal = trial.analyse(user=user), trial.status().rehearsal
@@ -140,7 +142,7 @@ def analyse(folder: Folder, user: User, plot: shared.Plot = None, json: Json = F
         show_json(analysis.to_dict() | {"rehearsal": rehearsal})
         return
     mark_rehearsal(rehearsal)
-    show_analysis(analysis)
+    show_analysis(at_the_end(analysis))
     warn(analysis.warnings, analysis._cautions)
     if plot:
         say_unwrapped(f"Saved {plot}")
