@@ -15,8 +15,8 @@ from adaptive.conduct.snapshot import reduced, take_snapshot
 from adaptive.conduct.state import State, none_open
 from adaptive.design.outcome import Outcome
 from adaptive.errors import InputError
+from adaptive.intake.dates import DAYS_A_MONTH
 from adaptive.models.draws import PosteriorDraws, draw_posterior
-from adaptive.queries.timing import DAYS_A_MONTH
 from adaptive.seeds import checked_seed
 from adaptive.simulation.course import ADAPT, UNALLOCATED, Step, course_of, run_course
 

@@ -18,7 +18,7 @@ from adaptive.design.design import Design
 from adaptive.design.files import as_design, load_design, load_scenarios, shipped_file
 from adaptive.design.scenario import Scenario
 from adaptive.errors import InputError
-from adaptive.queries.timing import DAYS_A_MONTH
+from adaptive.intake.dates import DAYS_A_MONTH
 from adaptive.simulation.case import Case, case_of
 from adaptive.simulation.follow_up import seen_by
 from adaptive.simulation.patients import SimulatedPatients

@@ -8,8 +8,7 @@ import numpy as np
 
 from adaptive.analysis.outcomes import Outcomes, withdrawn
 from adaptive.design.design import Design
-from adaptive.intake.dates import DAYS_A_MONTH as DAYS_A_MONTH
-from adaptive.intake.dates import RANDOMISED_HEADERS, Dates, read_dates
+from adaptive.intake.dates import DAYS_A_MONTH, RANDOMISED_HEADERS, Dates, read_dates
 from adaptive.intake.table import Column
 from adaptive.outcomes.durations import ROUNDING_DAYS
 from adaptive.queries.query import QueryList

@@ -10,7 +10,10 @@ from adaptive.allocation.shares import choose_arm, share_out
 
 def shared_out(weights, closed=(), placebo=0.2, floor=0.0, cap=1.0, zero_below=0.0):
     arms = len(weights) + 1
-    probabilities, limits = np.empty(arms), Policy.new(placebo=placebo, floor=floor, cap=cap, zero_below=zero_below)
+    probabilities, limits = (
+        np.empty(arms),
+        Policy.new(arms=arms, placebo=placebo, floor=floor, cap=cap, zero_below=zero_below),
+    )
     share_out(np.array([0.0, *weights]), np.isin(range(arms), closed), limits, np.empty(arms, bool), probabilities)
     return probabilities
 

@@ -14,7 +14,7 @@ from adaptive.conduct.event_drift import EventDrift
 from adaptive.conduct.monitoring import Drift, probabilities_by_patient
 from adaptive.conduct.state import State
 from adaptive.design.outcome import Outcome
-from adaptive.queries.timing import DAYS_A_MONTH
+from adaptive.intake.dates import DAYS_A_MONTH
 from adaptive.reporting.arms import arm_labels
 from adaptive.reporting.figures.style import BLUE, GREY, INK, ORANGE, design_colours, drawing
 from adaptive.reporting.formats import axis_title

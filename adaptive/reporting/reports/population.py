@@ -13,8 +13,8 @@ from adaptive.conduct.patient import COVARIATE, SECONDARY, Patient, baseline_of
 from adaptive.conduct.state import State
 from adaptive.errors import counted
 from adaptive.intake.cells import folded
+from adaptive.intake.dates import DAYS_A_MONTH
 from adaptive.queries.query import Query
-from adaptive.queries.timing import DAYS_A_MONTH
 from adaptive.reporting.arms import arm_names
 from adaptive.reporting.documents.model import Block, Paragraph, Picture
 from adaptive.reporting.figures.consort import plot_consort
