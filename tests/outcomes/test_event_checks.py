@@ -48,7 +48,9 @@ def test_a_step_in_the_hazard_is_found_until_a_cut_point_has_it():
     assert re.search(
         r"plainly not constant: .* Set outcome.cut_points = \[[\d.]+, [\d.]+\]", cautions(design, **stepped)
     )
-    assert cautions(design.changed({"outcome.cut_points": [2]}), **stepped) == ""
+    # The planning value is the average hazard, which is far below the first piece's 0.2.
+    assert "far from the planning value" in cautions(design.changed({"outcome.cut_points": [2]}), **stepped)
+    assert cautions(design.changed({"outcome.cut_points": [2], "outcome.control": 0.08}), **stepped) == ""
     assert "not constant between the cut points" in cautions(design.changed({"outcome.cut_points": [9]}), **stepped)
 
 
