@@ -15,7 +15,7 @@ def files(name):
 
 
 def test_the_facts_example_gives_its_published_figures():
-    found = adaptive.simulate(*files("facts"), trials=4000)
+    found = adaptive.simulate(*files("facts"), trials=10_000)
     assert found["success"].to_numpy() == pytest.approx([0.081, 0.28, 0.66, 0.93, 0.60], abs=0.03)
     assert found["enrolled"].to_numpy() == pytest.approx([711, 716, 649, 535, 668], abs=15)
 
