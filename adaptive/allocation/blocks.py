@@ -27,6 +27,7 @@ class Block(Record):
     dealt: Integers = sized(ROOM)  # in this phase
     left: Integers = sized(ROOM)  # in this block
     due: Floats = sized(ROOM)
+    chance: Floats = sized(ROOM)  # of an odd place
 
 
 @inline_kernel
@@ -81,7 +82,11 @@ def _fill(block: Block, probabilities: Floats, size: int, lot: float) -> bool:
         block.due[arm] = probabilities[arm] * (so_far + size) - block.dealt[arm]
         block.left[arm] = math.floor(max(block.due[arm], 0.0) + _ROUNDING)
         block.due[arm] -= block.left[arm]
-        odd, fractions = odd - block.left[arm], fractions + max(block.due[arm], 0.0)
+        # An arm that was already owed part of this place has had its chance of that part.
+        owed = probabilities[arm] * so_far % 1
+        owed = owed if owed + probabilities[arm] * size < 1 - _ROUNDING else 0.0
+        block.chance[arm] = max(block.due[arm] - owed, 0.0) / (1 - owed)
+        odd, fractions = odd - block.left[arm], fractions + block.chance[arm]
     for _ in range(-odd):  # arms that are ahead have left too little room: those least behind wait
         waits = -1
         for arm in range(arms):
@@ -90,7 +95,7 @@ def _fill(block: Block, probabilities: Floats, size: int, lot: float) -> bool:
     reached, is_safe = 0.0, True
     for arm in range(arms):
         if odd > 0:  # systematic sampling
-            before, reached = reached, reached + max(block.due[arm], 0.0)
+            before, reached = reached, reached + block.chance[arm]
             block.left[arm] += int(odd * (reached / fractions) + lot) - int(odd * (before / fractions) + lot)
         ahead, own = block.dealt[arm] - probabilities[arm] * so_far, block.left[arm]
         farthest = max(ahead + own * (1 - probabilities[arm]), (size - own) * probabilities[arm] - ahead)

@@ -36,8 +36,8 @@ def test_each_place_has_nearly_the_stated_probabilities():
     rng, shares = np.random.default_rng(1), np.array([2 / 7, 0.02, 0.05, 0.09, 0.13, 0.18, 0.53 - 2 / 7])
     dealt = np.eye(7)[[arms_in_blocks(shares, rng.random(30)) for _ in range(10_000)]]
     assert stats.chisquare(dealt[:, 0].sum(axis=0), 10_000 * shares).pvalue > 0.001
-    assert abs(dealt.mean(axis=0) - shares).max() < 0.04
-    assert abs(dealt.sum(axis=1).mean(axis=0) - 30 * shares).max() < 0.2
+    assert abs(dealt.mean(axis=0) - shares).max() < 0.02
+    assert abs(dealt.sum(axis=1).mean(axis=0) - 30 * shares).max() < 0.1
 
 
 @pytest.mark.parametrize("trials", [200, pytest.param(10_000, marks=pytest.mark.slow)])
