@@ -28,7 +28,7 @@ COMPARED = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=20_000)
+    parser.add_argument("--trials", type=int, default=10_000)
     trials = parser.parse_args().trials
     for kind, (designs, truths) in COMPARED.items():
         starter = adaptive.load_design(STARTERS / kind / "design.toml")

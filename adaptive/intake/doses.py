@@ -64,8 +64,6 @@ def read_doses(
     table.reject_cells(column, problems)
     if problems and comparator:
         table.findings.hints.append(f"If a label stands for {comparator}, give --dose-label 'LABEL={COMPARATOR}'.")
-    elif any(own[code].name for code in problems):
-        table.findings.hints.append("An active comparator can be analysed too: name it under [comparator] in a design.")
     own = {code: label for code, label in own.items() if code not in problems}
     _check_regimens(table, column, own, unit)
     found: list[Readings | None] = [None] * len(column.cells)
@@ -145,7 +143,10 @@ def _problems(column: Column, labels: Labels, placed: Labels, unit: str) -> dict
 
 def _omitting(column: Column, code: int) -> str:
     label = shown(column.cells[code])
-    return f"Leave its arm out with --dose-label '{label}={OMIT}' or, if it is a dose, say which with 'LABEL=DOSE'."
+    return (
+        f"Name it under [comparator] in a design, leave its arm out with --dose-label '{label}={OMIT}' or, if it is a "
+        "dose, say which with 'LABEL=DOSE'."
+    )
 
 
 def _check_regimens(table: Table, column: Column, labels: Labels, unit: str) -> None:
