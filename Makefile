@@ -1,14 +1,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
 
-.PHONY: demo test lint benchmark reports
+.PHONY: demo test test-slow test-long lint benchmark reports
 
 demo: $(VENV)/.installed
 	$(BIN)/adaptive demo
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+	$(PYTEST) -m "not slow and not long" $(TESTS)
+
+test-slow: $(VENV)/.installed-test
+	$(PYTEST) -m "slow and not long" $(TESTS)
+
+test-long: $(VENV)/.installed-test
+	$(PYTEST) -m long $(TESTS)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .

@@ -48,6 +48,7 @@ def test_a_p_value_is_that_of_the_analysis_of_covariance_whatever_the_model():
     assert adjusted == pytest.approx(np.minimum(3 * expected, 1), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_binary_p_value_is_walds():
     design = design_with((0, 1), outcome={"kind": "binary", "better": "lower", "control": 0.3})
     design = design.changed({"rule": [rule("success", ("p_value", {"below": 0.025}), at="final")]})
@@ -115,6 +116,7 @@ def test_the_shorthand_is_the_same_mechanism(dexfem, truths):
     assert short.equals(long)
 
 
+@pytest.mark.slow
 def test_two_arms_with_obrien_and_flemings_boundary_have_the_textbook_error_and_power():
     """The constants for five looks at two-sided 5%: 2.040, and 1.026 times the size for 90% power."""
     levels, size = stats.norm.sf(2.040 * np.sqrt(5 / np.arange(1, 6))).tolist(), 400
@@ -184,6 +186,7 @@ def test_the_predictive_probability_agrees_with_brute_force(final, model, is_bin
     assert ours == pytest.approx(theirs, abs=0.06)
 
 
+@pytest.mark.slow
 def test_with_nothing_to_come_the_predictive_probability_is_the_verdict():
     for threshold in (0.9, 0.99999):
         design = ruled(

@@ -32,6 +32,7 @@ def test_one_pair_a_patient_gives_the_textbook_values():
     assert (found.upper_limit.lower, found.upper_limit.upper) == pytest.approx(exact, abs=0.015 * differences.std())
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_when_cycles_repeat(monkeypatch):
     monkeypatch.setattr(agreement_statistics, "_RESAMPLES", 60)
     covered = []
@@ -45,6 +46,7 @@ def test_intervals_cover_the_truth_when_cycles_repeat(monkeypatch):
     assert np.mean(covered, axis=0) == pytest.approx([0.95] * 4 + [0.92], abs=0.04)
 
 
+@pytest.mark.slow
 def test_long_and_wide_files_changes_and_reliability(cli, write, dexfem):
     frame = cycles()
     found = adaptive.agreement(frame, "mbl", "diary", dexfem)

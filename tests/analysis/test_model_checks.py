@@ -30,6 +30,7 @@ def cautions(data, *covariates, **changes):
     return adaptive.analyse(data, design_with(outcome__covariates=covariates, **changes)).warnings
 
 
+@pytest.mark.slow
 def test_clean_trials_seldom_get_a_warning():
     fired = Counter(
         check for seed in range(400) for check in RATES["fired"](adaptive.analyse(*RATES["clean_trial"](seed)))

@@ -15,6 +15,7 @@ ARMS = "dose,n,mean,sd\n0,16,1.0,2\n1,25,1.5,2.5\n2,9,3.5,1.5\n"
 PNG = b"\x89PNG"
 
 
+@pytest.mark.slow
 def test_the_demo_prints_power_and_saves_what_it_names(cli, tmp_path):
     run = cli("demo", "--trials", 300)
     assert re.search(r"null type I error \d\.\d% ± .* linear power 9\d\.\d%", run.words)
@@ -24,6 +25,7 @@ def test_the_demo_prints_power_and_saves_what_it_names(cli, tmp_path):
     assert "With 100 outcomes" in cli(*suggested).words
 
 
+@pytest.mark.slow
 def test_the_starter_files_run_as_they_are_and_with_every_line_on(cli, tmp_path):
     assert cli("init", "mine").status == 0
     command = "simulate", "mine/design.toml", "mine/scenarios.toml", "--trials", 50, "--json"

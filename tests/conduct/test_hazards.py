@@ -12,6 +12,8 @@ from adaptive.conduct import store
 from tests.conduct.support import WHY
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 needs_fork = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 
 

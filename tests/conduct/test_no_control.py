@@ -1,5 +1,7 @@
 """No success and no stop until the control has outcomes."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,7 +59,7 @@ def test_such_a_stop_from_the_first_version_verifies_but_is_not_approved(trial, 
         as_it_was.setattr(adaptation, "__version__", "0.1.0")
         as_it_was.setattr(core, "has_comparison", lambda _: True)
         for module in (core, snapshot):
-            as_it_was.setattr(module, "decide", lambda *given: decision.decide(*given, needs_comparison=False))
+            as_it_was.setattr(module, "decide", partial(decision.decide, needs_comparison=False))
         assert trial.adapt(user="stat").stop == "success"
     assert trial.verify().ok
     with pytest.raises(adaptive.InputError, match="must adapt again"):

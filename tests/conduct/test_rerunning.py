@@ -36,6 +36,7 @@ def eventful(folder, design, seed):
     return trial
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "trend", "kind"), [("ed95-variance", "phase", "ndlm"), ("information", "linear", "average")]
 )
@@ -53,6 +54,7 @@ def test_a_rerun_is_the_live_trial_that_other_numbers_would_have_given(rule, tre
     assert tests[0].p_value == (1 + (fresh >= tests[0].statistic).sum()) / 100
 
 
+@pytest.mark.slow
 def test_it_holds_its_level_under_the_drift_that_breaks_the_plain_criterion(dexfem, truths):
     case = case_of(dexfem, truths["null"].changed({"drift_per_month": -1.5}), seed=2)
     tests = [rerandomise_simulated(case, index, 199) for index in range(600)]

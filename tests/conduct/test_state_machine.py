@@ -210,6 +210,7 @@ class LiveTrial:
             assert self.trial.analyse(user="stat").arms
 
 
+@pytest.mark.slow
 def test_no_order_of_commands_leaves_a_trial_stuck_or_inconsistent(tmp_path):
     seen = Counter()
     for seed in range(40):

@@ -10,7 +10,8 @@ from adaptive.mcmc import sampler
 from adaptive.mcmc.libraries import az
 from tests.support import DEXFEM, design_with
 
-pytestmark = pytest.mark.xdist_group("mcmc")  # one worker, so that each model is compiled once
+# One worker, so that each model is compiled once.
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("mcmc")]
 THREE = design_with((0, 1, 2))
 PAIN = THREE.changed(
     {"secondary": [{"name": "Pain", "kind": "ordinal", "levels": ["none", "mild", "bad", "awful"], "better": "lower"}]}

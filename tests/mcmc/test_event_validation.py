@@ -31,6 +31,7 @@ def assert_fails(found, wrong, monkeypatch):
     assert validation_summary(failed).startswith("FAILED")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("place", range(8))
 def test_pymc_gives_the_references_answer(shared, place):
     case = json.loads((shared / "reference" / "outcomes.json").read_text())[place]
@@ -54,6 +55,7 @@ MODELS = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("kind", "model"), MODELS)
 def test_each_model_passes_and_fails_with_anothers_answer(kind, model, monkeypatch):
     design = event_design(kind, model=model, targets={"med": 0.5, "phase3_patients": 80}, allocation__target="med")

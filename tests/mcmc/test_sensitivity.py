@@ -10,7 +10,8 @@ from adaptive.reporting.checking_text import families_table
 from tests.plain_families import PlainAverage
 from tests.support import column, design_with
 
-pytestmark = pytest.mark.xdist_group("mcmc")  # one worker, so that each model is compiled once
+# One worker, so that each model is compiled once.
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("mcmc")]
 DOSES = np.array([0, 1, 4.0])
 DESIGN = design_with(DOSES.tolist())
 

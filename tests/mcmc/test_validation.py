@@ -10,7 +10,8 @@ from adaptive.mcmc.libraries import az
 from tests.conduct.support import SMALL, enrol, forge, load_outcomes
 from tests.support import analysis_of, column, design_with, random_trial
 
-pytestmark = pytest.mark.xdist_group("mcmc")  # one worker, so that each model is compiled once
+# One worker, so that each model is compiled once.
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("mcmc")]
 
 
 @pytest.mark.parametrize(

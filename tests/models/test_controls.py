@@ -107,6 +107,7 @@ def test_earlier_controls_agree_with_the_conjugate_closed_form():
     assert found.mean[0] == pytest.approx(weight @ ((15 * control - worth) / (15 + worth)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["unpooled", "linear"])
 def test_binary_controls_agree_with_sampling_from_the_prior(kind):
     design = design_with(

@@ -54,7 +54,7 @@ def p_values(found):
     ]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["binary", "count", "time"])
 @pytest.mark.parametrize(("model", "with_covariate"), [("ndlm", 0), ("emax", 0), ("average", 0), ("ndlm", 1)])
 def test_the_truth_falls_evenly_over_the_posterior(kind, model, with_covariate):
@@ -62,6 +62,6 @@ def test_the_truth_falls_evenly_over_the_posterior(kind, model, with_covariate):
     assert min(p_values(found)) > SMALLEST_P
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_posterior_from_data_counted_twice_is_found_out():
     assert min(p_values(quantiles("binary", "ndlm", 0, widened=2))) < SMALLEST_P

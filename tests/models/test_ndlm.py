@@ -106,6 +106,7 @@ def test_a_million_patients_an_arm_give_the_raw_differences():
     assert analysis.optimal_dose == 3  # doses 1 and 3 both have a probability that rounds to 1
 
 
+@pytest.mark.slow
 def test_intervals_cover_truths_drawn_from_the_prior():
     rng, design, ranks = np.random.default_rng(11), design_with(model__sd_weight=3), []
     for _ in range(3000):

@@ -71,7 +71,10 @@ def test_routes(pinned, stored):
 
 @pytest.mark.parametrize(
     "group",
-    [pytest.param(name, marks=[pytest.mark.xdist_group("mcmc")] * (name == "mcmc")) for name in script.COMMANDS],
+    [
+        pytest.param(name, marks=[pytest.mark.slow, pytest.mark.xdist_group("mcmc")] * (name == "mcmc"))
+        for name in script.COMMANDS
+    ],
 )
 def test_a_script_runs_and_finds_its_json_keys(pinned, stored, group):
     for command in script.COMMANDS[group]:

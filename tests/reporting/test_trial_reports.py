@@ -72,6 +72,7 @@ def test_the_closed_reports_numbers_are_the_apis(report, tmp_path):
     assert (tmp_path / "closed.pdf").stat().st_mode & 0o777 == 0o600
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("mcmc")
 def test_the_final_reports_numbers_are_the_apis(report, tmp_path, dexfem, truths):
     design = dexfem.changed({"secondary": [dexfem.secondary[2].model_dump()]})
@@ -95,6 +96,7 @@ def test_the_final_reports_numbers_are_the_apis(report, tmp_path, dexfem, truths
     assert sum(map(int, re.findall(r"no outcome: (\d+)", flow))) == trial.status().replaced > 0
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("mcmc")
 def test_failed_checks_are_on_the_first_page(report, tmp_path):
     enrol(trial := small(tmp_path), 12)

@@ -36,7 +36,7 @@ def large_trial(name, truth):
     return dict(list(adaptive.replay(design, scenario).patients.groupby("dose")))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", TRIALS)
 def test_a_plain_second_simulator_agrees(name):
     (design, scenario), rng, count = trial_of(name), np.random.default_rng(1), 2000
@@ -108,7 +108,7 @@ def test_a_look_that_few_trials_reach_is_pointed_out():
     assert "before 80 events" in caveats([case_of(*trial_of("looks by events", looks__events=[15, 80]), 1)])[0]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["binary", "count", "time"])
 def test_a_starters_threshold_holds_its_type_i_error_on_fresh_seeds(kind, tmp_path):
     design, scenarios = adaptive.init_project(tmp_path, kind=kind)
@@ -117,7 +117,7 @@ def test_a_starters_threshold_holds_its_type_i_error_on_fresh_seeds(kind, tmp_pa
     assert worst == pytest.approx(0.025, abs=0.004)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["binary", "count", "looks by events"])
 def test_the_rerandomisation_test_holds_its_level_under_drift(name):
     case = case_of(*trial_of(name, {"rates": [0.15] * 4, "drift_per_month": -0.05}), 1)

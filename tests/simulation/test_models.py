@@ -5,6 +5,8 @@ import pytest
 
 import adaptive
 
+pytestmark = pytest.mark.slow
+
 FIVE = ["linear", "emax", "sigmoid", "late", "umbrella"]
 
 

@@ -26,6 +26,7 @@ def assert_agrees(ours, sd, trials, theirs, their_trials, half_digit):
     assert (np.abs(np.asarray(ours) - theirs) <= allowed).all(), (ours, theirs, allowed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rule", "trials"), [("fixed", 20_000), ("ed95-variance", 20_000), ("ed95-posterior", 20_000)])
 def test_operating_characteristics(rule, trials, shared, dexfem, truths):
     table = pd.read_csv(shared / "reference" / "dexfem_operating_characteristics.csv", keep_default_na=False)

@@ -31,6 +31,7 @@ def test_the_worst_null_sets_the_threshold_and_fresh_trials_check_it(dexfem, tru
     assert found.results[0].success < 0.01 < 0.5 < found.results[2].success
 
 
+@pytest.mark.slow
 def test_the_sample_size_of_a_t_test():
     found = adaptive.find_sample_size(TWO_ARMS, [NULL, EFFECT], power=0.8, alpha=0.025, trials=100_000)
     size = found.design.patients

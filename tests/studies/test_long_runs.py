@@ -12,6 +12,8 @@ import adaptive
 from adaptive.simulation.case import SIMULATOR_VERSION
 from tests.support import DEXFEM, TRUTHS
 
+pytestmark = pytest.mark.slow
+
 CELLS = 12
 
 

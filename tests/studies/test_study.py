@@ -68,6 +68,7 @@ def test_designs_are_ranked_at_their_own_calibrated_thresholds(study_file):
         )
 
 
+@pytest.mark.slow
 def test_the_error_of_calibrated_power_matches_its_spread_over_seeds(study_file):
     study = adaptive.load_study(study_file('"allocation.rule" = ["fixed"]\n"scenario.sd" = [30]', "trials = 1000"))
     runs = [adaptive.run_study(study.changed({"seed": seed}), jobs=1) for seed in range(100)]

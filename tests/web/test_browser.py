@@ -2,6 +2,7 @@
 
 import io
 
+import pytest
 from playwright.sync_api import expect, sync_playwright
 from pypdf import PdfReader
 
@@ -9,6 +10,8 @@ import adaptive
 from tests.conduct.support import exported, state_of
 from tests.web.browser import CHROMIUM, QUIET, Browser, needs_chromium
 from tests.web.support import serving
+
+pytestmark = pytest.mark.slow
 
 
 @needs_chromium

@@ -169,6 +169,7 @@ def test_a_slow_report_holds_up_no_randomisation(app):
     assert committee.get("/reports/closed/..%2Ftrial.sqlite").status_code == 404
 
 
+@pytest.mark.slow
 def test_twenty_clients_make_a_thousand_randomisations(tmp_path):
     """Each also asks again for her own patients, and for her neighbour's at about the same moment."""
     trial = adaptive.init_trial(tmp_path, SMALL.changed({"patients": 1000}), rehearsal=True)

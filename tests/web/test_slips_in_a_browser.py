@@ -16,7 +16,7 @@ from tests.conduct.support import WHY, exported, state_of
 from tests.web.browser import CHROMIUM, QUIET, Browser, needs_chromium
 from tests.web.support import PASSWORD
 
-pytestmark = [needs_chromium, pytest.mark.xdist_group("browser")]
+pytestmark = [pytest.mark.slow, needs_chromium, pytest.mark.xdist_group("browser")]
 TODAY = date.today()
 
 

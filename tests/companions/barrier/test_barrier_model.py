@@ -102,6 +102,7 @@ def test_those_who_leave_during_a_cycle_are_half_at_risk():
     assert table[["at_risk", "risk"]].to_numpy().tolist() == [[4, 0.25], [1.5, 0.25]]
 
 
+@pytest.mark.slow
 def test_a_scenario_of_the_paper(cli):
     scenario = ("--per-group", 250, "--beta-a", -5, "--beta-b", -6, "--compliance", 0.95)
     found = cli("barrier", "simulate", *scenario, "--trials", 100, "--seed", 1, "--jobs", 1, "--json").json
@@ -111,11 +112,13 @@ def test_a_scenario_of_the_paper(cli):
     assert found["converged"] > 0.9
 
 
+@pytest.mark.slow
 def test_an_imputed_day_attenuates_each_method():
     found = adaptive.simulate_barrier(250, -5, -5, timing="imputed", trials=50, jobs=1)
     assert found.estimates["beta_a"]["mean"] == pytest.approx(-3.74, abs=0.35)
 
 
+@pytest.mark.slow
 def test_cores_do_not_change_the_result():
     one, two = (adaptive.simulate_barrier(60, -2, -3, 0.8, trials=30, jobs=jobs) for jobs in (1, 2))
     assert one.estimates["difference"] == pytest.approx(two.estimates["difference"])

@@ -184,6 +184,7 @@ def test_the_complier_effect_recovers_the_truth():
     assert 0.9 < covered.mean() < 0.99
 
 
+@pytest.mark.slow
 def test_weights_for_missing_outcomes_remove_the_bias_of_complete_cases():
     samples = [Trial(seed).with_missing() for seed in range(100)]
     weighted, plain = (

@@ -34,6 +34,7 @@ def test_the_number_of_clusters_is_the_fewest_in_equal_arms():
     assert cluster_power(60, size=40, icc=0, effect=50).power == pytest.approx(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outcome", [{"effect": 0.35}, {"effect": 0.16, "kind": "binary", "control_rate": 0.3}])
 def test_simulated_power_is_near_the_formulas(outcome):
     found = cluster_power(30, size=15, icc=0.08, trials=200, size_cv=0.4, jobs=1, **outcome)
