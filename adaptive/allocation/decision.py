@@ -55,6 +55,8 @@ def decide(
     `look` counts from 1, and is 0 before the first. `awaited` is as in a TrialState; by default nobody is.
     """
     prior, policy, rules = prior_of(design), policy_of(design), rules_of(design)
+    if look == rules.table.final:  # no interim rule applies
+        look, rules.threshold[0] = 0, np.nan
     rules.table.needs_comparison, rules.table.explains = needs_comparison, True
     probabilities = interim.starting_probabilities(policy) if current is None else np.array(current, float)
     awaited = np.zeros((2, len(closed))) if awaited is None else np.ascontiguousarray(awaited, float)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from adaptive.analysis import arm_event_file, arm_file
-from adaptive.analysis.core import analyse_data
+from adaptive.analysis.core import analyse_data, as_ended
 from adaptive.analysis.data import TrialData
 from adaptive.analysis.event_checks import rate_in_words
 from adaptive.analysis.least_squares import least_squares
@@ -90,7 +90,8 @@ def analyse(
     if chosen.model != planned.model:
         note = f"The design's model is {planned.model.kind}, and its success threshold was not set for {model}."
         found = replace(found, notes=(note, *found.notes))
-    return analyse_data(chosen, found, closed, look=look)
+    analysis = analyse_data(chosen, found, closed, look=look)
+    return as_ended(analysis, analysis.stop)
 
 
 def of_kind(design: Design, kind: str | None) -> Design:

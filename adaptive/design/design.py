@@ -289,7 +289,8 @@ class Design(Settings):
         if ratios is not None and len(ratios) not in (arms, arms - 1):
             yield (
                 "allocation.ratios",
-                f"should have one number an arm ({arms}) or an active dose ({arms - 1}).",
+                f"should have one number an arm ({arms}) or an active dose ({arms - 1})."
+                + (" A comparator has comparator.share instead." if self.comparator else ""),
             )
         elif self.allocation.placebo and abs(self.allocation.placebo - self.placebo_share) > 1e-9:
             yield "allocation.ratios", "give placebo another share than allocation.placebo does; keep one."

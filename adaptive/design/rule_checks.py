@@ -80,6 +80,17 @@ def _never_fires(design: "Design", rule: FullRule, rules: tuple[FullRule, ...]) 
         )
     elif all(reasons := [_impossibility(rule, look, 0 if may_drop else len(design.doses) - 1) for look in looks]):
         yield rule.key, f"can never fire: {reasons[-1]}."
+    for each in rule.criteria:
+        if (
+            rule.action == "success"
+            and each.quantity == "p_value"
+            and not each.is_above
+            and min(each.thresholds.values()) > 0.5
+        ):
+            yield (
+                each.key,
+                "would let a dose that does worse than the control succeed; a one-sided level is such as 0.025.",
+            )
     if rule.action != "drop" and all(each.is_favourable != (rule.action == "success") for each in rule.criteria):
         evidence = "against" if rule.action == "success" else "for"
         yield rule.key, f"would declare {rule.action} on evidence {evidence} the drug; check above and below."

@@ -251,9 +251,14 @@ def _caveats(case: Case) -> Iterator[str]:
     design = case.design
     if design._looks_by != "enrolled":
         yield from _unreached_looks(case)
+    if design._final_criterion.key == "success.threshold" and any(rule.action == "success" for rule in design.rule):
+        yield (
+            f"No [[rule]] for success applies at the final analysis, so there a trial needs only Pr(benefit) above "
+            f'{design.success.threshold:g}. To ask the same as at the looks, give the rule at = "every".'
+        )
     if design.control and not design.outcome._events and case.scenario.control is None:
         yield (
-            f"Scenario '{case.scenario.name}' has no `control`, so its control's true mean is the earlier controls'. "
+            "In a scenario with no `control`, the control's true mean is that of the earlier controls. "
             "Try others: type I error depends on it."
         )
     for name in design.outcome.covariates:

@@ -130,6 +130,10 @@ def confirm(runner: Runner, cases: Sequence[Case], alpha: float, found: Tuned) -
     notes = caveats(cases)
     if alpha * runner.trials < _FEW_FALSE_POSITIVES:
         notes.append(f"The threshold rests on few trials; {math.ceil(2500 / alpha):,} would pin it down.")
+    if others := [each.key for each in found.tunable.rule.criteria if each.key != found.tunable.key]:
+        notes.append(
+            f"Only {found.tunable.key} was tuned. Tuning {' or '.join(others)} with --threshold may cost less power."
+        )
     if found.is_at_limit:
         end = "lowest" if found.tunable.criterion.is_above else "highest"
         notes.append(

@@ -176,13 +176,12 @@ def prediction_and_brute_force(model, final, is_binary, seed, runs=1500):
     return step.rules[0].conditions[0].value, np.mean(np.array(ends) > design._final_threshold)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("is_binary", [False, True])
 @pytest.mark.parametrize("model", ["unpooled", "ndlm", "average"])
 @pytest.mark.parametrize("final", FINAL_RULES)
 def test_the_predictive_probability_agrees_with_brute_force(final, model, is_binary):
     ours, theirs = prediction_and_brute_force(model, final, is_binary, seed=len(final + model), runs=1000)
-    print(final, model, is_binary, round(ours, 3), round(theirs, 3))
     assert ours == pytest.approx(theirs, abs=0.06)
 
 
@@ -205,6 +204,7 @@ def test_with_nothing_to_come_the_predictive_probability_is_the_verdict():
         ([rule("success", ("p_benefit", {"above": 1}))], "no probability is above 1"),
         ([rule("success", WORKS, ("p_benefit", {"below": 0.5}))], "both above and below"),
         ([rule("futility", ("p_best", {"below": 0.3}))], "shared among 3 doses"),
+        ([rule("success", ("p_value", {"below": 0.975}))], "does worse than the control"),
         ([rule("success", ("p_value", {"above": 0.025}))], "success on evidence against"),
         (
             [rule("success", WORKS), rule("futility", ("p_benefit", {"below": [0.1, 0.97]}))],

@@ -44,5 +44,12 @@ def test_the_look_is_the_last_reached_unless_it_is_given():
     found, early = (adaptive.analyse(arms(NAME), design, look=look) for look in (None, 1))
     assert [(each.rules[0].look, each.stop) for each in (found, early)] == [(2, "success"), (1, None)]
     assert any("taken as look 2" in each for each in found.warnings)
-    with pytest.raises(InputError, match="There is no look 4"):
-        adaptive.analyse(arms(NAME), design, look=4)
+    with pytest.raises(InputError, match="There is no look 5"):
+        adaptive.analyse(arms(NAME), design, look=5)
+    finished = adaptive.analyse(arms(NAME), design.changed({"patients": 126, "looks.outcomes": [40, 80, 120]}))
+    for final in (finished, adaptive.analyse(arms(NAME), design, look=4)):
+        assert (final.stop, [each.look for each in final.rules]) == (None, [None])
+    strict = design.changed({"success.threshold": 0.9999})
+    assert [
+        adaptive.analyse(arms(NAME), strict.changed({"stopping.follow_up": waits})).success for waits in (True, False)
+    ] == [False, True]

@@ -10,7 +10,7 @@ from adaptive.analysis.core import analyse_data
 from adaptive.analysis.data import Term, from_patients
 from tests.support import design_with, random_trial
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("mcmc")]
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("mcmc")]
 
 
 def analysis_with_both(kind):

@@ -37,7 +37,7 @@ def test_a_project_starts_from_each_design(name, tmp_path):
     assert not cases[-1].is_null
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("name", NAMES)
 def test_each_design_tells_a_benefit_from_none(name):
     success = adaptive.simulate(*files(name), trials=200)["success"].to_numpy()
