@@ -15,7 +15,7 @@ from adaptive.allocation.rule_table import NOT_APPLIED, Findings, Rules, quantit
 from adaptive.allocation.shares import share_out
 from adaptive.allocation.state import TrialState
 from adaptive.arrays import Flags, Floats, Integers
-from adaptive.compiled import entry_kernel, kernel
+from adaptive.compiled import entry_kernel, inline_kernel, kernel
 from adaptive.models.events.structures import AnyPosterior, AnyPrior, AnyRegression
 from adaptive.models.fitting import find_covariances, fit, room_for_fit
 from adaptive.models.posterior import Overall
@@ -122,7 +122,7 @@ def final_step(prior: AnyPrior, rules: Rules, covariates: int, state: TrialState
     return evidence if has_comparison(state.summary.n[: len(closed)]) else 0.0
 
 
-@kernel
+@inline_kernel
 def _count_outcomes(n: Integers, on_curve: int) -> tuple[int, int]:
     """How many there are, and why they are too thin to adapt on, if they are."""
     outcomes = arms_seen = 0
@@ -157,7 +157,7 @@ def _apply_rules(rules: Rules, look: int, covariates: int, state: TrialState, sp
     return stop
 
 
-@kernel
+@inline_kernel
 def _rank_for_target(
     policy: Policy, posterior: AnyPosterior, closed: Flags, draws: Draws | None, ranking: Ranking
 ) -> None:

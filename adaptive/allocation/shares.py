@@ -9,7 +9,7 @@ from adaptive.compiled import inline_kernel, kernel
 _ROUNDING = 1e-12
 
 
-@kernel
+@inline_kernel
 def share_out(weights: Floats, closed: Flags, limits: Policy, free: Flags, probabilities: Floats) -> bool:
     """Share what placebo and a comparator leave among the open doses; return whether the cap had to be relaxed.
 

@@ -207,7 +207,7 @@ def _find_comparator_covariances(overall: Overall) -> None:
         covariance[own, own] += loading[arm] * covariance[own, arm]
 
 
-@kernel
+@inline_kernel
 def benefit_cdf(posterior: AnyPosterior, arm: int, value: float) -> float:
     """Pr(benefit of an active dose ≤ value)."""
     parts, below = parts_of(posterior), 0.0

@@ -41,22 +41,25 @@ def _cross_products(
     Earlier controls are one more arm, whose covariates are the patients' mean.
     """
     products, deviations, n = regression.products, regression.deviations, summary.n
-    active, earlier = basis.active, len(n)
+    active, earlier, worth = basis.active, len(n), basis.control_patients
     for row in range(active + 1 + covariates):
         total = 0.0
         for arm in range(len(n)):
             deviations[row, arm] = basis.root[arm, row] if row < active else summary.mean[arm, row - active]
-            total += n[arm] * deviations[row, arm] * (arm <= active)
+            if arm <= active:
+                total += n[arm] * deviations[row, arm]
         centre = total / outcomes
-        deviations[row, earlier] = centre if row > active else basis.control_mean * (row == active)
-        centre += (deviations[row, earlier] - centre) * (basis.control_patients / overall.outcomes)
-        for arm in range(earlier + 1):
+        if worth:
+            deviations[row, earlier] = centre if row > active else basis.control_mean * (row == active)
+            centre += (deviations[row, earlier] - centre) * (worth / overall.outcomes)
+        for arm in range(earlier + (worth > 0)):
             deviations[row, arm] -= centre
         for column in range(row + 1):
             total = summary.scatter[row - active, column - active] if column >= active else 0.0
             for arm in range(active + 1):
                 total += n[arm] * deviations[row, arm] * deviations[column, arm]
-            total += basis.control_patients * deviations[row, earlier] * deviations[column, earlier]
+            if worth:
+                total += worth * deviations[row, earlier] * deviations[column, earlier]
             products[row, column] = products[column, row] = total
         if row == active:
             overall.level = centre

@@ -109,7 +109,8 @@ def _enrol(
                 break
         if phase < adapted and adaptations.month[adapted] + schedule.review_months <= min(look, month):
             phase = adapted
-            start_phase(trial.block)
+            if schedule.blocks:
+                start_phase(trial.block)
         if look <= month:
             adapted += 1
             follow_up(schedule, truth, trial, enrolled, adapted, look)
