@@ -68,6 +68,7 @@ def from_patients(
     name_of: Callable[[int], str] | None = None,
     exposure: Floats | None = None,
     has_left: Flags | None = None,
+    early: Floats | None = None,
 ) -> TrialData:
     """From one entry for each patient randomised. Those with a NaN anywhere count only as randomised.
 

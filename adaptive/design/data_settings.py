@@ -31,6 +31,7 @@ class Columns(Settings):
     adherence: Name | None = None
     exposure: Name = "exposure"
     event: Name = "event"
+    visit: Name = "visit"
 
 
 def _as_pairs(labels: Any) -> Any:

@@ -1,10 +1,10 @@
 """A design: everything that the trial team chooses."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, StrictBool
+from pydantic import Field, StrictBool, TypeAdapter, ValidationError, model_validator
 
 from adaptive.design.controls import Comparator, EarlierControls
 from adaptive.design.data_settings import Checks, Columns, Cycles, Data
@@ -29,6 +29,7 @@ from adaptive.design.settings import (
     ProbabilityOrZero,
     Settings,
 )
+from adaptive.design.visits import Visits
 from adaptive.errors import InputError
 from adaptive.intake.cells import header_key
 from adaptive.intake.dose_labels import parse_label
@@ -79,6 +80,7 @@ class Design(Settings):
     planned_per_month: Positive | None = None
     keep_safety_data: StrictBool = True
     outcome: Outcome
+    visits: Visits | None = None
     model: Model = Field(default_factory=Model)
     targets: Targets = Field(default_factory=Targets)
     comparator: Comparator | None = None
@@ -93,6 +95,17 @@ class Design(Settings):
     data: Data = Field(default_factory=Data)
     cycles: Cycles = Field(default_factory=Cycles)
     checks: Checks = Field(default_factory=Checks)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lag_from_visits(cls, values: Any) -> Any:
+        """The outcome is known at the last visit, which need not be said twice."""
+        try:
+            outcome, visits = (_keys_of(values[name]) for name in ("outcome", "visits"))
+            last = TypeAdapter(Positive).validate_python(visits["months"][-1])
+        except (LookupError, TypeError, ValidationError):
+            return values
+        return {**values, "outcome": {"lag_months": last, **outcome}}
 
     @property
     def placebo_share(self) -> float:
@@ -120,6 +133,14 @@ class Design(Settings):
         """For a sentence."""
         label = self._arm_labels[arm]
         return label if isinstance(label, str) else f"dose {label:g}"
+
+    @property
+    def _early_visits(self) -> tuple[str, ...]:
+        """The labels of those before the outcome's."""
+        return self.visits.labels[:-1] if self.visits else ()
+
+    def _without_visits(self) -> "Design":
+        return self.changed({"visits": None})
 
     @property
     def _replaces(self) -> bool:
@@ -253,6 +274,18 @@ class Design(Settings):
         if self.looks.outcomes and self.outcome._ends_at_event:
             yield "looks.outcomes", "is not for a time to an event; use looks.events."
 
+    def _check_visits(self) -> Conflicts:
+        if not (self.visits and self.visits.months):
+            return
+        if self.outcome._events and self.outcome._events.has_exposure:
+            yield "visits", f'are for a continuous or a binary outcome, not "{self.outcome.kind}"; remove them.'
+        elif "lag_months" in self.outcome.model_fields_set and self.outcome.lag_months != self.visits.months[-1]:
+            yield (
+                "outcome.lag_months",
+                f"{self.outcome.lag_months:g} is not the last of visits.months, {self.visits.months[-1]:g}; make them "
+                "the same, or leave lag_months out.",
+            )
+
     def _check_rules(self) -> Conflicts:
         yield from rule_conflicts(self)
 
@@ -347,6 +380,10 @@ class Design(Settings):
                 if header_key(word := getattr(endpoint, key)) in used:
                     yield "secondary", f"'{word}' is used twice; give each endpoint its own name and column."
                 used.add(header_key(word))
+
+
+def _keys_of(table: Any) -> Mapping[str, Any]:
+    return table.model_dump(exclude_unset=True) if isinstance(table, Settings) else {**table}
 
 
 def listed(doses: Iterable[float]) -> str:

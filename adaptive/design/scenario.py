@@ -22,6 +22,7 @@ from adaptive.design.settings import (
     Rate,
     Settings,
 )
+from adaptive.design.visits import VisitCourse
 from adaptive.errors import InputError
 
 MOST_DROPOUT = 0.95
@@ -76,6 +77,7 @@ class Scenario(Settings):
     hazard_pieces: HazardPieces | None = None
     delay_months: NonNegative = 0
     comparator_benefit: Number | None = None
+    visits: VisitCourse | None = None
 
     def _check_noise(self) -> Conflicts:
         if self.sd is None and self.control is None and self.rates is None:
