@@ -112,6 +112,7 @@ def warm_up(design: Design) -> None:
 
     arms = design._arms
     made_up = {"numbers": [1], "arms": [0], "outcomes": [0.0], "exposure": [1.0], "covariates": {}}
+    made_up |= {"early": [[0.0] * len(design._early_visits)]} if design.visits else {}
     interim_result(design, made_up, [False] * arms, [1 / arms] * arms)
 
 

@@ -12,7 +12,7 @@ from adaptive.arrays import Flags
 from adaptive.conduct.adaptation import unapplied_rules
 from adaptive.conduct.chain import Entry
 from adaptive.conduct.last_contacts import stale_warnings
-from adaptive.conduct.snapshot import reduced, take_snapshot
+from adaptive.conduct.snapshot import analysed_patients, reduced, take_snapshot
 from adaptive.conduct.state import State, look_number
 from adaptive.design.design import Design
 from adaptive.errors import counted
@@ -32,7 +32,7 @@ def time_terms(state: State, trend: str, analysed: Flags) -> list[Term]:
 def data_in_hand(state: State, trend: str) -> TrialData:
     """With this time trend, and able to give any other."""
     snapshot = take_snapshot(state)
-    known = ~np.isnan(np.array(snapshot["outcomes"], float))
+    known = analysed_patients(snapshot)
     by_trend = {name: time_terms(state, name, known) for name in ("none", "linear", "phase")}
     design, ids = state.design, state.ids  # the state itself may move on
 

@@ -14,10 +14,12 @@ Values = dict[str, Any]
 """By field: `outcome`, `baseline`, `adherence`, or a kind and a name, such as `treatment:2` or `covariate:age`.
 
 For a count or a time, `outcome` is her events and `exposure` her months of follow-up. She has both or neither.
+An early visit is stored under the design's label, such as `visit:Week 8`. The last visit is `outcome`.
 """
 
 OUTCOME, EXPOSURE, BASELINE, ADHERENCE = "outcome", "exposure", "baseline", "adherence"
 SCREENING, TREATMENT, COVARIATE, SECONDARY, EVENT = "screening:", "treatment:", "covariate:", "secondary:", "event:"
+VISIT = "visit:"
 
 
 @dataclass
@@ -73,6 +75,11 @@ def outcome_of_cycles(design: Design, values: Values) -> float | None:
         return None
     baseline = baseline_of(design, values)
     return None if baseline is None else fmean(readings) - baseline
+
+
+def early_visits_of(design: Design, values: Values) -> list[float | None]:
+    """Her value at each of the design's visits before the last."""
+    return [values.get(VISIT + label) for label in design._early_visits]
 
 
 def covariate_of(design: Design, values: Values, name: str) -> float | str | None:

@@ -10,7 +10,7 @@ from adaptive.analysis.core import analyse_data
 from adaptive.analysis.data import Term, TrialData, follow_up_left, from_patients, indicators
 from adaptive.arrays import Flags, Floats
 from adaptive.conduct.chain import Details
-from adaptive.conduct.patient import covariate_of
+from adaptive.conduct.patient import covariate_of, early_visits_of
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
 from adaptive.errors import InputError, counted
@@ -22,17 +22,34 @@ def take_snapshot(state: State) -> Details:
     design, patients = state.design, state.consenting
     exposure = {"exposure": [state.exposure(patient) for patient in patients]} if design.outcome._events else {}
     has_left = {"has_left": [patient.withdrawal == "follow-up" for patient in patients]} if design._predicts else {}
+    early = {"early": [early_visits_of(design, patient.values) for patient in patients]} if design.visits else {}
     return {
         "numbers": [patient.number for patient in patients],
         "arms": [patient.arm for patient in patients],
         "outcomes": [state.outcome(patient) for patient in patients],
         **exposure,
         **has_left,
+        **early,
         "covariates": {
             name: [covariate_of(design, patient.values, name) for patient in patients]
             for name in design.outcome.covariates
         },
     }
+
+
+def early_visits(design: Design, snapshot: Details) -> Floats | None:
+    """Patients by early visits, NaN where missing. None for a design without visits."""
+    if not design.visits:
+        return None
+    return np.array(snapshot["early"], float).reshape(-1, len(design._early_visits))
+
+
+def analysed_patients(snapshot: Details) -> Flags:
+    """Those with an outcome or any early visit, whatever their covariates."""
+    known = ~np.isnan(np.array(snapshot["outcomes"], float))
+    if "early" in snapshot:
+        known |= np.array([any(value is not None for value in own) for own in snapshot["early"]], np.bool_)
+    return known
 
 
 def covariate_terms(snapshot: Details, analysed: Flags) -> list[Term]:
@@ -52,10 +69,11 @@ def covariate_terms(snapshot: Details, analysed: Flags) -> list[Term]:
 def reduced(design: Design, snapshot: Details, trend: Sequence[Term] = (), ids: Sequence[str] = ()) -> TrialData:
     """Sufficient statistics. `ids` are all the trial's, for warnings to name patients by."""
     arms, outcomes = np.array(snapshot["arms"], np.int64), np.array(snapshot["outcomes"], float)
-    covariates = covariate_terms(snapshot, ~np.isnan(outcomes))
+    covariates = covariate_terms(snapshot, analysed_patients(snapshot))
     names = [f"patient {ids[number - 1] if ids else f'number {number}'}" for number in snapshot["numbers"]]
     notes, (exposure, has_left) = list(_notes(snapshot)), _follow_up(design, snapshot)
-    return from_patients(design, arms, outcomes, covariates, trend, notes, names.__getitem__, exposure, has_left)
+    early = early_visits(design, snapshot)
+    return from_patients(design, arms, outcomes, covariates, trend, notes, names.__getitem__, exposure, has_left, early)
 
 
 def _follow_up(design: Design, snapshot: Details) -> tuple[Floats | None, Flags | None]:
@@ -70,12 +88,13 @@ def follow_up_to_come(design: Design, snapshot: Details) -> Floats:
 
 
 def _notes(snapshot: Details) -> Iterator[str]:
-    known = ~np.isnan(np.array(snapshot["outcomes"], float))
+    known = analysed_patients(snapshot)
+    nothing, something = ("no visit", "a visit") if "early" in snapshot else ("no outcome", "an outcome")
     if not known.all():
-        yield f"Left out {counted(int((~known).sum()), 'patient')} with no outcome."
+        yield f"Left out {counted(int((~known).sum()), 'patient')} with {nothing}."
     for name, values in snapshot["covariates"].items():
         if lacking := sum(value is None for value in compress(values, known)):
-            yield f"Left out {counted(lacking, 'patient')} with an outcome but no '{name}'; load it."
+            yield f"Left out {counted(lacking, 'patient')} with {something} but no '{name}'; load it."
 
 
 def interim_result(
