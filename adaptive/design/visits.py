@@ -7,9 +7,12 @@ from pydantic import Field
 
 from adaptive.design.rules import order_conflicts
 from adaptive.design.settings import Conflicts, Label, NonNegative, Number, Positive, Settings
+from adaptive.errors import InputError
 from adaptive.intake.cells import Cell, folded
 
 MOST_VISITS = 12
+
+_CYCLE = re.compile(r"(?:(?:treatment|trt|tx)?cycle|treatment|trt|tx|[ct])[-.]?([1-9]\d{0,2})", re.ASCII)
 
 
 def visit_key(label: Cell) -> str:
@@ -22,6 +25,28 @@ class Visits(Settings):
 
     labels: tuple[Label, ...]
     months: tuple[Positive, ...]
+
+    @property
+    def _cycles(self) -> tuple[int | None, ...]:
+        """For each early visit, the treatment cycle that its label names, as 'Cycle 2' does, or None."""
+        matches = (_CYCLE.fullmatch(visit_key(label)) for label in self.labels[:-1])
+        return tuple(int(match[1]) if match else None for match in matches)
+
+    def _early_cycles(self, treatment: tuple[int, ...]) -> tuple[int, ...]:
+        """The same where the data are cycles, and each must name one. `treatment` are those of the outcome."""
+        cycles = self._cycles
+        for place, (label, cycle) in enumerate(zip(self.labels, cycles, strict=False)):
+            if cycle is None:
+                raise InputError(
+                    f"The data are cycles, but the design's visit '{label}' names none. "
+                    'Label each early visit as in "Cycle 1", or give the outcome at each visit.'
+                )
+            if cycle >= max(treatment) or cycle in cycles[:place]:
+                raise InputError(
+                    f"The design's visit '{label}' is treatment cycle {cycle}, but each early visit needs a cycle of "
+                    f"its own before the outcome's last, which is {max(treatment)} (cycles.treatment)."
+                )
+        return tuple(filter(None, cycles))
 
     def _check_labels(self) -> Conflicts:
         if not 2 <= len(self.labels) <= MOST_VISITS:

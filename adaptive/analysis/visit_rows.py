@@ -1,0 +1,106 @@
+"""Which rows of a table with a row a visit count, and for which of the design's visits."""
+
+import re
+
+import numpy as np
+
+from adaptive.arrays import Flags, Integers
+from adaptive.design.design import Design
+from adaptive.design.visits import visit_key
+from adaptive.intake import adam
+from adaptive.intake.labels import LISTED_TWICE, first_rows, patient_column, read_labels
+from adaptive.intake.numbers import blanks
+from adaptive.intake.table import Column, Table
+from adaptive.outcomes.reader import is_named
+
+UNKNOWN_VISIT = "is not one of the design's visits"
+
+_BEFORE_TREATMENT = re.compile(
+    r"(?<!post)(?<!post-)baseline|screen|run-?in|^randomi[sz]|^enrol|^bl$|^(week|wk|day|month|visit|cycle)?0$"
+    r"|^(week|day|month)[-−]\d+$"
+)
+_UNSCHEDULED = re.compile(r"unsch|unplanned|^uns[\d.]*$|early(term|disc|withdr|exit)|^e[td]$|discontinu|withdraw")
+_CLOSING = re.compile(r"endof|^eo[ts]$|endpoint|follow-?up|retrieval|final|last|post-?baseline")
+
+
+def visit_column(table: Table, design: Design) -> Column | None:
+    """ADaM's VISIT is the visit as collected, and AVISIT the one that it counts for."""
+    return table.find(*[adam.VISIT] * (not is_named(design, "visit")), design.columns.visit)
+
+
+def rows_of_visits(table: Table, design: Design, visits: Column, values: Column) -> tuple[Integers, Integers, Integers]:
+    """Each row's patient; then the rows that count, and the visit of each. Faults and notes tell of the others."""
+    assert design.visits
+    adam.require_one_parameter(table)
+    labels, given = design.visits.labels, ~blanks(table, values)
+    visit = _places(visits, labels)
+    owner = _owners(table, design, is_needed=len(visits.cells) > 1)
+    before = (visit < 0) & (_reads(visits, _BEFORE_TREATMENT) | adam.baseline_rows(table))
+    adam.pass_over(table, before, f"from before treatment, at {adam.named_cells(visits, before)}")
+    rows = adam.observed_rows(table, ~before)
+    _account_for_others(table, visits, labels, owner, np.where(rows, visit, -1), rows & (visit < 0), given)
+    slots = owner * len(labels) + visit
+    rows &= visit >= 0
+    rows &= given | ~np.isin(slots, slots[rows & given])  # a visit that was missed, and then made up
+    rows = adam.without_averaged(table, rows, slots)
+    first = first_rows(np.where(rows, slots, -1))
+    repeated = first != np.arange(len(first))
+    table.reject(
+        patient_column(table, design.columns.patient) or visits,
+        repeated & given,
+        lambda index: (
+            f"{LISTED_TWICE} at {labels[visit[index]]}: also in row {table.rows[first[index]]}. "
+            "Leave one out with --skip-row, or pick rows with --where."
+        ),
+    )
+    index = np.flatnonzero(rows & ~repeated)
+    return owner, index, visit[index]
+
+
+def _places(visits: Column, labels: tuple[str, ...]) -> Integers:
+    """For each row, its visit's place among the labels, or −1. A value with a label may match by either."""
+    places = {visit_key(label): place for place, label in enumerate(labels)}
+    by_cell = [
+        places.get(visit_key(visits.labels.get(cell, cell)), places.get(visit_key(cell), -1)) for cell in visits.cells
+    ]
+    return np.array(by_cell, np.int64)[visits.codes]
+
+
+def _reads(visits: Column, pattern: re.Pattern[str]) -> Flags:
+    return visits.labelled().test(lambda cell: bool(pattern.search(visit_key(cell))))
+
+
+def _owners(table: Table, design: Design, is_needed: bool) -> Integers:
+    patients = patient_column(table, design.columns.patient)
+    if not (patients or is_needed):
+        return np.arange(len(table.rows))
+    (patients,) = [patients] if patients else table.require((design.columns.patient, "A file of visits needs it."))
+    codes = read_labels(table, patients).codes
+    table.reject(patients, (codes < 0) & is_needed, "gives no patient; every row of a file of visits needs one.")
+    return np.unique(first_rows(codes), return_inverse=True)[1]
+
+
+def _account_for_others(
+    table: Table, visits: Column, labels: tuple[str, ...], owner: Integers, visit: Integers, others: Flags, given: Flags
+) -> None:
+    """A row at none of the design's visits is a fault, unless it can't be one of them under another name."""
+    unnamed = others & blanks(table, visits)
+    if visits is table.find(adam.VISIT):
+        adam.pass_over(table, unnamed & given, f"with no {visits.header}, and so in no visit's window")
+    else:
+        table.reject(visits, unnamed & given, "names no visit; fill it in, or leave the row out with --skip-row.")
+    others = others & ~unnamed
+    unscheduled = others & _reads(visits, _UNSCHEDULED)
+    adam.pass_over(table, unscheduled, f"at unscheduled visits, {adam.named_cells(visits, unscheduled)}")
+    others &= ~unscheduled
+    attended = np.zeros((len(owner), len(labels)), np.bool_)
+    attended[owner[visit >= 0], visit[visit >= 0]] = True
+    names = read_labels(table, visits).codes
+    is_further = np.isin(names, names[others & attended[owner].all(axis=1)])  # someone has it beside all of them
+    harmless = others & (is_further | ~given | (_reads(visits, _CLOSING) & attended[:, -1].any()))
+    adam.pass_over(table, harmless, f"at visits that the design doesn't list, {adam.named_cells(visits, harmless)}")
+    table.reject(
+        visits,
+        others & ~harmless,
+        f"{UNKNOWN_VISIT} ({', '.join(labels)}). Correct it or visits.labels, or pick the visits with --where.",
+    )
