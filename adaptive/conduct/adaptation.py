@@ -9,7 +9,8 @@ from adaptive.analysis.result import Analysis, restored_analysis
 from adaptive.conduct.chain import Entry
 from adaptive.conduct.last_contacts import stale_warnings
 from adaptive.conduct.ledger import Writer, checked_reason
-from adaptive.conduct.state import Fate, State, look_number
+from adaptive.conduct.schedule import look_number
+from adaptive.conduct.state import Fate, State
 from adaptive.conduct.status import point_in_words
 from adaptive.design.design import Design
 from adaptive.errors import InputError
@@ -125,12 +126,12 @@ def adapt(writer: Writer, reason: str | None) -> Proposal:
         raise InputError(f"The trial is {state.stage}, so there is nothing to adapt.")
     if state.none_open:
         raise writer.unblinded_refusal("Every dose is closed. The committee must reopen one, or stop the trial.")
-    if not state.due and not (reason and reason.strip()):
+    if not state.schedule.due and not (reason and reason.strip()):
         raise InputError(f"No adaptation is due: {_why_not_due(state)}. One off the schedule needs --reason.")
     snapshot = take_snapshot(state)
-    details = {"software": __version__, "points": state.due, "randomised": len(state.patients)}
+    details = {"software": __version__, "points": state.schedule.due, "randomised": len(state.patients)}
     details |= {"current": state.probabilities, "snapshot": snapshot}
-    look = look_number(state.design, state.due)
+    look = look_number(state.design, state.schedule.due)
     result = interim_result(state.design, snapshot, state.closed, state.probabilities, state.ids, look)
     if notes := [*stale_warnings(state, writer.day), *unapplied_rules(state.design, look)]:
         result["notes"] = [*notes, *result["notes"]]
@@ -147,15 +148,15 @@ def unapplied_rules(design: Design, look: int) -> Iterator[str]:
 
 
 def _why_not_due(state: State) -> str:
-    point, unit = state.next_point, state.design._look_unit
+    point, unit = state.schedule.next_point, state.design._look_unit
     when = f"the next is after {point}" if point else "the schedule has no more"
-    if not (state.is_looking or state.design.allocation.adapt_after or unit == "patients"):
+    if not (state.schedule.is_looking or state.design.allocation.adapt_after or unit == "patients"):
         return "enrolment is over"
     if unit == "months":
-        return f"the next is after {point_in_words(point, unit, state.day_of(point))}" if point else when
+        return f"the next is after {point_in_words(point, unit, state.schedule.day_of(point))}" if point else when
     if unit == "patients":
         return f"{len(state.patients)} are randomised, and {when}"
-    return f"the record has {point_in_words(state.progress, unit)}, and {when}"
+    return f"the record has {point_in_words(state.schedule.progress, unit)}, and {when}"
 
 
 @dataclass(frozen=True)
@@ -198,4 +199,6 @@ def review(writer: Writer, approve: bool, number: int | None, reason: str | None
 def overrun(state: State) -> int:
     """Since the latest proposal's first adaptation point or, off the schedule, since it was made."""
     details = state.proposals[-1].details
-    return len(state.patients) - int(min([details["randomised"], *map(state.randomised_at, details["points"])]))
+    return len(state.patients) - int(
+        min([details["randomised"], *map(state.schedule.randomised_at, details["points"])])
+    )

@@ -12,8 +12,9 @@ from adaptive.arrays import Flags
 from adaptive.conduct.adaptation import unapplied_rules
 from adaptive.conduct.chain import Entry
 from adaptive.conduct.last_contacts import stale_warnings
+from adaptive.conduct.schedule import look_number
 from adaptive.conduct.snapshot import analysed_patients, reduced, take_snapshot
-from adaptive.conduct.state import State, look_number
+from adaptive.conduct.state import State
 from adaptive.design.design import Design
 from adaptive.errors import counted
 
@@ -73,7 +74,7 @@ def interim_analysis(state: State) -> Analysis:
             _cautions=again._cautions,
             _success_ruled_out=again._success_ruled_out and not stored.success,
         )
-    look = look_number(design, state.due if state.is_looking else ())
+    look = look_number(design, state.schedule.due if state.schedule.is_looking else ())
     analysis = _analysis(state, "none", look)
     notes = (*stale_warnings(state, state.today), *unapplied_rules(design, look))
     return replace(analysis, warnings=(*notes, *analysis.warnings))

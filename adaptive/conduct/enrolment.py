@@ -98,7 +98,7 @@ def next_allocation(state: State) -> Details:
     """What the next patient gets, and the adaptation points that she overruns."""
     arm = listed_arm(state, state.issued + 1)
     code = state.codes[arm][state.codes_used[arm]]
-    return {"number": len(state.patients) + 1, "arm": arm, "code": code, "overruns": state.due}
+    return {"number": len(state.patients) + 1, "arm": arm, "code": code, "overruns": state.schedule.due}
 
 
 def listed_arm(state: State, sequence: int) -> int:

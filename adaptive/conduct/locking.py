@@ -52,7 +52,7 @@ def check_lock(state: State, reason: str | None) -> None:
     undone = [f"{counted(len(state.awaited), 'outcome')} to come"] * bool(state.awaited)
     undone += [f"{counted(lacking, 'patient')} with a missing covariate"] * bool(lacking)
     undone += ["a proposal to approve or reject"] * bool(state.pending)
-    undone += ["a look that is due"] * bool(state.is_looking and state.due and not state.pending)
+    undone += ["a look that is due"] * bool(state.schedule.is_looking and state.schedule.due and not state.pending)
     if undone and not (reason and reason.strip()):
         lines = [f"The trial still has {' and '.join(undone)}. To lock it all the same, give --reason."]
         lines += [f"The final analysis would leave out {len(absent)} of {len(state.patients)}:"] * bool(absent)

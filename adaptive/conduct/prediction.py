@@ -120,7 +120,7 @@ class _Future:
         snapshot = take_snapshot(state)
         self._known = values_of(state, snapshot)
         self.exposure = np.pad(exposure_in(state, snapshot), (0, self.to_come))
-        self.adaptations = self._adaptations(max([state.settled, *standing.get("points", ())]))
+        self.adaptations = self._adaptations(max([state.schedule.settled, *standing.get("points", ())]))
 
     def _adaptations(self, settled: float) -> list[tuple[Step, Flags]]:
         """Each that would take effect, with whose outcomes it sees."""
@@ -156,16 +156,16 @@ class _Future:
     def _month_of(self, point: float) -> float:
         """From today: zero if the look is due, and infinite if it never will be."""
         state, design = self._state, self._state.design
-        if point <= state.progress:
+        if point <= state.schedule.progress:
             return 0.0
-        if day := state.day_of(point):
+        if day := state.schedule.day_of(point):
             return max((day - state.today).days / DAYS_A_MONTH, 0)
         if design.looks.events:
             return self._month_of_event(point)
         months = self._months[len(state.patients) :]
         if design.looks.outcomes:
             months = np.sort(self._months[self.simulated] + design.outcome.lag_months).clip(min=0)
-        needed = int(point - state.progress)
+        needed = int(point - state.schedule.progress)
         return float(months[needed - 1]) if needed <= len(months) else math.inf
 
     def _month_of_event(self, number: float) -> float:

@@ -154,21 +154,23 @@ class _Rehearsal:
         """A look by months is due from the start of its day, so whatever precedes it is dated before that."""
         day = self._start + timedelta(month * DAYS_A_MONTH)
         later = [point for point in self._case.design.looks.months if self._month_of_look(point) > month]
-        if later and (due := self._state.day_of(later[0])):
+        if later and (due := self._state.schedule.day_of(later[0])):
             day = min(day, due - timedelta(1))
         self._trial._ledger.simulated_day = day
 
     def _adapt_if_due(self, now: float) -> None:
         state, pending = self._state, self._state.pending
-        is_covered = pending and (pending.details["points"] == state.due or pending.details["stop"])
-        if state.due and not state.stopped and not is_covered:
+        is_covered = pending and (pending.details["points"] == state.schedule.due or pending.details["stop"])
+        if state.schedule.due and not state.stopped and not is_covered:
             self._follow_up(now)
             self._trial.adapt(user=_STATISTICIAN)
 
     def _next_look(self) -> float:
         """Its month if nobody else is enrolled, which may be never."""
         state, pending = self._state, self._state.pending
-        if not (state.is_looking and (point := state.next_point)) or (pending and pending.details["stop"]):
+        if not (state.schedule.is_looking and (point := state.schedule.next_point)) or (
+            pending and pending.details["stop"]
+        ):
             return math.inf
         month = self._month_of_look(point)
         return month if state.places_left or month <= self._end_of_follow_up(state) else math.inf

@@ -10,8 +10,9 @@ from adaptive.analysis.data import Term
 from adaptive.arrays import Floats
 from adaptive.conduct.analyses import final_analysis, time_terms
 from adaptive.conduct.chain import Details
+from adaptive.conduct.schedule import look_number
 from adaptive.conduct.snapshot import covariate_terms, follow_up_to_come, take_snapshot
-from adaptive.conduct.state import State, look_number
+from adaptive.conduct.state import State
 from adaptive.errors import InputError, counted
 from adaptive.seeds import checked_seed
 from adaptive.simulation.course import ADAPT, CLOSE, REOPEN, Course, Step, course_of

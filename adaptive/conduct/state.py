@@ -1,7 +1,6 @@
 """A trial as its entries leave it. Applying an entry checks nothing and computes nothing: `verify` does that."""
 
-import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any, Literal
@@ -9,11 +8,11 @@ from typing import Any, Literal
 from adaptive.conduct.chain import Details, Entry
 from adaptive.conduct.follow_up import exposure_of, is_complete, is_in
 from adaptive.conduct.patient import EVENT, SCREENING, Patient, outcome_of, screening_cycles
+from adaptive.conduct.schedule import Schedule
 from adaptive.design.design import Design
 from adaptive.design.settings import parse
 from adaptive.errors import InputError, suggestion
 from adaptive.intake.cells import folded
-from adaptive.intake.dates import DAYS_A_MONTH
 
 Stage = Literal["enrolling", "paused", "full", "stopped", "locked"]
 Fate = Literal["pending", "approved", "rejected", "replaced", "voided"]
@@ -24,11 +23,6 @@ DOSES_LOOK, REFUSAL_LOOK = "which doses are open", "a refusal's cause"
 def none_open(design: Design, closed: Sequence[bool]) -> bool:
     """Whether every active dose is closed. A comparator is not a dose, and is never closed."""
     return all(closed[1 : len(design.doses)])
-
-
-def look_number(design: Design, points: Sequence[float]) -> int:
-    """Of an adaptation that settles these points: the latest one's, from 1. Off the schedule it is 0."""
-    return design._look_points.index(max(points)) + 1 if points else 0
 
 
 @dataclass(frozen=True)
@@ -68,16 +62,14 @@ class State:
         self.codes_used = [0] * len(self.codes)  # by arm: issued, or set aside by a restoration
         self.skipped: set[int] = set()
         self.ineligible: set[str] = set()
+        self.schedule = Schedule(self)
         self._leavers: dict[str, Patient] = {}
-        self._counted: set[str] = set()  # those with an event or else a whole outcome, whose data may be used
-        self._reached: dict[float, int] = {}  # by each look's number of those, the patients randomised by then
 
         self.probabilities: list[float] = details["probabilities"]
         self.closed = [False] * len(self.codes)
         self.phases = [Phase(0, first)]
         self.proposals: list[Entry] = []
         self.fates: list[Fate] = []
-        self.settled: float = 0  # every adaptation point up to this is dealt with
         self.accounts: dict[str, Entry] = {}  # by folded name, the latest entry of each
         self.paused = self.locked = False
         self.lost_decision = 0  # the entry of a restoration whose prescriptions show that one is missing
@@ -120,67 +112,9 @@ class State:
         return self.proposals[-1] if self.fates[-1:] == ["pending"] else None
 
     @property
-    def due(self) -> list[float]:
-        """The adaptation points that have been reached and not settled."""
-        if not (self.places_left or self._looks_after_enrolment or self.design.allocation.adapt_after):
-            return []
-        progress = self.progress
-        return [point for point in self.design._look_points if self.settled < point <= progress]
-
-    @property
-    def _looks_after_enrolment(self) -> bool:
-        return bool(self.design.looks._given) and self.design._stops
-
-    @property
-    def is_looking(self) -> bool:
-        """Whether a look could still change anything. After enrolment only a rule can."""
-        return not self.stopped and bool(self.places_left or self._looks_after_enrolment)
-
-    @property
     def events(self) -> int | None:
         """Over all arms, if the outcome is a time to an event."""
-        return len(self._counted) if self.design.outcome._ends_at_event else None
-
-    @property
-    def progress(self) -> float:
-        """What the adaptation points count: patients, or outcomes or events on the record; or the last month due."""
-        if not self.design.looks.months:
-            return len(self.patients if self.design._looks_by == "enrolled" else self._counted)
-        day = min(self.entry_day or self.today, self._end_of_follow_up)
-        return max((each for each in self.design.looks.months if (self.day_of(each) or date.max) <= day), default=0)
-
-    def day_of(self, point: float) -> date | None:
-        """When a look by months falls due, once the first patient is randomised."""
-        first = next(iter(self.patients.values()), None)
-        if not (first and self.design.looks.months):
-            return None
-        start = date.fromisoformat(first.day)
-        return start + timedelta(min(int(point * DAYS_A_MONTH), (date.max - start).days))
-
-    @property
-    def _end_of_follow_up(self) -> date:
-        """No look by months comes after it. Dates are whole days, so it is rounded up."""
-        if self.places_left or self.awaited:
-            return date.max - timedelta(1)
-        outcome = self.design.outcome
-
-        def end(patient: Patient) -> date:
-            months = (self.exposure(patient) or 0) if outcome._ends_at_event else outcome.lag_months
-            return date.fromisoformat(patient.day) + timedelta(math.ceil(months * DAYS_A_MONTH) + 1)
-
-        return max(map(end, self.patients.values()))
-
-    @property
-    def next_point(self) -> float | None:
-        """The first adaptation point that is still to come."""
-        passed = max(self.progress, self.settled)
-        return next((point for point in self.design._look_points if point > passed), None)
-
-    def randomised_at(self, point: float) -> int:
-        """How many had been when this adaptation point was reached."""
-        if day := self.day_of(point):
-            return sum(date.fromisoformat(patient.day) < day for patient in self.patients.values())
-        return int(point) if self.design._looks_by == "enrolled" else self._reached.get(point, len(self.patients))
+        return len(self.schedule.counted) if self.design.outcome._ends_at_event else None
 
     @property
     def none_open(self) -> bool:
@@ -214,7 +148,7 @@ class State:
             return "locked" if self.locked else "stopped"
         if not self.places_left:
             return "full"
-        waits = self.paused or self.is_backup or (self.design.allocation.pause_for_review and self.due)
+        waits = self.paused or self.is_backup or (self.design.allocation.pause_for_review and self.schedule.due)
         return "paused" if waits else "enrolling"
 
     @property
@@ -341,23 +275,13 @@ class State:
                 values.pop(field, None)
             else:
                 values[field] = new
-        self._count_outcomes(name for name, *_ in entry.details["values"])
-
-    def _count_outcomes(self, names: Iterable[str]) -> None:
-        design = self.design
-        if not (design.outcome._ends_at_event or design.looks.outcomes):
-            return
-        for patient in map(self.patient, names):
-            has_one = is_in(design, patient, patient.values) if design.looks.outcomes else self.outcome(patient)
-            (self._counted.add if has_one and patient.withdrawal != "data" else self._counted.discard)(patient.id)
-        points = (point for point in design.looks.events or design.looks.outcomes if point <= self.progress)
-        self._reached = {point: self.randomised_at(point) for point in points}
+        self.schedule.count_outcomes(name for name, *_ in entry.details["values"])
 
     def _withdraw(self, entry: Entry) -> None:
         patient = self.patient(entry.details["patient"])
         patient.withdrawal, self._leavers[patient.id] = entry.details["kind"], patient
         patient.withdrawn = entry.day, entry.reason
-        self._count_outcomes([patient.id])
+        self.schedule.count_outcomes([patient.id])
 
     def _unblind(self, entry: Entry) -> None:
         patient = self.patient(entry.details["patient"])
@@ -378,7 +302,7 @@ class State:
         if proposal := self.pending:
             self.fates[-1] = fate
             if fate in ("approved", "rejected"):
-                self.settled = max([self.settled, *proposal.details["points"]])
+                self.schedule.settle(proposal.details["points"])
 
     def _change_doses(self, entry: Entry) -> None:
         self.probabilities, self.closed = entry.details["probabilities"], entry.details["closed"]

@@ -73,9 +73,9 @@ def status_of(state: State, unblinded: bool = False) -> Status:
     if not unblinded and state.fates[-1:] == ["voided"] and not state.stopped:
         pending = state.proposals[-1]
     patients, going_on = state.patients.values(), state.stage in ("enrolling", "paused")
-    due = state.due if state.is_looking else []
-    point = state.next_point if state.is_looking and (going_on or state.awaited) else None
-    day = state.day_of(point) if point else None
+    due = state.schedule.due if state.schedule.is_looking else []
+    point = state.schedule.next_point if state.schedule.is_looking and (going_on or state.awaited) else None
+    day = state.schedule.day_of(point) if point else None
     return Status(
         name=state.design.name,
         rehearsal=state.rehearsal,
@@ -91,7 +91,7 @@ def status_of(state: State, unblinded: bool = False) -> Status:
         proposal_pending=pending is not None,
         next_adaptation=point,
         next_adaptation_day=day.isoformat() if day else None,
-        overrun=len(patients) - state.randomised_at(due[0]) if due else 0,
+        overrun=len(patients) - state.schedule.randomised_at(due[0]) if due else 0,
         list_left=len(state.numbers) - state.issued,
         tasks=tuple(_tasks(state, going_on, pending)),
         entries=len(entries),
@@ -119,10 +119,16 @@ def _tasks(state: State, going_on: bool, pending: Entry | None) -> Iterator[Task
         yield Task("committee", "Make sure that every decision since the backup has been repeated, and then resume.")
     elif going_on and state.paused:
         yield Task("committee", "Resume or stop the trial.")
-    if state.is_looking and state.due and not (pending and pending.details["points"] == state.due):
-        point = point_in_words(state.due[0], state.design._look_unit, state.day_of(state.due[0]))
+    if (
+        state.schedule.is_looking
+        and state.schedule.due
+        and not (pending and pending.details["points"] == state.schedule.due)
+    ):
+        point = point_in_words(
+            state.schedule.due[0], state.design._look_unit, state.schedule.day_of(state.schedule.due[0])
+        )
         yield Task("statistician", f"Load the latest data and adapt: it was due after {point}.")
-    if state.is_looking and state.due and (stale := stale_contacts(state, state.today)):
+    if state.schedule.is_looking and state.schedule.due and (stale := stale_contacts(state, state.today)):
         yield Task("investigators", f"Bring the last contact of {counted(len(stale), 'patient')} up to date.")
     if going_on and len(state.numbers) - state.issued < state.places_left:
         yield Task("statistician", "Extend the lists, which are too short to reach the target.")
@@ -131,5 +137,5 @@ def _tasks(state: State, going_on: bool, pending: Entry | None) -> Iterator[Task
     if not going_on and state.awaited:
         until = "to the end" if has_exposure(state.design) else "with no outcome yet"
         yield Task("investigators", f"Follow up {counted(len(state.awaited), 'patient')} {until}.")
-    elif not going_on and not (state.is_looking and state.due):
+    elif not going_on and not (state.schedule.is_looking and state.schedule.due):
         yield Task("statistician", "Check the data, then lock the trial.")

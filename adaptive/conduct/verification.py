@@ -21,8 +21,9 @@ from adaptive.conduct.ledger import advanced
 from adaptive.conduct.lists import is_well_formed
 from adaptive.conduct.prescriptions import Issued
 from adaptive.conduct.restoring import restoration_of
+from adaptive.conduct.schedule import look_number
 from adaptive.conduct.snapshot import interim_result, reduced, take_snapshot
-from adaptive.conduct.state import State, look_number
+from adaptive.conduct.state import State
 from adaptive.errors import InputError
 from adaptive.intake.cells import folded
 from adaptive.models.summary import has_comparison
@@ -153,10 +154,14 @@ def _check_load(state: State, entry: Entry) -> str | None:
 
 def _check_adaptation(state: State, entry: Entry) -> str | None:
     stored, sd = entry.details, state.design.outcome.planning_sd
-    expected = {"points": state.due, "randomised": len(state.patients), "current": state.probabilities}
+    expected = {"points": state.schedule.due, "randomised": len(state.patients), "current": state.probabilities}
     if state.design.looks.events and not (state.places_left or stored["points"]) and entry.reason:
         expected["points"] = []  # looks by events once ended with enrolment
-    if state.stopped or not (state.due or entry.reason) or any(stored[key] != expected[key] for key in expected):
+    if (
+        state.stopped
+        or not (state.schedule.due or entry.reason)
+        or any(stored[key] != expected[key] for key in expected)
+    ):
         return "the adaptation does not fit the trial as it stood"
     if not _close(stored["snapshot"], take_snapshot(state), sd):
         return "the snapshot is not the data that were in hand"

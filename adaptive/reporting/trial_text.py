@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from adaptive.conduct.adaptation import Proposal
 from adaptive.conduct.committee import DoseChange
-from adaptive.conduct.state import look_number
+from adaptive.conduct.schedule import look_number
 from adaptive.conduct.status import Status, point_in_words
 from adaptive.design.design import Design
 from adaptive.errors import counted

@@ -127,7 +127,11 @@ def _decision(state: State, proposal: Proposal | None) -> tuple[str, list[str]]:
             "Stop the trial",
         ]
     unit = state.design._look_unit
-    due = f" The adaptation after {state.due[0]:g} {unit} is due, but has not been proposed yet." if state.due else ""
+    due = (
+        f" The adaptation after {state.schedule.due[0]:g} {unit} is due, but has not been proposed yet."
+        if state.schedule.due
+        else ""
+    )
     return f"No proposal is pending. Decide whether the trial should go on as it is.{due}", ["Go on as it is", *others]
 
 
