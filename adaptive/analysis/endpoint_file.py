@@ -8,8 +8,10 @@ import numpy as np
 from adaptive.analysis import arm_file
 from adaptive.analysis.data import TrialData
 from adaptive.analysis.model_checks import covariate_checks
-from adaptive.analysis.outcomes import Outcomes, has_outcomes, read_outcomes
+from adaptive.analysis.outcomes import Outcomes, has_outcomes, is_long, read_outcomes, reject_repeated_patients
 from adaptive.analysis.patient_file import DOSE_REMEDY, read_arms, read_patients, reject_no_dose
+from adaptive.analysis.visit_file import outcome_column, visits_of_rows
+from adaptive.analysis.visit_rows import row_owners, rows_of_visits
 from adaptive.arrays import Floats, Integers
 from adaptive.design.design import Design
 from adaptive.design.endpoints import MOST_CATEGORIES, Endpoint
@@ -17,7 +19,7 @@ from adaptive.errors import InputError
 from adaptive.intake.categories import NO_YES, read_categories
 from adaptive.intake.cells import header_key, shown
 from adaptive.intake.doses import sizes_in_labels
-from adaptive.intake.labels import one_for_each, patient_column, read_labels, reject_repeats
+from adaptive.intake.labels import first_rows, one_for_each, patient_column, read_labels, reject_repeats
 from adaptive.intake.numbers import blanks, missing_cells, read_numbers, readings, reject_uncountable, split_unit
 from adaptive.intake.suspects import doubts_about
 from adaptive.intake.table import Column, Table
@@ -45,7 +47,7 @@ def endpoint_design(design: Design, endpoint: Endpoint) -> Design:
     changes: dict[str, object] = {"outcome.name": endpoint.name, "outcome.better": endpoint.better}
     changes |= {"outcome.sd": endpoint.sd or 1e30, "success.margin": 0, "stopping": {}}
     changes |= {"rule": (), "control": None, "looks": {}} | ({"comparator.margin": 0} if design.comparator else {})
-    changes |= {"targets": {}, "allocation.target": "ed95"}
+    changes |= {"targets": {}, "allocation.target": "ed95", "visits": None}
     if kind := design.outcome._events:
         defaults = type(design.outcome).model_fields
         changes |= {f"outcome.{key}": defaults[key].default for key in ("kind", *kind.design_keys)}
@@ -60,7 +62,7 @@ def read_continuous(table: Table, design: Design, endpoint: Endpoint) -> TrialDa
     if arm_file.holds_arms(table, own):
         return arm_file.read_arm_summaries(table, own.changed({"outcome.unit": endpoint.unit}), is_named=True)
     arm_file.refuse_if_means(table, own)
-    (column,) = table.require((endpoint.header, _COLUMN_REMEDY))
+    column = _patients_column(table, design, endpoint)
     return _of_patients(table, design, endpoint, column, read_numbers(table, column, endpoint.scale))
 
 
@@ -88,7 +90,7 @@ def read_categorical(table: Table, design: Design, endpoint: Endpoint) -> Catego
             *((level, "A file with a column for each level needs them all.") for level in endpoint.levels)
         )
         return _of_arm_rows(table, design, endpoint.levels, [_counts(table, each) for each in columns])
-    (column,) = table.require((endpoint.header, _COLUMN_REMEDY))
+    column = _patients_column(table, design, endpoint)
     places, levels = _read_levels(table, column, endpoint)
     data = _of_patients(table, design, endpoint, column, places)
     cautions = (words for _, words in covariate_checks(design, data))
@@ -101,16 +103,41 @@ def _coded_level(column: Column, levels: Sequence[str], data: TrialData) -> Iter
     yield from doubts_about(f"Column '{column.header}'", numbers, data.name_of, np.zeros(len(numbers), np.bool_))
 
 
+def _visits(table: Table, design: Design) -> Column | None:
+    return None if is_long(table, design) else visits_of_rows(table, design)
+
+
+def _patients_column(table: Table, design: Design, endpoint: Endpoint) -> Column:
+    """With a row a visit, an endpoint that is measured at each is blank but for the last."""
+    (column,) = table.require((endpoint.header, _COLUMN_REMEDY))
+    if not (design.visits and (visits := _visits(table, design))):
+        return column
+    given = ~blanks(table, column)
+    cells, owners = read_labels(table.afresh(), column).codes[given], row_owners(table, design, visits)[given]
+    varies = (cells != cells[first_rows(owners)]).any()
+    if not (varies or len(visits.cells) == 1 or column is outcome_column(table, design)):
+        return column
+    _, index, visit = rows_of_visits(table, design, visits, column)
+    last, codes = index[visit == len(design._early_visits)], np.full(len(table.rows), len(column.cells))
+    codes[last] = column.codes[last]
+    table.note(f"Column '{column.header}' was read at the last visit, {design.visits.labels[-1]}.")
+    return replace(column, cells=[*column.cells, ""], codes=codes).select(np.arange(len(codes)))
+
+
 def _of_patients(table: Table, design: Design, endpoint: Endpoint, column: Column, values: Floats) -> TrialData:
     """A file of cycles still gives the baseline, and says which rows are one patient's."""
     rows, lacking = np.arange(len(values)), f"with no '{column.header}'"
-    if not design.outcome._events and has_outcomes(table, design) and not table.find(design.columns.outcome):
-        cycles = read_outcomes(table, design)
+    plain = design._without_visits() if design.visits else design
+    if visits := _visits(table, design):
+        owners = row_owners(table, design, visits)
+        values = one_for_each(table, column, values[:, None], owners)[:, 0]
+        outcomes = Outcomes(owners, np.unique(owners, return_index=True)[1], values, {lacking: np.isnan(values)})
+    elif not design.outcome._events and has_outcomes(table, plain) and not table.find(design.columns.outcome):
+        cycles = read_outcomes(table, plain)
         values = one_for_each(table, column, values[:, None], cycles.row_owner)[:, 0]
         outcomes = replace(cycles, value=values, lacking={lacking: np.isnan(values)}, notes=[])
     else:
-        if patients := patient_column(table, design.columns.patient):
-            reject_repeats(table, patients, read_labels(table, patients).codes, "Keep one row a patient, with --where.")
+        reject_repeated_patients(table, design, "Keep one row a patient, with --where.")
         outcomes = Outcomes(rows, rows, values, {lacking: np.isnan(values)}, column)
     return replace(read_patients(table, endpoint_design(design, endpoint), outcomes), doubts=())
 

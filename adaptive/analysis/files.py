@@ -11,8 +11,10 @@ from adaptive.analysis.core import analyse_data, as_ended
 from adaptive.analysis.data import TrialData
 from adaptive.analysis.event_checks import rate_in_words
 from adaptive.analysis.least_squares import least_squares
+from adaptive.analysis.outcomes import last_visit_only
 from adaptive.analysis.patient_file import DOSE_REMEDY, read_patients
 from adaptive.analysis.result import Analysis
+from adaptive.analysis.visit_file import visit_headers
 from adaptive.design.design import MOST_ARMS, Better, Design, listed
 from adaptive.design.families import kinds
 from adaptive.design.files import as_design
@@ -57,7 +59,7 @@ def analyse(
     time_unit: TimeUnit | None = None,
     look: int | None = None,
 ) -> Analysis:
-    """Analyse a file or DataFrame of patients, of their cycles, or of arm summaries.
+    """Analyse a file or DataFrame of patients, of their visits or cycles, or of arm summaries.
 
     Without a design, `better` is needed, and the doses and the planning SD come from the data.
     With one, `outcome`, `dose` (both column names) and `covariates` replace the design's.
@@ -172,6 +174,7 @@ def read_trial_table(
     expected = [names.patient, names.dose, names.outcome, *map(design.column_of, design.outcome.covariates)]
     expected += [names.stage, names.cycle, names.value, *names.screening, *names.treatment, *arm_file.HEADERS]
     expected += kind.reader.headers(design) if (kind := design.outcome._events) else ()
+    expected += visit_headers(design)
     rearrange = partial(with_arms_in_rows, dose=names.dose)
     table = read_table(data, [*expected, *more_headers], design.data.added_to(options), rearrange=rearrange)
     table.findings.worded = worded
@@ -183,10 +186,12 @@ def read_trial_table(
 
 
 def _reduce(table: Table, design: Design) -> TrialData:
+    is_of_arms = (arm_event_file.holds_arm_events if design.outcome._events else arm_file.holds_arms)(table, design)
+    if is_of_arms and design.visits:
+        table.note(last_visit_only(design))
     if design.outcome._events:
-        is_of_arms = arm_event_file.holds_arm_events(table, design)
         return arm_event_file.read_arm_events(table, design) if is_of_arms else read_patients(table, design)
-    if arm_file.holds_arms(table, design):
+    if is_of_arms:
         return arm_file.read_arm_summaries(table, design)
     arm_file.refuse_if_means(table, design)
     _point_to_binary(table, design)

@@ -1,18 +1,22 @@
-"""Each patient's outcome: from a column of its own, or from her cycles."""
+"""Each patient's outcome: from a column of its own, from her visits, or from her cycles."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from adaptive.analysis.visit_file import VisitValues, has_visits, note_other_visits, read_visits
+from adaptive.analysis.visit_rows import point_to_visits
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.design.design import Design
 from adaptive.errors import InputError
+from adaptive.intake import adam
 from adaptive.intake.cells import folded, header_key
 from adaptive.intake.cycles import Readings, read_long, read_wide, wide_columns
 from adaptive.intake.labels import one_for_each, patient_column, read_labels, reject_repeats
 from adaptive.intake.numbers import blanks, read_numbers
 from adaptive.intake.table import Column, Table
+from adaptive.outcomes.reader import is_named
 
 _NOT_WITHDRAWN = frozenset({"no", "n", "false", "0"})
 OUTCOME_REMEDY = (
@@ -34,6 +38,28 @@ class Outcomes:
     readings: Readings | None = None
     notes: list[str] = field(default_factory=list)
     exposure: Floats | None = None  # with it, `value` is her events
+    early: Floats | None = None  # patients × early visits, if the file has any
+    visits: VisitValues | None = None
+
+    @property
+    def analysed(self) -> Flags:
+        """Those with an outcome or an early visit."""
+        known = ~np.isnan(self.value)
+        return known if self.early is None else np.asarray(known | ~np.isnan(self.early).all(axis=1))
+
+    @property
+    def has_row_a_patient(self) -> bool:
+        """As against a row a visit or a cycle."""
+        return len(self.row_owner) == len(self.value)
+
+    def at_each_visit(self) -> dict[str, "Outcomes"]:
+        """By label, as if that visit were the outcome and its row her first. With no visits, the label is blank."""
+        if not (visits := self.visits):
+            return {"": self}
+        return {
+            label: replace(self, first_row=visits.rows_at(visit), value=values, column=visits.column_at(visit))
+            for visit, (label, values) in enumerate(zip(visits.labels, visits.by_patient().T, strict=True))
+        }
 
     def on_first_rows(self, patients: Flags) -> Flags:
         """From a mark for each patient to a mark on her first row."""
@@ -43,7 +69,9 @@ class Outcomes:
 
 
 def has_outcomes(table: Table, design: Design) -> bool:
-    """Whether the table has the outcome in one of the three layouts."""
+    """Whether the table has the outcome in one of the layouts."""
+    if has_visits(table, design):
+        return True
     if kind := design.outcome._events:
         return kind.reader.is_in(table, design)
     return bool(table.find(design.columns.outcome) or is_long(table, design) or _wide(table, design))
@@ -51,15 +79,102 @@ def has_outcomes(table: Table, design: Design) -> bool:
 
 def read_outcomes(table: Table, design: Design) -> Outcomes:
     """Read whichever layout the table has, recording faults as it goes."""
+    if not design.visits:
+        return _read_last(table, design)
+    if has_visits(table, design) and not is_long(table, design):
+        return _with_early(design, *_of_visits(table, design))
+    outcomes = _read_last(table, design)
+    note_other_visits(table, design, [outcomes.column] if outcomes.column else [])
+    cycles = outcomes if outcomes.readings else _cycles_beside_outcome(table, design)
+    return _with_early(design, outcomes, _early_cycles(design, cycles) if cycles else None)
+
+
+def reject_repeated_patients(table: Table, design: Design, remedy: str) -> None:
+    """Where each should have one row."""
+    if patients := patient_column(table, design.columns.patient):
+        codes = read_labels(table, patients).codes
+        faults = len(table.findings.faults)
+        reject_repeats(table, patients, codes, remedy)
+        if len(table.findings.faults) > faults and not design.visits:
+            point_to_visits(table, design)
+
+
+def baseline_column(table: Table, design: Design) -> Column | None:
+    """The design's, or else an ADaM dataset's."""
+    is_adam = not is_named(design, "baseline") and bool(table.find(adam.VISIT))
+    return table.find(design.columns.baseline, *[adam.BASELINE] * is_adam)
+
+
+def last_visit_only(design: Design) -> str:
+    """The note on a file that lacks the design's early visits."""
+    return f"The file has no values at {' or '.join(design._early_visits)}, so only the last visit is used."
+
+
+def _of_visits(table: Table, design: Design) -> tuple[Outcomes, Floats]:
+    visits = read_visits(table, design)
+    values, last = visits.by_patient(), len(visits.labels) - 1
+    outcome = values[:, last]
+    outcomes = Outcomes(
+        visits.row_owner,
+        visits.first_row,
+        outcome,
+        {"with no value at any visit": np.isnan(outcome)},
+        visits.column_at(last),
+        exposure=1 + 0 * outcome if design.outcome._events else None,
+        visits=visits,
+    )
+    return outcomes, values[:, :last]
+
+
+def _with_early(design: Design, outcomes: Outcomes, early: Floats | None) -> Outcomes:
+    """A patient with an early visit is no longer left out."""
+    if early is None or np.isnan(early).all():
+        return replace(outcomes, notes=[*outcomes.notes, last_visit_only(design)])
+    assert design.visits
+    outcomes = replace(outcomes, early=early)
+    counts = (~np.isnan(np.column_stack([early, outcomes.value]))).sum(axis=0)
+    seen = ", ".join(f"{count:,} at {label}" for count, label in zip(counts, design.visits.labels, strict=True))
+    notes = [*outcomes.notes, f"Patients with a value: {seen}."]
+    if not counts[-1]:
+        notes.append(f"Nobody has a value at {design.visits.labels[-1]}, which is the outcome.")
+    lacking = {reason: patients & ~outcomes.analysed for reason, patients in outcomes.lacking.items()}
+    return replace(outcomes, lacking=lacking, notes=notes)
+
+
+def _early_cycles(design: Design, cycles: Outcomes) -> Floats:
+    """Each early visit is its treatment cycle minus baseline."""
+    readings, baseline = cycles.readings, cycles.baseline
+    assert design.visits
+    assert readings
+    assert baseline is not None
+    return np.column_stack(
+        [
+            _mean(readings, readings.treated & (readings.cycle == cycle), 1, len(baseline)) - baseline
+            for cycle in design.visits._early_cycles(design.cycles.treatment)
+        ]
+    )
+
+
+def _cycles_beside_outcome(table: Table, design: Design) -> Outcomes | None:
+    """A file that has the outcome's own column may still have the cycles that are its early visits."""
+    if design.outcome._events or not (design.visits and all(design.visits._cycles)):
+        return None
+    columns = _wide(table, design)
+    has_baseline = any(stage == "screening" for stage, _ in columns) or table.find(design.columns.baseline)
+    if not (columns and has_baseline):
+        return None
+    return outcomes_of_cycles(table, design, read_wide(table, columns, design.outcome.scale))
+
+
+def _read_last(table: Table, design: Design) -> Outcomes:
     names, scale, rows = design.columns, design.outcome.scale, np.arange(len(table.rows))
     patients = patient_column(table, names.patient)
     if is_long(table, design):
         (patients,) = [patients] if patients else table.require((names.patient, "A file of cycles needs it."))
         stage, cycle, value = table.require((names.stage, ""), (names.cycle, ""), (names.value, ""))
         return outcomes_of_cycles(table, design, read_long(table, patients, stage, cycle, value, scale))
-    if patients:
-        remedy = "Keep one row a patient: pick rows with --where, or leave one out with --skip-row."
-        reject_repeats(table, patients, read_labels(table, patients).codes, remedy)
+    remedy = "Keep one row a patient: pick rows with --where, or leave one out with --skip-row."
+    reject_repeated_patients(table, design, remedy)
     if kind := design.outcome._events:
         values, exposure, column = kind.reader.read(table, design)
         return Outcomes(rows, rows, values, {"with no outcome": np.isnan(values)}, column, exposure=exposure)

@@ -1,4 +1,4 @@
-"""A file of patients, or of their cycles."""
+"""A file of patients, or of their visits or cycles."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,7 +8,9 @@ import numpy as np
 
 from adaptive.analysis.covariates import covariate_terms, time_terms
 from adaptive.analysis.data import Term, TrialData, from_patients
-from adaptive.analysis.outcomes import OUTCOME_REMEDY, Outcomes, has_outcomes, read_outcomes, withdrawn
+from adaptive.analysis.outcomes import OUTCOME_REMEDY, Outcomes, baseline_column, has_outcomes, read_outcomes, withdrawn
+from adaptive.analysis.visit_file import visit_header
+from adaptive.analysis.wild_outcomes import wild_outcomes
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.design.design import Design
 from adaptive.errors import InputError, counted
@@ -30,6 +32,9 @@ def read_patients(table: Table, design: Design, outcomes: Outcomes | None = None
     needs += [(name, _COVARIATE_REMEDY) for name in design.outcome.covariates if not design.is_baseline(name)]
     dose_column = table.require(*needs)[0]
     outcomes = outcomes or read_outcomes(table, design)
+    if outcomes.visits and not outcomes.column:
+        remedy = f"It is the outcome, and may also be headed by the last visit's label, {outcomes.visits.labels[-1]}."
+        table.require((visit_header(design, -1), remedy))
     arms, covariates = _arms(table, dose_column, design, outcomes), read_covariates(table, design, outcomes)
     trend = _time_terms(table, design, outcomes)
     table.raise_faults()
@@ -38,7 +43,7 @@ def read_patients(table: Table, design: Design, outcomes: Outcomes | None = None
     def of_randomised(terms: list[Term]) -> list[Term]:
         return [Term(label, values[randomised]) for label, values in terms]
 
-    patients = patient_column(table, design.columns.patient)
+    patients, (*early, (_, last)) = patient_column(table, design.columns.patient), outcomes.at_each_visit().items()
     data = from_patients(
         design,
         arms[randomised],
@@ -46,13 +51,18 @@ def read_patients(table: Table, design: Design, outcomes: Outcomes | None = None
         of_randomised([term for terms in covariates.values() for term in terms]),
         of_randomised(trend),
         [*table.findings.notes, *outcomes.notes, *_left_out(table, outcomes, covariates)],
-        row_namer(table, patients, outcomes.first_row[randomised]),
+        row_namer(table, patients, last.first_row[randomised]),
         None if outcomes.exposure is None else outcomes.exposure[randomised],
         withdrawn(table, design.columns.withdrawn, outcomes)[randomised] if design._predicts else None,
+        early=None if outcomes.early is None else outcomes.early[randomised],
     )
-    return replace(
-        data, with_trend=partial(_read_with_trend, table, design), doubts=_coded_readings(table, patients, outcomes)
-    )
+    if outcomes.early is not None and not (early or outcomes.readings):  # from cycles beside the outcome's column
+        each = zip(design._early_visits, outcomes.early.T, strict=True)
+        early = [(label, replace(outcomes, value=values)) for label, values in each]
+    doubts = list(_coded_readings(table, patients, outcomes))
+    for label, visit in () if design.outcome._events else early:
+        doubts += _wild_at_visit(table, design, label, visit, arms)
+    return replace(data, with_trend=partial(_read_with_trend, table, design), doubts=tuple(doubts))
 
 
 def _read_with_trend(table: Table, design: Design, trend: str) -> TrialData:
@@ -81,26 +91,32 @@ def reject_no_dose(table: Table, column: Column, rows: Flags) -> None:
 def _arms(table: Table, column: Column, design: Design, outcomes: Outcomes) -> Integers:
     by_row = read_arms(table, column, design)
     arms = one_for_each(table, column, np.where(by_row == NO_ARM, np.nan, by_row)[:, None], outcomes.row_owner)[:, 0]
-    reject_no_dose(table, column, outcomes.on_first_rows(np.isnan(arms) & ~np.isnan(outcomes.value)))
+    reject_no_dose(table, column, outcomes.on_first_rows(np.isnan(arms) & outcomes.analysed))
     return np.nan_to_num(arms, nan=NO_ARM).astype(np.int64)
 
 
 def read_covariates(table: Table, design: Design, outcomes: Outcomes) -> dict[str, list[Term]]:
     """Each covariate's terms, by patient."""
-    analysed, covariates = ~np.isnan(outcomes.value)[outcomes.row_owner], {}
+    analysed, covariates = outcomes.analysed[outcomes.row_owner], {}
     for name in design.outcome.covariates:
         if design.is_baseline(name) and outcomes.baseline is not None:
             covariates[name] = [Term(name, outcomes.baseline)]
         else:
-            (column,) = table.require((design.column_of(name), _COVARIATE_REMEDY))
+            column = covariate_column(table, design, name)
+            column = column or table.require((design.column_of(name), _COVARIATE_REMEDY))[0]
             covariates[name] = _by_patient(
                 table, column, covariate_terms(table, column, name, design, analysed), outcomes
             )
     return covariates
 
 
+def covariate_column(table: Table, design: Design, name: str) -> Column | None:
+    """If the table has it."""
+    return baseline_column(table, design) if design.is_baseline(name) else table.find(name)
+
+
 def _time_terms(table: Table, design: Design, outcomes: Outcomes) -> list[Term]:
-    trend, analysed = design.model.time_trend, ~np.isnan(outcomes.value)
+    trend, analysed = design.model.time_trend, outcomes.analysed
     if trend == "none":
         return []
     needs_it = f'model.time_trend = "{trend}" needs it'
@@ -118,14 +134,25 @@ def _by_patient(table: Table, column: Column, terms: list[Term], outcomes: Outco
 
 
 def _left_out(table: Table, outcomes: Outcomes, covariates: dict[str, list[Term]]) -> Iterator[str]:
-    reasons, analysed = dict(outcomes.lacking), ~np.isnan(outcomes.value)
+    reasons, analysed = dict(outcomes.lacking), outcomes.analysed
+    known = "an outcome" if outcomes.early is None else "a visit"
     for name, terms in covariates.items():
-        reasons[f"with an outcome but no '{name}'"] = analysed & np.isnan(terms[0].values)
+        reasons[f"with {known} but no '{name}'"] = analysed & np.isnan(terms[0].values)
         analysed = analysed & ~np.isnan(terms[0].values)
     for reason, patients in reasons.items():
         if patients.any():
-            number = counted(int(patients.sum()), "patient" if outcomes.readings else "row")
+            is_plain = outcomes.has_row_a_patient and not (outcomes.readings or outcomes.visits)
+            number = counted(int(patients.sum()), "row" if is_plain else "patient")
             yield f"Left out {number} {reason} ({table.listed_rows(outcomes.on_first_rows(patients))})."
+
+
+def _wild_at_visit(table: Table, design: Design, label: str, visit: Outcomes, arms: Integers) -> Iterator[str]:
+    """An early value sways the estimates as an outcome does."""
+    known = ~np.isnan(visit.value) & (arms != NO_ARM)
+    if known.any():
+        wild = wild_outcomes(design._arms, arms[known], visit.value[known, None], design.outcome.planning_sd)
+        name_of = row_namer(table, patient_column(table, design.columns.patient), visit.first_row[known])
+        yield from doubts_about(f"The visit '{label}'", visit.value[known], name_of, wild)
 
 
 def _coded_readings(table: Table, patients: Column | None, outcomes: Outcomes) -> tuple[str, ...]:

@@ -57,6 +57,17 @@ class VisitValues:
         values[self.owner, self.visit] = self.value
         return values
 
+    def column_at(self, visit: int) -> Column | None:
+        """The one that has this visit's values, if any does."""
+        places = [0] if self.by_row else self.column[self.visit == visit]
+        return self.columns[places[0]] if len(places) else None
+
+    def rows_at(self, visit: int) -> Integers:
+        """For each patient, the row of this visit, or else her first."""
+        rows, here = self.first_row, self.visit == visit
+        rows[self.owner[here]] = self.index[here]
+        return rows
+
 
 def visit_header(design: Design, visit: int) -> str:
     """The column of a visit, by its place, in the files that we write: change_week_8, and for the last, change."""
@@ -79,11 +90,15 @@ def has_visits(table: Table, design: Design) -> bool:
     return bool(_labelled_columns(table, design) or (visit_column(table, design) and outcome_column(table, design)))
 
 
+def visits_of_rows(table: Table, design: Design) -> Column | None:
+    """The column that names the visit, if the design has visits and the table has a row for each."""
+    return visit_column(table, design) if design.visits and not _labelled_columns(table, design) else None
+
+
 def read_visits(table: Table, design: Design) -> VisitValues:
     """Read whichever visits the table has, recording faults and notes. The plain outcome column is the last visit."""
-    labelled, visits = _labelled_columns(table, design), visit_column(table, design)
-    if labelled or not visits:
-        return _read_columns(table, design, labelled)
+    if not (visits := visits_of_rows(table, design)):
+        return _read_columns(table, design, _labelled_columns(table, design))
     column = outcome_column(table, design) or table.require((_outcome_header(design), "A file of visits needs it."))[0]
     if header_key(_outcome_header(design)) not in column.other_names:
         table.note(f"The outcome was read from column '{column.header}'.")

@@ -13,7 +13,7 @@ from adaptive.intake.numbers import blanks
 from adaptive.intake.table import Column, Table
 from adaptive.outcomes.reader import is_named
 
-UNKNOWN_VISIT = "is not one of the design's visits"
+ROW_A_VISIT = "The file seems to have a row a visit"
 
 _BEFORE_TREATMENT = re.compile(
     r"(?<!post)(?<!post-)baseline|screen|run-?in|^randomi[sz]|^enrol|^bl$|^(week|wk|day|month|visit|cycle)?0$"
@@ -28,13 +28,23 @@ def visit_column(table: Table, design: Design) -> Column | None:
     return table.find(*[adam.VISIT] * (not is_named(design, "visit")), design.columns.visit)
 
 
+def point_to_visits(table: Table, design: Design) -> None:
+    """For a table that lists patients twice, where the design has no visits."""
+    column = visit_column(table, design)
+    if column and len(names := read_labels(table.afresh(), column).names) > 1:
+        pick = f"pick one with --where '{column.header}={names[-1]}'"
+        kind = design.outcome._events
+        every = "" if kind and kind.has_exposure else ", or use them all by listing them under [visits] in a design"
+        table.findings.hints.append(f"{ROW_A_VISIT}: {pick}{every}.")
+
+
 def rows_of_visits(table: Table, design: Design, visits: Column, values: Column) -> tuple[Integers, Integers, Integers]:
     """Each row's patient; then the rows that count, and the visit of each. Faults and notes tell of the others."""
     assert design.visits
     adam.require_one_parameter(table)
     labels, given = design.visits.labels, ~blanks(table, values)
     visit = _places(visits, labels)
-    owner = _owners(table, design, is_needed=len(visits.cells) > 1)
+    owner = row_owners(table, design, visits)
     before = (visit < 0) & (_reads(visits, _BEFORE_TREATMENT) | adam.baseline_rows(table))
     adam.pass_over(table, before, f"from before treatment, at {adam.named_cells(visits, before)}")
     rows = adam.observed_rows(table, ~before)
@@ -70,8 +80,9 @@ def _reads(visits: Column, pattern: re.Pattern[str]) -> Flags:
     return visits.labelled().test(lambda cell: bool(pattern.search(visit_key(cell))))
 
 
-def _owners(table: Table, design: Design, is_needed: bool) -> Integers:
-    patients = patient_column(table, design.columns.patient)
+def row_owners(table: Table, design: Design, visits: Column) -> Integers:
+    """Each row's patient, in order of first row. A table of one visit need not name them."""
+    patients, is_needed = patient_column(table, design.columns.patient), len(visits.cells) > 1
     if not (patients or is_needed):
         return np.arange(len(table.rows))
     (patients,) = [patients] if patients else table.require((design.columns.patient, "A file of visits needs it."))
@@ -102,5 +113,6 @@ def _account_for_others(
     table.reject(
         visits,
         others & ~harmless,
-        f"{UNKNOWN_VISIT} ({', '.join(labels)}). Correct it or visits.labels, or pick the visits with --where.",
+        f"is not one of the design's visits ({', '.join(labels)}). "
+        "Correct it or visits.labels, or pick the visits with --where.",
     )

@@ -10,8 +10,9 @@ import numpy as np
 from adaptive.analysis.arm_event_file import holds_arm_events
 from adaptive.analysis.arm_file import holds_arms
 from adaptive.analysis.files import of_kind, provisional_design, read_trial_table, with_follow_up
-from adaptive.analysis.outcomes import Outcomes, read_outcomes
-from adaptive.analysis.patient_file import read_arms, read_covariates, reject_no_dose
+from adaptive.analysis.outcomes import Outcomes, baseline_column, read_outcomes
+from adaptive.analysis.patient_file import covariate_column, read_arms, read_covariates, reject_no_dose
+from adaptive.analysis.visit_rows import ROW_A_VISIT
 from adaptive.arrays import Floats
 from adaptive.design.design import Design
 from adaptive.design.files import as_design
@@ -19,7 +20,7 @@ from adaptive.design.outcome import TimeUnit
 from adaptive.errors import InputError
 from adaptive.intake.doses import read_doses
 from adaptive.intake.findings import WHOLE_COLUMN, Fault
-from adaptive.intake.labels import LISTED_TWICE, patient_column, read_labels
+from adaptive.intake.labels import LISTED_TWICE, one_for_each, patient_column, read_labels
 from adaptive.intake.numbers import blanks, read_numbers
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source
@@ -49,7 +50,7 @@ def check_data(
     exposure: str | float | None = None,
     time_unit: TimeUnit | None = None,
 ) -> DataQueries:
-    """List what needs querying in a file of patients or of cycles, as of today or `as_of`.
+    """List what needs querying in a file of patients, visits or cycles, as of today or `as_of`.
 
     The file needs no dose column, and the list shows no dose. `outcome` names the outcome's column. `kind`,
     `event`, `exposure` and `time_unit` are as in `analyse`.
@@ -68,25 +69,27 @@ def check_data(
     baseline = _query_covariates(found, chosen, outcomes)
     _query_secondary(found, chosen)
     notes = [*table.findings.notes, *unchecked]  # those on the doses come later, and would unblind
+    notes += [hint for hint in table.findings.hints if hint.startswith(ROW_A_VISIT)]
     query_values(found, chosen, outcomes, baseline, planned=design is not None)
     dose = table.find(chosen.columns.dose)
     if dose and design is not None:
         read_arms(table, dose, chosen)
         has_dose = np.bincount(outcomes.row_owner, ~blanks(table, dose)) > 0
-        reject_no_dose(table, dose, outcomes.on_first_rows(~has_dose & ~np.isnan(outcomes.value)))
+        reject_no_dose(table, dose, outcomes.on_first_rows(~has_dose & outcomes.analysed))
     elif dose and _labels_conflict(table, dose):
         table.reject_column(dose, "")
     if patients is None:
         notes.append(f"Duplicates were not checked: there is no column '{chosen.columns.patient}'.")
-    elif len(outcomes.value) == len(table.rows):
+    elif outcomes.has_row_a_patient:
         found.add("missing", read_labels(table, patients).codes < 0, patients, "Which patient is this?")
     entry = chosen.outcome.entry_minimum
     if (entry is None and not chosen.outcome._events) or (entry is not None and baseline is None):
         notes.append(
             "The entry criterion was not checked: that needs baselines, and outcome.entry_minimum in a design."
         )
+    outcome_column = None if outcomes.visits else outcomes.column  # a visit is not overdue while it has a cell
     _add_faults(
-        found, dose.header if dose else None, outcomes.column, _KINDS_FOR_EVENTS if chosen.outcome._events else {}
+        found, dose.header if dose else None, outcome_column, _KINDS_FOR_EVENTS if chosen.outcome._events else {}
     )
     queries = tuple(sorted(dict.fromkeys(found.queries), key=lambda query: query.row))
     return DataQueries(table.source, len(outcomes.value), as_of.isoformat(), queries, tuple(notes))
@@ -120,7 +123,7 @@ def _query_covariates(found: QueryList, design: Design, outcomes: Outcomes) -> F
         rows = outcomes.on_first_rows(np.isnan(outcomes.baseline))
         found.add("missing", rows, None, "Her baseline can't be worked out. Please supply the screening readings.")
     for name, terms in read_covariates(table, design, outcomes).items():
-        column = table.find(design.column_of(name))
+        column = covariate_column(table, design, name)
         if design.is_baseline(name):
             baseline = terms[0].values
         elif column and terms[0].label == name and looks_like_categories(name, terms[0].values):
@@ -132,8 +135,9 @@ def _query_covariates(found: QueryList, design: Design, outcomes: Outcomes) -> F
         if column and not (design.is_baseline(name) and outcomes.readings):
             given = np.bincount(outcomes.row_owner, ~blanks(table, column)) > 0
             found.add("missing", outcomes.on_first_rows(~given), column, "This is missing. Please supply it.")
-    if baseline is None and (column := table.find(design.columns.baseline)):
-        return read_numbers(table, column, design.outcome.scale)
+    if baseline is None and (column := baseline_column(table, design)):
+        by_row = read_numbers(table, column, design.outcome.scale)
+        return one_for_each(table, column, by_row[:, None], outcomes.row_owner)[:, 0]
     return baseline
 
 

@@ -12,6 +12,7 @@ from adaptive.intake.dates import DAYS_A_MONTH, RANDOMISED_HEADERS, Dates, read_
 from adaptive.intake.table import Column
 from adaptive.outcomes.durations import ROUNDING_DAYS
 from adaptive.queries.query import QueryList
+from adaptive.queries.visits import query_missed_visits, query_overdue_visits, query_visit_order
 
 _BEFORE = (("consented", "consent date"), ("screened", "screening date"))
 _AFTER = (("outcome date", "completed"),)
@@ -26,11 +27,12 @@ def query_dates(found: QueryList, design: Design, outcomes: Outcomes, as_of: dat
         else table.require((names.randomised, ""))[0]
     )
     of_cycles = table.find(names.date) if outcomes.readings and len(outcomes.readings.columns) == 1 else None
+    of_visits = table.find(names.date, "ADT", "visit date") if outcomes.visits and outcomes.visits.by_row else None
     steps = table.require(*((name, "It is listed under checks.dates.") for name in design.checks.dates))
     if not steps:
         usual = [*(table.find(*each) for each in _BEFORE), randomised, *(table.find(*each) for each in _AFTER)]
         steps = [column for column in usual if column]
-    columns = {column.header: column for column in (*steps, randomised, of_cycles) if column}
+    columns = {column.header: column for column in (*steps, randomised, of_cycles, of_visits) if column}
     days = {
         header: read_dates(table, column, columns.values()).astype("datetime64[D]")
         for header, column in columns.items()
@@ -42,14 +44,19 @@ def query_dates(found: QueryList, design: Design, outcomes: Outcomes, as_of: dat
     started = _by_patient(days[randomised.header], outcomes) if randomised else None
     if of_cycles:
         _query_cycle_order(found, of_cycles, days[of_cycles.header], outcomes, started)
+    elif of_visits and outcomes.visits:
+        query_visit_order(found, of_visits, days[of_visits.header], outcomes.visits, started)
     elif len(steps) < 2:
         yield "The order of dates was not checked: list two or more date columns under checks.dates in the design."
     if started is not None and design.outcome._events and design.outcome._event_kind.has_exposure:
         _query_follow_up(found, design, outcomes, started, today)
+    query_missed_visits(found, design, outcomes)
     if started is None:
         yield f"Overdue outcomes were not checked: there is no column '{names.randomised}' of randomisation dates."
     elif "lag_months" not in design.outcome.model_fields_set:
         yield "Overdue outcomes were not checked: that needs a design with outcome.lag_months."
+    elif outcomes.visits or outcomes.early is not None:
+        query_overdue_visits(found, design, outcomes, started, today)
     else:
         due = started + np.timedelta64(round(design.outcome.lag_months * DAYS_A_MONTH), "D")
         overdue = np.isnan(outcomes.value) & (due + np.timedelta64(design.checks.grace_days, "D") < today)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from adaptive.analysis.event_checks import doubtful_counts
-from adaptive.analysis.outcomes import Outcomes
+from adaptive.analysis.outcomes import Outcomes, baseline_column
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.design.design import Design
 from adaptive.intake.cells import header_key
@@ -24,28 +24,34 @@ _CODE = "This looks like a code for no value. Please confirm that it is a readin
 def query_values(found: QueryList, design: Design, outcomes: Outcomes, baseline: Floats | None, planned: bool) -> None:
     """`planned` says that the design's SD is a real one. All arms are pooled, so that no query hints at one."""
     sd = (design.outcome.sd or 0.0) * planned
-    baseline_column = None if outcomes.readings else found.table.find(design.columns.baseline)
+    of_baseline = None if outcomes.readings else baseline_column(found.table, design)
     queried = np.zeros(len(outcomes.value), np.bool_)
-    if readings := outcomes.readings or _readings_beside_outcome(found.table, design):
+    readings = outcomes.readings
+    if not readings and outcomes.has_row_a_patient:
+        readings = _readings_beside_outcome(found.table, design)
+    if readings:
         for kind, marked, words in doubtful_readings(design, sd, readings.value, readings.owner, readings.treated):
             for place, column in enumerate(readings.columns):
                 found.add(kind, readings.index[marked & (readings.column == place)], column, words)
             queried[readings.owner[marked]] = True
-    if baseline is not None and baseline_column:
+    if baseline is not None and of_baseline:
         patients = np.arange(len(baseline))
         for kind, marked, words in doubtful_readings(design, sd, baseline, patients, patients < 0):
-            found.add(kind, outcomes.first_row[marked & ~queried], baseline_column, words)
+            found.add(kind, outcomes.first_row[marked & ~queried], of_baseline, words)
             queried |= marked
     if design.outcome._events:
         _query_events(found, design, outcomes)
     else:
-        _query_measurements(found, design, outcomes, baseline, sd, queried)
+        for label, visit in outcomes.at_each_visit().items():
+            _query_measurements(
+                found, design, visit, baseline, sd, queried, f"value at {label}" if label else "outcome"
+            )
     entry = design.outcome.entry_minimum
     if baseline is not None and entry is not None:
         found.add(
             "entry",
             outcomes.on_first_rows(baseline < entry - _ROUNDING * abs(entry)),
-            baseline_column,
+            of_baseline,
             lambda index: (
                 f"Her baseline, {baseline[outcomes.row_owner[index]]:g}, is under the entry minimum of {entry:g}."
             ),
@@ -53,14 +59,15 @@ def query_values(found: QueryList, design: Design, outcomes: Outcomes, baseline:
 
 
 def _query_measurements(
-    found: QueryList, design: Design, outcomes: Outcomes, baseline: Floats | None, sd: float, queried: Flags
+    found: QueryList, design: Design, outcomes: Outcomes, baseline: Floats | None, sd: float, queried: Flags, what: str
 ) -> None:
     if baseline is not None and not outcomes.readings:
         treated = baseline + outcomes.value
         impossible = _is_impossible(treated, design) & ~queried
         words = f"With her baseline this makes a treated value of {{:g}}, but a reading {_range(design)}."
-        found.add("impossible", impossible, outcomes.column, lambda index: words.format(treated[index]))
-        queried |= impossible
+        rows = outcomes.on_first_rows(impossible)
+        found.add("impossible", rows, outcomes.column, lambda index: words.format(treated[outcomes.row_owner[index]]))
+        queried = queried | impossible
     codes = missing_codes(outcomes.value) & ~queried & (outcomes.column is not None)
     found.add("outlying", outcomes.on_first_rows(codes), outcomes.column, _CODE)
     found.add(
@@ -68,7 +75,7 @@ def _query_measurements(
         outcomes.on_first_rows(far_from_median(outcomes.value, design.checks.outlier_sds, sd) & ~queried & ~codes),
         outcomes.column,
         lambda index: (
-            f"Her outcome, {outcomes.value[outcomes.row_owner[index]]:g}, is far from the others'. Please confirm it."
+            f"Her {what}, {outcomes.value[outcomes.row_owner[index]]:g}, is far from the others'. Please confirm it."
         ),
     )
 
