@@ -8,7 +8,7 @@ from adaptive.conduct.adverse_events import DETAIL_HEADERS, event_id
 from adaptive.conduct.chain import Details, Entry
 from adaptive.conduct.follow_up import duration_in_words, has_exposure, outcome_in_words
 from adaptive.conduct.loading import FROM_CORRECTION, FROM_FORM, FROM_PYTHON
-from adaptive.conduct.patient import EVENT, EXPOSURE, OUTCOME, Values, field_name, value_in_words
+from adaptive.conduct.patient import EVENT, EXPOSURE, OUTCOME, VISIT, Values, field_name, value_in_words
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
 from adaptive.errors import counted
@@ -121,7 +121,7 @@ def _changes(state: State, details: Details) -> Iterator[str]:
             yield f"{name}: {what}, since withdrawn"
         elif is_event and old and new:
             yield f"{name}: {what} {event_id(name, field, new)}, {old['term']}: {', '.join(_event_changes(old, new))}"
-        elif state.design.outcome._events and field in (OUTCOME, EXPOSURE):
+        elif state.design.outcome._events and (field in (OUTCOME, EXPOSURE) or field.startswith(VISIT)):
             yield f"{name}: {_outcome_change(state.design, field, old, new)}"
         else:
             what += f" {event_id(name, field, old or new)}" if is_event else ""
@@ -133,7 +133,7 @@ def _outcome_change(design: Design, field: str, old: float | None, new: float | 
         return f"events, {_was_and_is(old, new)}"
     words = duration_in_words if field == EXPOSURE else partial(outcome_in_words, exposure=None)
     was, now = (None if each is None else words(design, each) for each in (old, new))
-    return f"{'follow-up' if field == EXPOSURE else field}, {_was_and_is(was, now)}"
+    return f"{'follow-up' if field == EXPOSURE else field_name(field)}, {_was_and_is(was, now)}"
 
 
 def _event_changes(old: Values, new: Values) -> Iterator[str]:

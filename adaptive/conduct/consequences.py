@@ -7,9 +7,10 @@ from adaptive.conduct.entry_checks import ON_VALUES, open_queries, query_in_word
 from adaptive.conduct.event_corrections import find_event
 from adaptive.conduct.follow_up import has_exposure, is_complete, outcome_in_words
 from adaptive.conduct.last_contacts import stale_warnings
-from adaptive.conduct.locking import left_out
+from adaptive.conduct.locking import lacking_covariates, left_out
 from adaptive.conduct.patient import EVENT, Patient, Withdrawal, of_kind, value_in_words
 from adaptive.conduct.state import State
+from adaptive.conduct.visits import has_only_early_visits, visits_of
 from adaptive.design.design import listed
 from adaptive.errors import counted
 
@@ -27,6 +28,8 @@ def of_withdrawal(state: State, name: str, kind: Withdrawal) -> Iterator[str]:
     elif kind == "follow-up":
         lacking = f"She has no outcome, {'so' if state.design.replace_withdrawals else 'and'} she is {replaced}."
         yield "Her outcome is in, and is still analysed." if has_outcome else lacking
+        if has_only_early_visits(state, patient):
+            yield "Her visits so far are still analysed."
     else:
         yield f"Her readings{' and her outcome' * has_outcome} leave every later analysis, and she is {replaced}."
         serious = sum(event["serious"] for event in events)
@@ -98,4 +101,18 @@ def of_locking(state: State) -> Iterator[str]:
         if (events := state.outcome(patient)) is not None:
             words = outcome_in_words(state.design, events, state.exposure(patient))
             yield f"Analysed with unfinished follow-up: {patient.id}, {words}."
+    yield from _of_visits(state)
     yield from (f"Open query: {query_in_words(each)}" for each in open_queries(state) if each.kind in ON_VALUES)
+
+
+def _of_visits(state: State) -> Iterator[str]:
+    missed: dict[str, list[str]] = {}
+    for patient in state.consenting:
+        visits = visits_of(state, patient)
+        if has_only_early_visits(state, patient) and not lacking_covariates(state, patient):
+            labels = ", ".join(visit.label for visit in visits if visit.standing == "in")
+            yield f"Analysed by her early visits alone: {patient.id} ({labels})."
+        for visit in visits:
+            if visit.standing == "missed":
+                missed.setdefault(visit.label, []).append(patient.id)
+    yield from (f"No {label}, though a later visit is in: {', '.join(names)}." for label, names in missed.items())

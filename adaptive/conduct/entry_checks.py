@@ -7,8 +7,10 @@ import numpy as np
 
 from adaptive.conduct.adverse_events import event_id, is_before
 from adaptive.conduct.exports import patient_frame
+from adaptive.conduct.follow_up import visit_in_words
 from adaptive.conduct.patient import COVARIATE, EVENT, SCREENING, Patient, Values, of_kind
 from adaptive.conduct.state import State
+from adaptive.conduct.visits import premature_visits, visits_of
 from adaptive.errors import counted
 from adaptive.intake.labels import look_alike, near_twins
 from adaptive.intake.suspects import categories_doubt, looks_like_categories
@@ -21,13 +23,27 @@ ON_VALUES = ("impossible", "outlying", "entry", "dates")
 
 
 def open_queries(state: State, patients: Sequence[Patient] | None = None) -> tuple[Query, ...]:
-    """Those of the blinded export, and those on the dates of adverse events."""
+    """Those of the blinded export, and those on the dates of visits and adverse events."""
     patients = state.consenting if patients is None else patients
     if not patients:
         return ()
     design = state.design.changed({"checks.dates": (), "data": {}})  # the export has no other dates, and no codes
     found = check_data(patient_frame(state, False, patients), design, as_of=state.today).queries
-    return (*found, *(query for patient in patients for query in _onset_queries(state, patient)))
+    if design.visits:  # the trial knows better than its export which visits it still awaits
+        found = tuple(query for query in found if query.kind != "overdue")
+    return (
+        *found,
+        *(query for each in patients for of in (_visit_queries, _onset_queries) for query in of(state, each)),
+    )
+
+
+def _visit_queries(state: State, patient: Patient) -> Iterator[Query]:
+    for visit in visits_of(state, patient):
+        if visit.standing == "overdue":
+            yield Query(patient.id, 0, "overdue", visit.label, "", f"This visit was due on {visit.due}.")
+    for visit in premature_visits(state, patient):
+        words = f"This visit is not due until {visit.due}. Please confirm the patient and the visit."
+        yield Query(patient.id, 0, "dates", visit.label, visit_in_words(state.design, visit.value or 0), words)
 
 
 def _onset_queries(state: State, patient: Patient) -> Iterator[Query]:

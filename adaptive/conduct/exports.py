@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
+from adaptive.analysis.visit_file import visit_header
 from adaptive.conduct.adverse_events import DETAIL_HEADERS, events_of
-from adaptive.conduct.patient import ADHERENCE, COVARIATE, SECONDARY, Patient, baseline_of, of_kind
+from adaptive.conduct.patient import ADHERENCE, COVARIATE, SECONDARY, Patient, baseline_of, early_visits_of, of_kind
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
 from adaptive.intake.cells import header_key
@@ -47,7 +48,7 @@ def patient_sheet(state: State, unblinded: bool, patients: Sequence[Patient] | N
     columns += [_doses(state, patients)] * unblinded
     if any(map(design.is_baseline, design.outcome.covariates)) or any(value is not None for value in baselines):
         columns.append((names.baseline, baselines))
-    columns += _outcomes(state, patients)
+    columns += [*_early_visits(design, patients), *_outcomes(state, patients)]
     columns += [(name, stored(COVARIATE + name)) for name in design.outcome.covariates if not design.is_baseline(name)]
     columns += [(endpoint.header, stored(SECONDARY + endpoint.name)) for endpoint in design.secondary]
     columns.append((names.order, [patient.number for patient in patients]))
@@ -67,6 +68,22 @@ def patient_sheet(state: State, unblinded: bool, patients: Sequence[Patient] | N
         cycles = sorted({int(cycle) for patient in patients for cycle in of_kind(patient.values, f"{stage}:")})
         columns += [(f"{stage}_{cycle}", stored(f"{stage}:{cycle}")) for cycle in cycles]
     return sheet_of(state, columns)
+
+
+def _early_visits(design: Design, patients: Sequence[Patient]) -> list[tuple[str, Sequence[object]]]:
+    rows = [early_visits_of(design, patient.values) for patient in patients]
+    return [
+        (visit_header(design, place), [visit_cell(design, row[place]) for row in rows])
+        for place in range(len(design._early_visits))
+    ]
+
+
+def visit_cell(design: Design, value: float | None) -> object:
+    """An early visit's value, written as the outcome's would be."""
+    if value is None or not (kind := design.outcome._events):
+        return value
+    (cell,) = kind.reader.cells(design, int(value), 1.0).values()
+    return cell
 
 
 def _outcomes(state: State, patients: Sequence[Patient]) -> list[tuple[str, Sequence[object]]]:

@@ -59,6 +59,11 @@ def duration_in_words(design: Design, months: float) -> str:
     return f"{number} {unit.removesuffix('s') if number == '1' else unit}"
 
 
+def visit_in_words(design: Design, value: float) -> str:
+    """'Yes', '-3.5'."""
+    return outcome_in_words(design, value, None) if design.outcome._events else f"{value:.6g}"
+
+
 def outcome_in_words(design: Design, events: float, exposure: float | None) -> str:
     """'Yes', '3 events in 84 days', 'no event by 5 months'."""
     if exposure is None or not has_exposure(design):

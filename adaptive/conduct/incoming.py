@@ -9,8 +9,18 @@ import numpy as np
 
 from adaptive.analysis.covariates import is_categorical, read_numeric_covariate
 from adaptive.analysis.outcomes import is_long
+from adaptive.analysis.visit_file import VisitValues, has_visits, read_visits
 from adaptive.arrays import Floats
-from adaptive.conduct.patient import ADHERENCE, BASELINE, COVARIATE, EXPOSURE, OUTCOME, SECONDARY, TREATMENT
+from adaptive.conduct.patient import (
+    ADHERENCE,
+    BASELINE,
+    COVARIATE,
+    EXPOSURE,
+    OUTCOME,
+    SECONDARY,
+    TREATMENT,
+    visit_fields,
+)
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
 from adaptive.design.endpoints import Endpoint
@@ -35,14 +45,23 @@ class Item:
     value: Any
 
 
-def read_items(table: Table, patients: Column, state: State) -> list[Item]:
+def visits_in(table: Table, design: Design) -> VisitValues | None:
+    """Those that the file gives as such, and not as cycles."""
+    return read_visits(table, design) if has_visits(table, design) and not has_cycle_rows(table, design) else None
+
+
+def read_items(table: Table, patients: Column, state: State, visits: VisitValues | None) -> list[Item]:
     """Every cell that the design has a use for, recording faults as it goes."""
     design, names, scale = state.design, state.design.columns, state.design.outcome.scale
-    items = list(_cycles(table, patients, design))
+    items = list(_cycles(table, patients, design, visits))
+    if design.visits and all(design.visits._cycles) and any(item.field.startswith(TREATMENT) for item in items):
+        design.visits._early_cycles(design.cycles.treatment)  # refuses those that don't come before the outcome
     if column := table.find(names.baseline):
         items += _numbers(column, BASELINE, read_numbers(table, column, scale))
     _check_readings(table, design, items)
-    if design.outcome._events:
+    if visits:
+        items += _visits(visits, design)
+    elif design.outcome._events:
         items += _events(table, design)
     elif (column := table.find(names.outcome)) and not (
         has_cycle_rows(table, design) and column is table.find(names.value)
@@ -58,7 +77,25 @@ def read_items(table: Table, patients: Column, state: State) -> list[Item]:
     for endpoint in design.secondary:
         if column := table.find(endpoint.header):
             items += _secondary(table, column, endpoint)
-    return items
+    return _with_last_endpoints(table, items, visits) if visits and visits.by_row else items
+
+
+def _visits(visits: VisitValues, design: Design) -> Iterator[Item]:
+    fields, cells = visit_fields(design), (visits.index, visits.column, visits.visit, visits.value)
+    for index, column, visit, value in zip(*(each.tolist() for each in cells), strict=True):
+        yield Item(index, visits.columns[column], fields[visit], None if math.isnan(value) else value)
+
+
+def _with_last_endpoints(table: Table, items: list[Item], visits: VisitValues) -> list[Item]:
+    """With a row a visit, a secondary endpoint or her adherence may be given at each. The trial stores the last's."""
+    last = set(visits.index[visits.visit == len(visits.labels) - 1].tolist())
+
+    def is_earlier(item: Item) -> bool:
+        return item.field.startswith((SECONDARY, ADHERENCE)) and item.index not in last
+
+    if headers := dict.fromkeys(item.column.header for item in items if is_earlier(item) and item.value is not None):
+        table.note(f"Only the rows at {visits.labels[-1]} were read for {', '.join(headers)}.")
+    return [item for item in items if not is_earlier(item)]
 
 
 def _events(table: Table, design: Design) -> list[Item]:
@@ -87,7 +124,7 @@ def _check_readings(table: Table, design: Design, items: list[Item]) -> None:
             )
 
 
-def _cycles(table: Table, patients: Column, design: Design) -> Iterator[Item]:
+def _cycles(table: Table, patients: Column, design: Design, visits: VisitValues | None) -> Iterator[Item]:
     names, scale = design.columns, design.outcome.scale
     if has_cycle_rows(table, design):
         stage, cycle, value = table.require((names.stage, ""), (names.cycle, ""), (names.value, ""))
@@ -96,12 +133,13 @@ def _cycles(table: Table, patients: Column, design: Design) -> Iterator[Item]:
                 table.reject_row(stage, item.index, "is a treatment cycle, which only a continuous outcome has.")
             yield item
         return
-    remedy = "Keep one row a patient: pick rows with --where, or leave one out with --skip-row."
-    reject_repeats(table, patients, read_labels(table, patients).codes, remedy)
+    if not visits:  # whose reader has looked for repeats
+        remedy = "Keep one row a patient: pick rows with --where, or leave one out with --skip-row."
+        reject_repeats(table, patients, read_labels(table, patients).codes, remedy)
     named = [each if any(map(table.find, each)) else () for each in (names.screening, names.treatment)]
     columns = wide_columns(table, named)
     lacks_cycles = not all(("treatment", cycle) in columns for cycle in design.cycles.treatment)
-    if design.outcome._events or (table.find(names.outcome) and lacks_cycles):
+    if design.outcome._events or ((visits or table.find(names.outcome)) and lacks_cycles):
         columns = {key: column for key, column in columns.items() if key[0] == "screening"}  # T4 may be a blood test
     if columns:
         yield from _readings(read_wide(table, columns, scale))

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from adaptive.analysis.visit_file import visit_header, visit_headers
+from adaptive.analysis.visit_rows import visit_column
 from adaptive.conduct.adverse_events import TERM_HEADERS, read_events, reject_onsets, reject_others_ids
 from adaptive.conduct.entry_checks import covariate_notes, queries_on_entry, query_in_words
 from adaptive.conduct.event_matching import matched, possible_twins, repeats, serious_notes
 from adaptive.conduct.follow_up import duration_in_words, is_in, months_since_randomised, outcome_in_words
-from adaptive.conduct.incoming import Item, has_cycle_rows, read_items
+from adaptive.conduct.incoming import Item, has_cycle_rows, read_items, visits_in
 from adaptive.conduct.ledger import Writer
 from adaptive.conduct.patient import (
     BASELINE,
@@ -22,6 +24,7 @@ from adaptive.conduct.patient import (
     OUTCOME,
     SCREENING,
     TREATMENT,
+    VISIT,
     Patient,
     baseline_of,
     described,
@@ -79,6 +82,7 @@ def read_file(data: Source, design: Design, options: ReadOptions | None) -> Tabl
     """The slow part, for which the trial need not be held."""
     names = design.columns
     expected = [names.patient, *OTHER_PATIENT_HEADERS, names.outcome, names.stage, names.cycle, *TERM_HEADERS]
+    expected += visit_headers(design)
     if kind := design.outcome._events:
         expected += kind.reader.headers(design)
     table = read_table(
@@ -154,6 +158,7 @@ def _read(table: Table, ids: Column, state: State) -> tuple[list[Item], list[Col
     kind = design.outcome._events
     own = list(kind.reader.cells(design, 0, 1.0)) if kind else [names.outcome]
     headers = [*own, *(endpoint.header for endpoint in design.secondary)]
+    headers += [visit_header(design, place) for place in range(len(design._early_visits))]
     term = table.find(*TERM_HEADERS)
     if term and term.header not in [column.header for column in map(table.find, headers) if column]:
         if both := table.find(*headers):
@@ -161,10 +166,17 @@ def _read(table: Table, ids: Column, state: State) -> tuple[list[Item], list[Col
                 f"{table.source} has both adverse events ('{term.header}') and '{both.header}'; use two files."
             )
         return *read_events(table, ids, term), EVENT
-    items = read_items(table, ids, state)
+    visits = visits_in(table, design)
+    items = read_items(table, ids, state, visits)
     if not items:
         table.raise_faults()
-        table.require((own[0], "A file to load needs that, cycles, covariates, secondary endpoints or 'term'."))
+        if visits:
+            notes = " ".join(table.findings.notes)
+            raise InputError(f"{table.source} has no row at {' or '.join(visits.labels)} to load. {notes}")
+        others = "visits, " * bool(design.visits) + "cycles, covariates, secondary endpoints or 'term'"
+        table.require((own[0], f"A file to load needs that, {others}."))
+    if visits and visits.by_row:
+        return items, [*filter(None, [visit_column(table, design)]), *{item.column for item in items}], VISIT
     keys = filter(None, map(table.find, (names.stage, names.cycle)))
     if kind and any(item.field == OUTCOME for item in items):
         keys = filter(None, [*keys, *kind.reader.other_columns(table, design)])
@@ -220,7 +232,7 @@ def _reject_conflicts(table: Table, state: State, patient: Patient, revision: Re
     for item, problem in revision.refused:
         table.reject_row(item.column, item.index, problem)
     for item, old in () if has_reason else revision.changed:
-        if item.field == OUTCOME and state.design.outcome._events:
+        if (item.field == OUTCOME or item.field.startswith(VISIT)) and state.design.outcome._events:
             old = outcome_in_words(state.design, old, patient.values.get(EXPOSURE))
         problem = f"would change her stored {described(item.field, old)}. If that is right, give --reason."
         table.reject_row(item.column, item.index, problem)
@@ -259,6 +271,9 @@ def _notes(
         moved = baseline_of(state.design, before) not in (None, baseline_of(state.design, after))
         if moved and not state.design.outcome._events and OUTCOME in after and before.get(OUTCOME) == after[OUTCOME]:
             yield f"The baseline of patient '{name}' changed, but not her outcome. Check that too."
+        same = [label for label, value in of_kind(after, VISIT).items() if before.get(VISIT + label) == value]
+        if moved and same and not state.design.outcome._events:
+            yield f"The baseline of patient '{name}' changed, but not her {', '.join(same)}. Check that too."
         if (
             after.get(OUTCOME) not in (None, before.get(OUTCOME))
             and of_kind(before, TREATMENT)

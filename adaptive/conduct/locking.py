@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from adaptive.conduct.ledger import Writer, checked_reason
 from adaptive.conduct.patient import Patient, covariate_of
 from adaptive.conduct.state import State
+from adaptive.conduct.visits import has_only_early_visits
 from adaptive.errors import InputError, counted
 
 
@@ -18,18 +19,20 @@ class LeftOut:
 
 
 def lacking_covariates(state: State, patient: Patient) -> list[str]:
-    """Those that keep her outcome, if she has one, out of the analysis."""
-    design, has_outcome = state.design, state.outcome(patient) is not None
-    return [
-        name for name in design.outcome.covariates if has_outcome and covariate_of(design, patient.values, name) is None
-    ]
+    """Those that keep her outcome or her visits, if she has any, out of the analysis."""
+    design = state.design
+    lacking = [name for name in design.outcome.covariates if covariate_of(design, patient.values, name) is None]
+    return lacking if lacking and (state.outcome(patient) is not None or has_only_early_visits(state, patient)) else []
 
 
 def left_out(state: State) -> tuple[LeftOut, ...]:
     """In the order of the sequence."""
     found = []
     for patient in state.patients.values():
-        if patient.withdrawal == "data" or (patient.withdrawal == "follow-up" and state.outcome(patient) is None):
+        if has_only_early_visits(state, patient):
+            if lacking := lacking_covariates(state, patient):
+                found.append(LeftOut(patient.id, f"who has a visit but no {' or '.join(lacking)}", False))
+        elif patient.withdrawal == "data" or (patient.withdrawal == "follow-up" and state.outcome(patient) is None):
             why = "withdrew her data" if patient.withdrawal == "data" else "left follow-up with no outcome"
             found.append(LeftOut(patient.id, f"who {why}", True))
         elif state.outcome(patient) is None and state.is_cut_short:

@@ -79,7 +79,21 @@ def outcome_of_cycles(design: Design, values: Values) -> float | None:
 
 def early_visits_of(design: Design, values: Values) -> list[float | None]:
     """Her value at each of the design's visits before the last."""
-    return [values.get(VISIT + label) for label in design._early_visits]
+    labels = enumerate(design._early_visits)
+    return [values.get(VISIT + label, visit_of_cycle(design, values, place)) for place, label in labels]
+
+
+def visit_fields(design: Design) -> list[str]:
+    """By visit, the last among them."""
+    return [*(VISIT + label for label in design._early_visits), OUTCOME]
+
+
+def visit_of_cycle(design: Design, values: Values, place: int) -> float | None:
+    """If this early visit's label names a treatment cycle, her reading of it minus baseline."""
+    cycle = design.visits._cycles[place] if design.visits else None
+    reading = values.get(f"{TREATMENT}{cycle}") if cycle else None
+    baseline = None if reading is None else baseline_of(design, values)
+    return None if reading is None or baseline is None else float(reading - baseline)
 
 
 def covariate_of(design: Design, values: Values, name: str) -> float | str | None:

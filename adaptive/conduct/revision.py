@@ -1,6 +1,7 @@
 """One patient's stored values, revised by what a file says.
 
-Her baseline and her outcome each have one source at a time, a loaded value or her readings, so the two never disagree.
+Her baseline, her outcome and a visit that is a treatment cycle each have one source at a time, a loaded value or her
+readings, so the two never disagree.
 """
 
 import math
@@ -18,10 +19,12 @@ from adaptive.conduct.patient import (
     OUTCOME,
     SCREENING,
     TREATMENT,
+    VISIT,
     Values,
     baseline_of,
     of_kind,
     outcome_of_cycles,
+    visit_of_cycle,
 )
 from adaptive.design.design import Design
 from adaptive.intake.cells import folded
@@ -47,12 +50,13 @@ class Revision:
         self._design, self._replace = design, replace
         self._revise_screening([item for item in items if item.field.startswith(SCREENING) and item.value is not None])
         for item in items:
-            if item.field not in (BASELINE, OUTCOME, EXPOSURE) and not item.field.startswith(SCREENING):
+            if item.field not in (BASELINE, OUTCOME, EXPOSURE) and not item.field.startswith((SCREENING, VISIT)):
                 self._set(item, self.values.get(item.field))
+        whole = (VISIT, OUTCOME) if listed_whole == VISIT else listed_whole or "?"
         absent = [
             field
             for field in self.values.keys() - {item.field for item in items}
-            if field.startswith(listed_whole or "?") and not (replace and _is_serious(self.values[field]))
+            if field.startswith(whole) and not (replace and _is_serious(self.values[field]))
         ]
         self.kept, self.removed = self.kept + len(absent) * (not replace), len(absent) * replace
         self._drop(absent if replace else ())
@@ -61,6 +65,8 @@ class Revision:
             self._revise_follow_up({item.field: item for item in items})
         else:
             self._revise_derived(OUTCOME, TREATMENT, items)
+        for place, label in enumerate(design._early_visits):
+            self._revise_visit(place, label, items)
 
     def _drop(self, fields: Iterable[str]) -> None:
         for field in list(fields):
@@ -151,6 +157,23 @@ class Revision:
             self._set(own, self.values.get(field, derived))
             if derived is not None and (given is not None or self._replace):
                 self._drop(name for name in self.values if name.startswith(kind))
+
+    def _revise_visit(self, place: int, label: str, items: Sequence[Item]) -> None:
+        """A cycle's reading never gives way to a visit's value, since her outcome may rest on it too."""
+        field, derived = VISIT + label, visit_of_cycle(self._design, self.values, place)
+        own = next((item for item in items if item.field == field), None)
+        if derived is None:
+            if own:
+                self._set(own, self.values.get(field))
+            return
+        if own and own.value is not None:
+            if self._rounds_to(derived, own.value):
+                self.unchanged += 1
+            else:
+                self.refused.append((own, f"is not the {label} that her readings give, {derived:g}; correct one."))
+        if field in self.values and not self._rounds_to(derived, old := self.values.pop(field)):
+            cause = next(item for item in items if item.field.startswith((TREATMENT, SCREENING, BASELINE)))
+            self.changed.append((with_changes(cause, field=field), old))
 
     def _from_readings(self, field: str) -> float | None:
         if field == OUTCOME:

@@ -46,7 +46,7 @@ def early_visits(design: Design, snapshot: Details) -> Floats | None:
 
 def analysed_patients(snapshot: Details) -> Flags:
     """Those with an outcome or any early visit, whatever their covariates."""
-    known = ~np.isnan(np.array(snapshot["outcomes"], float))
+    known: Flags = ~np.isnan(np.array(snapshot["outcomes"], float))
     if "early" in snapshot:
         known |= np.array([any(value is not None for value in own) for own in snapshot["early"]], np.bool_)
     return known

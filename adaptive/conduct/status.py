@@ -11,6 +11,7 @@ from adaptive.conduct.follow_up import has_exposure
 from adaptive.conduct.last_contacts import stale_contacts
 from adaptive.conduct.locking import lacking_covariates
 from adaptive.conduct.state import Stage, State
+from adaptive.conduct.visits import OverdueVisit, overdue_visits
 from adaptive.errors import counted
 
 
@@ -51,13 +52,16 @@ class Status:
     """What `next_adaptation` counts: "patients", "outcomes", "events" or "months"."""
     next_adaptation_day: str | None = None
     """For looks by months, once the first patient is randomised."""
+    overdue_visits: tuple[OverdueVisit, ...] | None = None
+    """If the design has visits: each with its `patient`, `visit`, `due` and `days_late`, the longest overdue first."""
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints. It leaves out those of the last three that the design has no use for."""
+        """What `--json` prints. It leaves out those of the last four that the design has no use for."""
         unused = {
             "events": self.events is None,
             "adapts_after": self.events is None and self.adapts_after == "patients",
             "next_adaptation_day": self.adapts_after != "months",
+            "overdue_visits": self.overdue_visits is None,
         }
         return {key: value for key, value in asdict(self).items() if not unused.get(key)}
 
@@ -99,6 +103,7 @@ def status_of(state: State, unblinded: bool = False) -> Status:
         backup=state.is_backup,
         events=state.events,
         adapts_after=state.design._look_unit,
+        overdue_visits=overdue_visits(state) if state.design.visits else None,
     )
 
 
@@ -114,7 +119,8 @@ def _tasks(state: State, going_on: bool, pending: Entry | None) -> Iterator[Task
     if state.skipped:
         yield Task("statistician", f"Restore any prescriptions of the {counted(len(state.skipped), 'number')} skipped.")
     if lacking := sum(bool(lacking_covariates(state, patient)) for patient in state.consenting):
-        yield Task("statistician", f"Load the covariates without which {counted(lacking, 'outcome')} can't be used.")
+        what = f"the visits of {counted(lacking, 'patient')}" if state.design.visits else counted(lacking, "outcome")
+        yield Task("statistician", f"Load the covariates without which {what} can't be used.")
     if going_on and state.awaits_lost_decision:
         yield Task("committee", "Make sure that every decision since the backup has been repeated, and then resume.")
     elif going_on and state.paused:
@@ -130,6 +136,8 @@ def _tasks(state: State, going_on: bool, pending: Entry | None) -> Iterator[Task
         yield Task("statistician", f"Load the latest data and adapt: it was due after {point}.")
     if state.schedule.is_looking and state.schedule.due and (stale := stale_contacts(state, state.today)):
         yield Task("investigators", f"Bring the last contact of {counted(len(stale), 'patient')} up to date.")
+    if overdue := overdue_visits(state):
+        yield Task("investigators", f"Follow up {counted(len(overdue), 'overdue visit')}.")
     if going_on and len(state.numbers) - state.issued < state.places_left:
         yield Task("statistician", "Extend the lists, which are too short to reach the target.")
     if state.stage == "enrolling":

@@ -1,15 +1,17 @@
 """A live trial's status and proposals in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from adaptive.conduct.adaptation import Proposal
 from adaptive.conduct.committee import DoseChange
 from adaptive.conduct.schedule import look_number
 from adaptive.conduct.status import Status, point_in_words
+from adaptive.conduct.visits import OverdueVisit
 from adaptive.design.design import Design
 from adaptive.errors import counted
 from adaptive.reporting.formats import TextTable, allocation_share, axis_title, dose_name
 
+_MOST_VISITS_LISTED = 10
 STAGES = {
     "enrolling": "enrolling",
     "paused": "paused",
@@ -33,8 +35,18 @@ def status_lines(status: Status) -> Iterator[str]:
     elif status.next_adaptation:
         point = point_in_words(status.next_adaptation, status.adapts_after, status.next_adaptation_day)
         yield f"Adaptation: next after {point}"
+    if status.overdue_visits is not None:
+        yield from _overdue_lines(status.overdue_visits)
     yield from (f"Next, the {task.who}: {task.what}" for task in status.tasks)
     yield f"Head of the audit trail, at entry {status.entries}: {status.head}"
+
+
+def _overdue_lines(overdue: Sequence[OverdueVisit]) -> Iterator[str]:
+    yield f"Overdue:    {counted(len(overdue), 'visit') if overdue else 'no visit'}"
+    for each in overdue[:_MOST_VISITS_LISTED]:
+        yield f"  {each.patient}, {each.visit}: due on {each.due}, {counted(each.days_late, 'day')} ago"
+    if len(overdue) > _MOST_VISITS_LISTED:
+        yield f"  and {len(overdue) - _MOST_VISITS_LISTED:,} more, which --json and the open report list"
 
 
 def allocation_in_words(dose: float | str, unit: str) -> str:

@@ -3,6 +3,7 @@
 import secrets
 import traceback
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,18 @@ from adaptive.web.access import check_access, roles_of
 from adaptive.web.forms import in_page_words
 from adaptive.web.jobs import Jobs
 from adaptive.web.logins import Login
-from adaptive.web.pages import account, committee, events, home, patients, pharmacy, randomising, reports, statistician
+from adaptive.web.pages import (
+    account,
+    committee,
+    events,
+    home,
+    patients,
+    pharmacy,
+    randomising,
+    reports,
+    statistician,
+    visits,
+)
 from adaptive.web.site import Site, site, state
 
 LARGEST_UPLOAD = 20 * 2**20
@@ -41,6 +53,7 @@ _MENU = {
     "home.home": "Home",
     "randomising.enter": "Randomise",
     "patients.listing": "Patients",
+    "visits.overdue": "Overdue visits",
     "patients.queries": "Queries",
     "pharmacy.look_up": "Look up a code",
     "statistician.load": "Load data",
@@ -75,12 +88,13 @@ def create_app(folder: str | Path, hosts: Sequence[str] | None = LOOPBACK_NAMES,
         PROVIDE_AUTOMATIC_OPTIONS=False,
     )
     app.extensions["adaptive"] = Site(trial, Jobs())
-    app.jinja_env.globals.update(trial_name=status.name, rehearsal=status.rehearsal, menu=_menu, counted=counted)
+    menu = partial(_menu, bool(trial.design.visits))
+    app.jinja_env.globals.update(trial_name=status.name, rehearsal=status.rehearsal, menu=menu, counted=counted)
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     LoginManager(app).user_loader(_find_login)
     app.before_request(check_access)
     CSRFProtect(app)
-    for pages in (account, home, randomising, patients, events, pharmacy, statistician, committee, reports):
+    for pages in (account, home, randomising, patients, visits, events, pharmacy, statistician, committee, reports):
         app.register_blueprint(pages.pages)
     app.extensions["adaptive-limiter"] = limiter = Limiter(get_remote_address, app=app, storage_uri="memory://")
     account.throttle(app, limiter)
@@ -94,10 +108,11 @@ def _find_login(token: str) -> Login | None:
         return site().logins.find(token, found)
 
 
-def _menu() -> list[tuple[str, str, bool]]:
+def _menu(has_visits: bool) -> list[tuple[str, str, bool]]:
     """The address, the label and whether it is this page."""
     role = current_user.account.role
-    return [(url_for(page), label, page == request.endpoint) for page, label in _MENU.items() if role in roles_of(page)]
+    shown = (page for page in _MENU if role in roles_of(page) and (has_visits or page != "visits.overdue"))
+    return [(url_for(page), _MENU[page], page == request.endpoint) for page in shown]
 
 
 def _with_headers(response: Response) -> Response:

@@ -1,5 +1,6 @@
 """What the investigators' forms share: a patient without her arm, and values that are checked before they are saved."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,13 +9,32 @@ import pandas as pd
 from flask import abort
 from flask.typing import ResponseReturnValue
 
+from adaptive.analysis.visit_file import visit_header
 from adaptive.conduct.adverse_events import events_of
+from adaptive.conduct.enrolment import check_reading
 from adaptive.conduct.follow_up import has_exposure, is_complete, outcome_in_words
 from adaptive.conduct.loading import FROM_FORM, Loaded, Loading
-from adaptive.conduct.patient import EVENT, EXPOSURE, OUTCOME, Patient, Values, baseline_of, field_name, value_in_words
+from adaptive.conduct.patient import (
+    ADHERENCE,
+    BASELINE,
+    EVENT,
+    EXPOSURE,
+    OUTCOME,
+    SCREENING,
+    VISIT,
+    Patient,
+    Values,
+    baseline_of,
+    field_name,
+    of_kind,
+    value_in_words,
+    visit_fields,
+)
 from adaptive.conduct.state import State
+from adaptive.conduct.visits import Visit, visits_of
+from adaptive.design.design import Design
 from adaptive.errors import InputError
-from adaptive.web.forms import Form, done
+from adaptive.web.forms import Form, done, in_page_words
 from adaptive.web.site import site, state, user
 
 CORRECTION = "Needed only to change what is already stored."
@@ -33,6 +53,7 @@ class Blinded:
     stored: Values
     values: list[tuple[str, str]]
     events: list[tuple[str, str]]
+    visits: list[Visit]
 
 
 def blinded(found: State, patient: Patient) -> Blinded:
@@ -54,7 +75,7 @@ def blinded(found: State, patient: Patient) -> Blinded:
     values += [
         (field_name(field).capitalize(), f"{value:.6g}" if isinstance(value, float) else value)
         for field, value in shown.items()
-        if value is not None and not field.startswith(EVENT)
+        if value is not None and not field.startswith((EVENT, VISIT))
     ]
     kept = events_of(patient) if design.keep_safety_data or not has_withdrawn else []
     events = [(event["id"], value_in_words(event)) for event in kept]
@@ -68,6 +89,7 @@ def blinded(found: State, patient: Patient) -> Blinded:
         stored,
         values,
         events,
+        visits_of(found, patient),
     )
 
 
@@ -84,6 +106,28 @@ def load_rows(patient: Blinded, rows: list[dict[str, Any]], reason: str, dry_run
     trial = site().trial
     rows = [{trial.design.columns.patient: patient.id, **each} for each in rows]
     return trial._load(pd.DataFrame(rows), user(), Loading(reason, dry_run=dry_run, source=FROM_FORM))
+
+
+def load_answers(patient: Blinded, row: dict[str, Any], reason: str, dry_run: bool) -> Loaded:
+    """One row, of a form with choices."""
+    try:
+        return load_rows(patient, [row], reason, dry_run)
+    except InputError as error:  # it quotes a cell, which for a choice is a code that nobody typed
+        raise InputError(re.sub(r"^\S+ (?=would change|has a follow-up)", "This ", in_page_words(error))) from None
+
+
+def reading_rows(patient: Blinded, design: Design, which: str, value: float) -> list[dict[str, Any]]:
+    """As a file would give it. Her screening readings are corrected all together."""
+    names = design.columns
+    check_reading(design, value, is_level=which not in (OUTCOME, ADHERENCE) and not which.startswith(VISIT))
+    if which.startswith(VISIT):
+        return [{visit_header(design, visit_fields(design).index(which)): value}]
+    if own := {OUTCOME: names.outcome, BASELINE: names.baseline, ADHERENCE: names.adherence}.get(which):
+        return [{own: value}]
+    stage, readings = "treatment", {which: value}
+    if which.startswith(SCREENING):
+        stage, readings = "screening", of_kind(patient.stored | readings, SCREENING)
+    return [{names.stage: stage, names.cycle: int(cycle), names.value: each} for cycle, each in readings.items()]
 
 
 def enter(form: Form, patient: Blinded, what: str, load: Callable[..., Loaded]) -> ResponseReturnValue:

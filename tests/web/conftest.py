@@ -18,8 +18,8 @@ def start(tmp_path):
     """A small trial at its first adaptation point, and its site."""
     apps = []
 
-    def started(seed=3, **options):
-        trial = adaptive.init_trial(tmp_path / str(seed), SMALL, user="admin", rehearsal=True, seed=seed)
+    def started(seed=3, design=SMALL, **options):
+        trial = adaptive.init_trial(tmp_path / str(seed), design, user="admin", rehearsal=True, seed=seed)
         enrol(trial, 6)
         load_outcomes(trial, 5)
         add_accounts(trial)

@@ -6,7 +6,8 @@ import pytest
 
 from adaptive.conduct.accounts import ROLES
 from adaptive.web import logins
-from tests.conduct.support import WHY, enrol, state_of
+from tests.conduct.support import SMALL, WHY, enrol, state_of
+from tests.conduct.visits import CYCLES
 from tests.web.support import PASSWORD, Visitor
 
 ANYONE, NURSE, READERS = (None, *ROLES), ("investigator",), ("statistician", "validator", "dmc")
@@ -25,6 +26,8 @@ EXPECTED = {
         for page in ("reading", "outcome", "event", "withdraw", "emergency")
     },
     "GET POST /patients/<int:number>/events/<path:event>": NURSE,
+    "GET POST /patients/<int:number>/visits/<int:place>": NURSE,
+    "GET /visits": ("investigator", "statistician"),
     "GET /queries": ("investigator", "statistician"),
     "GET /reports/open": (*NURSE, *READERS),
     "GET POST /pharmacy": ("pharmacist",),
@@ -41,7 +44,13 @@ EXPECTED = {
     "POST /proposal/decision": ("dmc",),
     "GET POST /decisions": ("dmc",),
 }
-EXAMPLES = {"<int:number>": "1", "<path:filename>": "site.css", "<name>": "closed-1.html", "<path:event>": "E1"}
+EXAMPLES = {
+    "<int:place>": "1",
+    "<int:number>": "1",
+    "<path:filename>": "site.css",
+    "<name>": "closed-1.html",
+    "<path:event>": "E1",
+}
 
 
 def requests_of(app):
@@ -56,7 +65,8 @@ def requests_of(app):
 
 
 @pytest.mark.parametrize("role", ANYONE)
-def test_every_route_with_every_role_and_with_none(role, app, monkeypatch):
+def test_every_route_with_every_role_and_with_none(role, start, monkeypatch):
+    app = start(design=SMALL.changed({"visits": CYCLES}))  # which has every page
     monkeypatch.setattr(app.extensions["adaptive"].jobs, "start", lambda *_: None)
     (app.trial.folder / "reports").mkdir()
     (app.trial.folder / "reports" / "closed-1.html").write_text("A report")

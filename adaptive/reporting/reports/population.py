@@ -9,8 +9,10 @@ from typing import Any
 
 from adaptive.conduct.follow_up import is_complete, is_in, planned_months
 from adaptive.conduct.last_contacts import stale_contacts
+from adaptive.conduct.locking import lacking_covariates
 from adaptive.conduct.patient import COVARIATE, SECONDARY, Patient, baseline_of
 from adaptive.conduct.state import State
+from adaptive.conduct.visits import has_only_early_visits, today_of, visits_of
 from adaptive.errors import counted
 from adaptive.intake.cells import folded
 from adaptive.intake.dates import DAYS_A_MONTH
@@ -97,6 +99,7 @@ def consort(state: State, analysed: list[int]) -> Picture:
         )
         without = sum(state.outcome(patient) is None for patient in usable)
         lacking = len(usable) - without - analysed[arm]
+        early = sum(has_only_early_visits(state, each) and not lacking_covariates(state, each) for each in usable)
         cut_short = sum(_left_early(state, patient) and state.outcome(patient) is not None for patient in usable)
         arms.append(
             [
@@ -108,6 +111,7 @@ def consort(state: State, analysed: list[int]) -> Picture:
                 ),
                 f"Analysed: {analysed[arm]}"
                 + f"\nWith part follow-up: {cut_short}" * bool(cut_short)
+                + f"\nAlso by early visits: {early}" * bool(early)
                 + f"\nCovariate missing: {lacking}" * bool(lacking),
             ]
         )
@@ -176,7 +180,8 @@ def completeness_table(state: State) -> TextTable:
         for patient in followed
         if is_in(design, patient, patient.values) or (state.today - date.fromisoformat(patient.day)).days >= lag
     ]
-    items = [(design.outcome.name, len(due), sum(is_in(design, patient, patient.values) for patient in due))]
+    items = list(_early_visits_in(state))
+    items.append((design.outcome.name, len(due), sum(is_in(design, patient, patient.values) for patient in due)))
     if design.outcome._ends_at_event:
         current = len(state.awaited) - len(stale_contacts(state, state.today))
         items.append(("A recent contact, of those still followed up", len(state.awaited), current))
@@ -189,8 +194,22 @@ def completeness_table(state: State) -> TextTable:
         "Data completeness",
         ["Item", "Due", "In", "Missing"],
         [[name, f"{owed:,}", share(given, owed), f"{owed - given:,}"] for name, owed, given in items],
-        f"Endpoints are due {' or '.join(when)}, from patients who are still followed up.",
+        f"Endpoints are due {' or '.join(when)}, from patients who are still followed up."
+        + " An early visit is due at its own month." * bool(design.visits),
     )
+
+
+def _early_visits_in(state: State) -> Iterator[tuple[str, int, int]]:
+    """Each one's label, how many are due, and how many are in."""
+    by_patient = [visits_of(state, patient) for patient in state.consenting]
+    for place, label in enumerate(state.design._early_visits):
+        due = [
+            own[place]
+            for patient, own in zip(state.consenting, by_patient, strict=True)
+            if own[place].standing in ("in", "missed")
+            or (own[place].due <= today_of(state) and patient.withdrawal != "follow-up")
+        ]
+        yield f"{state.design.outcome.name}: {label}", len(due), sum(visit.standing == "in" for visit in due)
 
 
 def queries_blocks(queries: tuple[Query, ...]) -> Iterator[Block]:

@@ -1,8 +1,6 @@
 """The investigators' pages about patients. All are blinded but the emergency page."""
 
-import re
 from functools import partial
-from typing import Any
 
 from flask import Blueprint, abort, render_template
 from flask.typing import ResponseReturnValue
@@ -10,19 +8,32 @@ from wtforms import BooleanField
 from wtforms.validators import DataRequired
 
 from adaptive.conduct import consequences
-from adaptive.conduct.enrolment import check_reading, needs_baseline
+from adaptive.conduct.enrolment import needs_baseline
 from adaptive.conduct.entry_checks import open_queries
-from adaptive.conduct.follow_up import duration_in_words, has_exposure, months_since_randomised, time_unit
+from adaptive.conduct.follow_up import (
+    duration_in_words,
+    has_exposure,
+    months_since_randomised,
+    time_unit,
+    visit_in_words,
+)
 from adaptive.conduct.last_contacts import stale_contacts
-from adaptive.conduct.loading import Loaded
 from adaptive.conduct.patient import ADHERENCE, BASELINE, OUTCOME, SCREENING, baseline_of, of_kind, screening_cycles
 from adaptive.design.design import Design
-from adaptive.errors import InputError
 from adaptive.outcomes.durations import UNIT_HEADER
 from adaptive.reporting.formats import axis_title, with_unit
 from adaptive.web.access import allow
-from adaptive.web.entering import CORRECTION, Blinded, blinded, blinded_patient, enter, load_rows
-from adaptive.web.forms import Form, choice_field, done, in_page_words, number_field, number_in, reason_field
+from adaptive.web.entering import (
+    CORRECTION,
+    Blinded,
+    blinded,
+    blinded_patient,
+    enter,
+    load_answers,
+    load_rows,
+    reading_rows,
+)
+from adaptive.web.forms import Form, choice_field, done, number_field, number_in, reason_field
 from adaptive.web.site import site, state, user
 
 pages = Blueprint("patients", __name__)
@@ -47,7 +58,13 @@ def listing() -> ResponseReturnValue:
 def one(number: int) -> ResponseReturnValue:
     patient, design = blinded_patient(number), site().trial.design
     forms = {"outcome": design.outcome._events and _outcome_noun(design), "has_readings": _readings_of(patient, design)}
-    return render_template("patient.html", title=f"Patient {patient.id}", patient=patient, **forms)
+    return render_template(
+        "patient.html",
+        title=f"Patient {patient.id}",
+        patient=patient,
+        in_words=partial(visit_in_words, design),
+        **forms,
+    )
 
 
 def _outcome_noun(design: Design) -> str:
@@ -78,15 +95,8 @@ def outcome(number: int) -> ResponseReturnValue:
         }
         row |= {UNIT_HEADER: time_unit(design)} if has_exposure(design) else {}
         with form.showing_refusals():
-            return enter(form, patient, f"Her {noun}", partial(_load_outcome, patient, row, form.reason.data))
+            return enter(form, patient, f"Her {noun}", partial(load_answers, patient, row, form.reason.data))
     return form.page(f"The {noun} of patient {patient.id}", "Save", _so_far(patient, design))
-
-
-def _load_outcome(patient: Blinded, row: dict[str, Any], reason: str, dry_run: bool) -> Loaded:
-    try:
-        return load_rows(patient, [row], reason, dry_run)
-    except InputError as error:  # it quotes a cell, which for a choice is a code that nobody typed
-        raise InputError(re.sub(r"^\S+ (?=would change|has a follow-up)", "This ", in_page_words(error))) from None
 
 
 def _so_far(patient: Blinded, design: Design) -> str:
@@ -115,18 +125,6 @@ def _readings_of(patient: Blinded, design: Design) -> dict[str, str]:
     )
 
 
-def _rows(patient: Blinded, design: Design, which: str, value: float) -> list[dict[str, Any]]:
-    """As a file would give it. Her screening readings are corrected all together."""
-    names = design.columns
-    check_reading(design, value, is_level=which not in (OUTCOME, ADHERENCE))
-    if own := {OUTCOME: names.outcome, BASELINE: names.baseline, ADHERENCE: names.adherence}.get(which):
-        return [{own: value}]
-    stage, readings = "treatment", {which: value}
-    if which.startswith(SCREENING):
-        stage, readings = "screening", of_kind(patient.stored | readings, SCREENING)
-    return [{names.stage: stage, names.cycle: int(cycle), names.value: each} for cycle, each in readings.items()]
-
-
 @pages.route("/patients/<int:number>/reading", methods=["GET", "POST"])
 @allow("investigator")
 def reading(number: int) -> ResponseReturnValue:
@@ -148,7 +146,7 @@ def reading(number: int) -> ResponseReturnValue:
                 form,
                 patient,
                 words,
-                partial(load_rows, patient, _rows(patient, design, which, value), form.reason.data),
+                partial(load_rows, patient, reading_rows(patient, design, which, value), form.reason.data),
             )
     return form.page(f"A reading for patient {patient.id}", "Save")
 
