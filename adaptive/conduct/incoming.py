@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from adaptive.analysis.covariates import is_categorical, read_numeric_covariate
-from adaptive.analysis.outcomes import is_long
+from adaptive.analysis.outcomes import baseline_column, is_long
 from adaptive.analysis.visit_file import VisitValues, has_visits, read_visits
 from adaptive.arrays import Floats
 from adaptive.conduct.patient import (
@@ -56,7 +56,7 @@ def read_items(table: Table, patients: Column, state: State, visits: VisitValues
     items = list(_cycles(table, patients, design, visits))
     if design.visits and all(design.visits._cycles) and any(item.field.startswith(TREATMENT) for item in items):
         design.visits._early_cycles(design.cycles.treatment)  # refuses those that don't come before the outcome
-    if column := table.find(names.baseline):
+    if column := baseline_column(table, design):
         items += _numbers(column, BASELINE, read_numbers(table, column, scale))
     _check_readings(table, design, items)
     if visits:
