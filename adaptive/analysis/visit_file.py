@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from adaptive.intake.table import Column, Table
 from adaptive.outcomes.coding import read_events
 from adaptive.outcomes.reader import is_named
 
+_ALIKE = 0.8
 _JOIN = r"[-–.:,(\[]*"
 _CLOSE = r"[)\]]?"
 _TIME = re.compile(r"(?:visit|week|wk|month|day|year|cycle|[vwmd])[-.]?\d[\d.]*")
@@ -206,10 +208,14 @@ def note_other_visits(table: Table, design: Design, used: Sequence[Column]) -> N
     """Name the columns that look like the outcome at a visit but were not read: one may be mistyped."""
     outcome = _outcome_names(design)
     pattern = rf"{outcome}.*\d.*|.*\d.*{outcome}{_CLOSE}|{_TIME.pattern}"
+    early = [visit_header(design, visit) for visit in range(len(design._early_visits))]
+    spellings = list(map(visit_key, [*_labels(design), *early]))
     others = [
         f"'{column.title}'"
         for column in _free_columns(table, design)
-        if column not in used and _is_headed(column, pattern) and not blanks(table, column).all()
+        if column not in used
+        and (_is_headed(column, pattern) or get_close_matches(visit_key(column.header), spellings, cutoff=_ALIKE))
+        and not blanks(table, column).all()
     ]
     if others:
         table.note(

@@ -161,6 +161,7 @@ def test_a_last_visit_under_another_name_is_refused(file, last):
 
 def test_columns_that_are_not_the_designs_visits(file):
     assert_reads(file("patient,dose,change_wek_8,Week 16,change", "A,0,1,2,3"), [[NAN, 2, 3]], "'change_wek_8'")
+    assert_reads(file("patient,dose,Wek 8,Week 16,change", "A,0,1,2,3"), [[NAN, 2, 3]], "the column 'Wek 8'")
     assert_reads(file("patient,dose,Week 9,change", "A,0,1,3"), [[NAN, NAN, 3]], "'Week 9'", "only the last visit")
     assert_reads(file("patient,dose,Week 8,change_week_8,change", "A,0,21,1,3"), [[1, NAN, 3]], "'Week 8'")
     with pytest.raises(InputError, match="is not her 'Week 24'"):
