@@ -15,6 +15,7 @@ from adaptive.arrays import Floats, Integers
 from adaptive.design.design import Design, listed
 from adaptive.models.fitting import prior_of
 from adaptive.models.summary import AnySummary, covariates_in
+from adaptive.models.visits.reasons import fallback_notes
 
 Stop = Literal["success", "futility"]
 
@@ -63,7 +64,7 @@ def decide(
     state = TrialState(summary, randomised, np.array(closed, np.bool_), probabilities, awaited)
     space = interim.empty_workspace(prior, policy, rules, covariates)
     verdict = interim.interim_step(prior, policy, rules, look, covariates, state, space)
-    notes = []
+    notes = fallback_notes(summary, covariates)
     if verdict.held:
         notes.append(f"The probabilities stay as they are, because {HOLD_REASONS[verdict.held]}.")
     if verdict.cap_relaxed:

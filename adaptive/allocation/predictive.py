@@ -37,6 +37,7 @@ from adaptive.models.sobol import sobol_normals
 from adaptive.models.spreads import Spreads, set_spreads
 from adaptive.models.student import normal_quantile
 from adaptive.models.targets import open_doses
+from adaptive.models.visits.likelihood import already_known
 from adaptive.records import Record, sized
 
 POINTS = 1024
@@ -117,7 +118,8 @@ def _find_precisions(
             variance = variance_at(
                 overall, overall.control + overall.benefit[arm], state.awaited[MONTHS, arm] / awaited
             )
-        forecast.precision[arm] = new / overall.patient_variance[arm] + awaited / variance
+        unknown = awaited - already_known(state.summary, arm, awaited)
+        forecast.precision[arm] = new / overall.patient_variance[arm] + unknown / variance
         forecast.patients += new + awaited
 
 

@@ -16,11 +16,13 @@ from adaptive.analysis.looks import look_of
 from adaptive.analysis.model_checks import model_checks
 from adaptive.analysis.raw_means import raw_margin, raw_rate
 from adaptive.analysis.result import Analysis, Arm
+from adaptive.analysis.visits import uses_visits, visit_results
 from adaptive.design.design import Design, listed
 from adaptive.design.families import AVERAGE
 from adaptive.errors import InputError
 from adaptive.models.estimates import Estimates, estimate
 from adaptive.models.summary import Summary, has_comparison
+from adaptive.models.visits.reasons import fallback_notes
 
 _NOT_COMPARED = (
     "There are no {} outcomes yet, so every benefit rests on the prior and the other arms. Until there are, the trial "
@@ -62,7 +64,9 @@ def analyse_data(
     )
     is_compared = has_comparison(data.summary.n[: len(design.doses)])
     cautions = [_NOT_COMPARED.format("active doses'" if data.summary.n[0] else "placebo")] * (not is_compared)
-    checks = event_checks(design, data) if design.outcome._events else model_checks(design, data, estimates.benefit)
+    last = data.without_visits()  # the checks set the fit against raw means, so neither may have the early visits
+    alone = estimate(design, last.summary, was_closed) if uses_visits(data) else estimates
+    checks = event_checks(design, last) if design.outcome._events else model_checks(design, last, alone.benefit)
     cautions += [words for _, words in checks]
     evidence, final_rules = estimates.p_benefit[estimates.optimal], tuple[RuleResult, ...]()
     if design.rule:
@@ -70,7 +74,7 @@ def analyse_data(
     success = is_compared and bool(evidence > design._final_threshold)
     arms = [_arm(arm, design, data, estimates, decision, was_closed) for arm in range(design._arms)]
     cautions += [_UNTRIED.format(design.doses[estimates.optimal])] * (success and not data.summary.n[estimates.optimal])
-    cautions += lack_of_fit(design, data, estimates)
+    cautions += lack_of_fit(design, last, alone)
     return Analysis(
         design=design,
         arms=tuple(arms[: len(design.doses)]),
@@ -89,6 +93,7 @@ def analyse_data(
         model_probabilities=estimates.mixture.family_probabilities(design) if design.model.kind == AVERAGE else None,
         continuous_ed95=estimates.continuous_ed95,
         continuous_med=estimates.continuous_med,
+        visits=visit_results(design, data, alone),
         _data=data,
         _success_ruled_out=not is_compared,
         _cautions=tuple(cautions),
@@ -126,7 +131,7 @@ def _arm(
 
 
 def _raw(arm: int, design: Design, data: TrialData) -> dict[str, Any]:
-    summary, count, outcome = data.summary, int(data.summary.n[arm]), design.outcome
+    summary, count, outcome = data.last_visit, int(data.summary.n[arm]), design.outcome
     if isinstance(summary, Summary):
         mean = float(outcome.sign * summary.mean[arm, 0])
         if count < 2:
@@ -149,6 +154,9 @@ def _measures(arm: int, design: Design, estimates: Estimates) -> dict[str, tuple
 
 def _warnings(design: Design, data: TrialData, estimates: Estimates) -> Iterator[str]:
     count = data.summary.n
+    yield from set(fallback_notes(data.summary, len(data.terms))) - set(
+        fallback_notes(data.summary, data.interim_terms)
+    )
     if empty := [dose for dose, n in zip(design.doses[1:], count[1:], strict=False) if not n]:
         yield f"No outcomes yet at {listed(empty)}: the estimates there come from the model alone."
     if design.comparator and not count[-1]:

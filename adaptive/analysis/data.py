@@ -1,7 +1,7 @@
 """A trial's data, reduced to what the model needs."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +10,18 @@ import numpy as np
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.design.design import Design
 from adaptive.mcmc.regression import Observations
-from adaptive.models.summary import AnySummary, EventSummary, Summary, add_patients, empty_summary
+from adaptive.models.summary import (
+    AnySummary,
+    EventSummary,
+    PlainSummary,
+    Summary,
+    add_patients,
+    empty_event_summary,
+    empty_summary,
+    without_visits,
+)
+from adaptive.models.visits.patterns import add_visits, with_visits
+from adaptive.models.visits.structures import VisitSummary
 
 
 class Term(NamedTuple):
@@ -18,6 +29,26 @@ class Term(NamedTuple):
 
     label: str
     values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class VisitRows:
+    """A row for each patient who has any visit. `value` is by visit too, as in the file, and NaN for a missed one."""
+
+    arm: Integers
+    value: Floats
+    covariates: Floats
+
+    def summary(self, design: Design, last: int) -> VisitSummary:
+        """Of the visits up to this one, counted from 0, as if it were the outcome."""
+        arms, terms, patients = design._arms, self.covariates.shape[1], len(self.arm)
+        empty = empty_event_summary(arms, terms, patients) if design.outcome._events else empty_summary(arms, terms)
+        summary, value = with_visits(design, empty, patients, last + 1), design.outcome._summary_sign * self.value
+        assert isinstance(summary, VisitSummary)
+        add_visits(
+            summary, self.arm, np.ascontiguousarray(np.column_stack([value[:, last], self.covariates, value[:, :last]]))
+        )
+        return summary
 
 
 @dataclass(frozen=True)
@@ -45,12 +76,23 @@ class TrialData:
     """As in a TrialState. None if the data don't say."""
     is_planned: bool = True
     """False if the design's SD came from these data."""
+    visits: VisitRows | None = None
+    """With early visits. `observed` and `arm_sd` are still of the last visit alone."""
+
+    @property
+    def last_visit(self) -> PlainSummary:
+        """The summary of the outcome alone."""
+        return without_visits(self.summary)
+
+    def without_visits(self) -> "TrialData":
+        """For a design without them."""
+        return replace(self, summary=self.last_visit, visits=None)
 
     @property
     def moments(self) -> Summary:
         """The summary, for code that is about continuous outcomes alone."""
-        assert isinstance(self.summary, Summary)
-        return self.summary
+        assert isinstance(self.last_visit, Summary)
+        return self.last_visit
 
     @property
     def terms(self) -> tuple[str, ...]:
@@ -73,7 +115,7 @@ def from_patients(
     """From one entry for each patient randomised. Those with a NaN anywhere count only as randomised.
 
     Where outcomes are events, `exposure` is in months, or one for a binary outcome. Nothing more is awaited from a
-    patient who `has_left`.
+    patient who `has_left`. `early` has a column for each early visit, and any one of them is enough for her to count.
     """
     left = follow_up_left(design, outcomes, exposure, has_left)
     terms = [*covariates, *time_terms]
@@ -85,8 +127,14 @@ def from_patients(
     summary, arm_sd = (
         _events(count, observed) if design.outcome._events else _moments(count, observed, values[complete])
     )
+    visits = None
+    if design.visits:
+        early = np.full((len(arms), len(design._early_visits)), np.nan) if early is None else early
+        value = np.column_stack([early, outcomes])
+        used = ~np.isnan(value).all(axis=1) & ~np.isnan(values[:, 1:]).any(axis=1)
+        visits = VisitRows(arms[used].astype(np.int64), value[used], values[used, 1:])
     return TrialData(
-        summary,
+        visits.summary(design, len(design._early_visits)) if visits else summary,
         observed,
         np.bincount(arms, minlength=count).astype(np.int64),
         len(covariates),
@@ -94,6 +142,7 @@ def from_patients(
         arm_sd=arm_sd,
         awaited=np.array([np.bincount(arms, each, count) for each in (left > 0, left)]),
         name_of=partial(_name, name_of, np.flatnonzero(complete)),
+        visits=visits,
     )
 
 

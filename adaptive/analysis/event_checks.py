@@ -85,7 +85,7 @@ def _far_from_plan(design: Design, sample: Sample) -> str:
 
 def rough_intervals(design: Design, data: TrialData) -> str:
     """Where the posterior is skewed, and so far from the normal that stands in for it."""
-    summary = data.summary
+    summary = data.last_visit
     assert isinstance(summary, EventSummary)
     arms = {
         "no events": summary.events == 0,

@@ -11,6 +11,7 @@ import numpy as np
 
 from adaptive.allocation.explaining import ConditionResult, RuleResult
 from adaptive.analysis.data import TrialData
+from adaptive.analysis.visits import VisitResults
 from adaptive.design.design import Design
 from adaptive.errors import InputError
 from adaptive.models.between_doses import DoseInterval
@@ -92,6 +93,8 @@ class Analysis:
     """With earlier controls: the posterior weight of the informative part of their prior."""
     rules: tuple[RuleResult, ...] = ()
     """The interim rules that applied; then, if the design has any `[[rule]]`, the final ones."""
+    visits: VisitResults | None = None
+    """With early visits: each arm's course over them, and what they add."""
     _data: TrialData | None = field(default=None, repr=False, compare=False)
     _success_ruled_out: bool = field(default=False, repr=False)  # by how a live trial ended, or for want of a control
     _stop_is_verdict: bool = field(default=False, repr=False)
@@ -157,6 +160,7 @@ class Analysis:
             **({"comparator": self._comparator_record()} if self.comparator else {}),
             **({} if self.control_weight is None else {"control_weight": self.control_weight}),
             **({"rules": json.loads(json.dumps(list(map(asdict, self.rules))))} if self.design.rule else {}),
+            **({"visits": self.visits._stored()} if self.visits else {}),
         }
 
     def _comparator_record(self) -> dict[str, Any]:
@@ -200,6 +204,7 @@ def restored_analysis(design: Design, stored: dict[str, Any]) -> Analysis:
         comparator=_restored_comparator(design, stored["comparator"]) if design.comparator else None,
         control_weight=stored.get("control_weight"),
         rules=tuple(map(_restored_rule, stored.get("rules", ()))),
+        visits=VisitResults._restored(stored["visits"]) if "visits" in stored else None,
     )
 
 

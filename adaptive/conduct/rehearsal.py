@@ -57,7 +57,7 @@ def rehearse(
 
 def _first_day(case: Case) -> date:
     """Early enough for the whole trial to lie in the past, where data queries expect its dates."""
-    most = 1.1 * case.schedule.patients / (1 - case.nature.dropout.max())
+    most = 1.1 * case.schedule.patients / (1 - case.worst_dropout)
     days = (SimulatedPatients(case).month(int(most)) + case.schedule.lag_months) * DAYS_A_MONTH
     if days > _LONGEST_YEARS * 12 * DAYS_A_MONTH:
         raise InputError(f"This trial would take over {_LONGEST_YEARS} years; raise accrual_per_month.")

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adaptive.arrays import Flags, Floats
+from adaptive.arrays import Flags, Floats, Integers
 from adaptive.design.design import Design
 from adaptive.models.events.adjustment import INFORMATION, LEVEL
 from adaptive.models.events.structures import Adjustment
 from adaptive.models.mixture import Mixture, fitted
-from adaptive.models.summary import AnySummary, EventSummary, Summary
+from adaptive.models.summary import AnySummary, EventSummary, Summary, without_visits
+from adaptive.models.visits.structures import REML, VisitSummary
 
 
 @dataclass(frozen=True)
@@ -33,10 +34,10 @@ def draw_posterior(design: Design, summary: AnySummary, count: int, generator: n
     mixture = fitted(design, summary)
     node = generator.choice(len(mixture.weight), count, p=mixture.weight / mixture.weight.sum())
     sigma = np.sqrt(mixture.scale_squared[node] * mixture.dof / generator.chisquare(mixture.dof, count))
-    if isinstance(summary, EventSummary):
-        theta = mixture.with_control()
-        normals = generator.standard_normal((theta.factor.shape[2], count))
-        return _of_events(design, mixture, theta.values_at(node, sigma, normals), generator)
+    if isinstance(summary, VisitSummary) and summary.fit.method <= REML and not design.outcome._events:
+        return _of_visits(summary, _means(mixture, node, sigma, generator), sigma, generator)
+    if isinstance(summary := without_visits(summary), EventSummary):
+        return _of_events(design, mixture, _means(mixture, node, sigma, generator), generator)
     normals, kept, arms = (
         generator.standard_normal((mixture.factor.shape[2] + 1, count)),
         ~mixture.dropped,
@@ -54,6 +55,24 @@ def draw_posterior(design: Design, summary: AnySummary, count: int, generator: n
         own = summary.mean[arms, 0] - coefficient @ apart[kept] + noise
         mean, benefit = np.column_stack([mean, own]), np.column_stack([benefit, own - mean[:, 0]])
     return PosteriorDraws(mean, benefit, coefficient, sigma, kept)
+
+
+def _means(mixture: Mixture, node: Integers, sigma: Floats, generator: np.random.Generator) -> Floats:
+    theta = mixture.with_control()
+    return theta.values_at(node, sigma, generator.standard_normal((theta.factor.shape[2], len(node))))
+
+
+def _of_visits(summary: VisitSummary, mean: Floats, sigma: Floats, generator: np.random.Generator) -> PosteriorDraws:
+    """The mixed model's slopes at the last visit, given the arms' means."""
+    space, kept, seen = summary.space, ~summary.space.dropped, np.flatnonzero(summary.n)
+    used = np.concatenate([seen, len(summary.n) + np.flatnonzero(kept)])
+    root = np.linalg.cholesky(space.covariance[np.ix_(used, used)])
+    of_arms = np.linalg.solve(root[: len(seen), : len(seen)], (mean[:, seen] - space.estimate[seen]).T)
+    errors = np.vstack([of_arms, sigma * generator.standard_normal((kept.sum(), len(sigma)))])
+    mean = np.pad(mean, ((0, 0), (0, len(summary.n) - mean.shape[1])), constant_values=np.nan)
+    return PosteriorDraws(
+        mean, mean - mean[:, :1], (space.estimate[used] + (root @ errors).T)[:, len(seen) :], sigma, kept
+    )
 
 
 def _of_events(design: Design, mixture: Mixture, theta: Floats, generator: np.random.Generator) -> PosteriorDraws:

@@ -67,7 +67,7 @@ def estimate(design: Design, summary: AnySummary, closed: Sequence[bool]) -> Est
     fraction, overall = design.model.ed_percent / 100, mixture.posterior.overall
     benefits, limits = _benefits(design, mixture), np.pad(_benefits(design, fine).interval(), ((0, 0), (1, 0)))
     benefit = overall.benefit[: limits.shape[1]]
-    responses = responses_of(design, summary, mixture, limits)
+    responses = responses_of(design, mixture, limits)
     p_no_benefit = [1.0, *benefits.cdf(np.array(design._final_margin))]
     p_ed95, p_best, *p_med = _rankings(fine, is_closed, [(fraction, 0.0), (1.0, 0.0), *([(1.0, med)] if med else [])])
     return Estimates(

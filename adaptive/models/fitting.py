@@ -22,8 +22,8 @@ from adaptive.models.events.structures import (
 from adaptive.models.parts import part_weight, parts_of
 from adaptive.models.posterior import Overall, Posterior, Regression, empty_posterior, empty_regression
 from adaptive.models.prior import Prior, nodes_of
-from adaptive.models.regression import reduce_data
-from adaptive.models.summary import AnySummary, Summary, empty_event_summary, empty_summary
+from adaptive.models.summary import AnySummary, empty_event_summary, empty_summary
+from adaptive.models.visits.likelihood import reduce_measurements
 
 INTERVAL_TAIL = 0.025
 
@@ -150,9 +150,9 @@ def _apart(own: Overall, both: Overall, arm: int) -> float:
 
 
 @kernel_for(_fit, Prior)
-def _fit_normal(prior: Prior, summary: Summary, covariates: int, regression: Regression, posterior: Posterior) -> None:
+def _fit_normal(prior: Prior, summary: Any, covariates: int, regression: Regression, posterior: Posterior) -> None:
     overall, nodes = posterior.overall, posterior.ndlm
-    reduce_data(prior.basis, summary, covariates, regression, overall)
+    reduce_measurements(summary, prior.basis, covariates, regression, overall)
     of_ndlm = -math.inf
     if prior.ndlm.probability > 0:
         of_ndlm = math.log(prior.ndlm.probability) + ndlm.fit_ndlm(

@@ -25,7 +25,7 @@ from adaptive.models.parts import part_weight, parts_of
 from adaptive.models.posterior import EFFECTS, CurveNodes, NdlmNodes, Overall
 from adaptive.models.prior import Prior
 from adaptive.models.sobol import sobol_normals
-from adaptive.models.summary import AnySummary, Summary, covariates_in
+from adaptive.models.summary import AnySummary, Summary, covariates_in, without_visits
 
 _BISECTIONS = 80
 _NEAR_ENOUGH = 1e-12  # in probability
@@ -86,8 +86,8 @@ def fitted(design: Design, summary: AnySummary, extra_levels: int = 0) -> Mixtur
     regression, posterior = room_for_fit(prior, design._arms, covariates)
     if not summary.n[:arms].any():
         raise InputError("Only the comparator has outcomes, so there is nothing to analyse.")
-    if isinstance(summary, Summary):
-        _check_signal(summary, design.model.sd_weight * design.outcome.planning_sd**2 + summary.scatter[0, 0])
+    if isinstance(last := without_visits(summary), Summary):
+        _check_signal(last, design.model.sd_weight * design.outcome.planning_sd**2 + last.scatter[0, 0])
     try:
         fit(prior, summary, covariates, regression, posterior)
     except ArithmeticError as error:
@@ -103,8 +103,8 @@ def fitted(design: Design, summary: AnySummary, extra_levels: int = 0) -> Mixtur
         np.concatenate, zip(*groups, strict=True)
     )
     dof = float(posterior.overall.dof)
-    if isinstance(summary, Summary):
-        _check_signal(summary, scale_squared.min() * dof)
+    if isinstance(last, Summary):
+        _check_signal(last, scale_squared.min() * dof)
     return Mixture(
         weight, scale_squared, location, factor, family, quantile, control, comparator, dof, posterior, regression
     )

@@ -1,6 +1,7 @@
 """Frequentist tests of each dose against the control. They use neither the dose–response model nor earlier controls.
 
-Measurements get the t test of an analysis of covariance, and events Wald's test.
+Measurements get the t test of an analysis of covariance, and events Wald's test. With early visits the estimates
+are the mixed model's.
 """
 
 import math
@@ -16,6 +17,7 @@ from adaptive.models.regression import adjust_means, negligible_squares, remove_
 from adaptive.models.spreads import Spreads, set_spreads
 from adaptive.models.student import normal_cdf, normal_quantile, student_cdf
 from adaptive.models.summary import EventSummary, Summary
+from adaptive.models.visits.structures import REML, VisitSummary
 from adaptive.records import Record, sized
 
 ADJUSTMENTS = ("none", "dunnett", "bonferroni")
@@ -89,6 +91,26 @@ def _by_likelihood(
         eta = link(state.is_binomial, events / exposure)
         found.estimate[arm] = state.sign * (eta - state.shift[arm])
         found.covariance[arm, arm] += 1 / (exposure * rate_and_information(state.is_binomial, eta)[1])
+
+
+@kernel_for(estimate_arms, VisitSummary)
+def _by_mixed_model(summary: VisitSummary, covariates: int, regression: Any, doses: int, found: ArmEstimates) -> None:
+    """Early responses are in the working space already."""
+    _from_last_visit(summary.last, covariates, regression, doses, found)
+    if summary.fit.method > REML or summary.fit.ridge:
+        return
+    found.dof, found.scale_squared = summary.fit.dof, summary.fit.variance
+    for arm in range(doses + 1):
+        found.estimate[arm] = summary.space.estimate[arm]
+        for other in range(arm + 1):
+            is_known = summary.n[arm] > 0 and summary.n[other] > 0
+            unknown = math.inf if arm == other else 0.0
+            found.covariance[arm, other] = summary.space.covariance[arm, other] if is_known else unknown
+
+
+@kernel
+def _from_last_visit(last: Any, covariates: int, regression: Any, doses: int, found: ArmEstimates) -> None:
+    estimate_arms(last, covariates, regression, doses, found)
 
 
 @kernel

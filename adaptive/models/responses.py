@@ -11,7 +11,6 @@ from adaptive.design.design import Design
 from adaptive.models.contrasts import PHASE3_CRITICAL, Contrast, find_p_phase3
 from adaptive.models.mixture import Marginals, Mixture
 from adaptive.models.spreads import Spreads
-from adaptive.models.summary import AnySummary, EventSummary
 
 _POINTS_OF_SIGMA = 96
 _DRAWS = 65_536
@@ -27,7 +26,7 @@ class Responses(NamedTuple):
     residual_sd: float | None
 
 
-def responses_of(design: Design, summary: AnySummary, mixture: Mixture, limits: Floats) -> Responses:
+def responses_of(design: Design, mixture: Mixture, limits: Floats) -> Responses:
     """`limits` are the benefits'. A comparator is the last arm."""
     turned, sign, doses, phase3 = (
         mixture.with_control(),
@@ -37,7 +36,7 @@ def responses_of(design: Design, summary: AnySummary, mixture: Mixture, limits: 
     )
     ends = np.sort(sign * Marginals(turned, np.eye(turned.location.shape[1])).interval(), axis=0)
     theta = np.vstack([sign * (turned.weight @ turned.location), ends])
-    if isinstance(summary, EventSummary):
+    if design.outcome._events:
         p_phase3 = _wald_success(design, mixture) if phase3 else None
         return Responses(
             design.outcome._event_kind.link.inverse(theta), _measures(design, turned, limits), p_phase3, None

@@ -6,6 +6,7 @@ import numpy as np
 
 from adaptive.arrays import Floats, Integers
 from adaptive.compiled import entry_kernel, generic_kernel, inline_kernel, kernel_for
+from adaptive.models.visits.structures import VisitSummary
 
 
 class Summary(NamedTuple):
@@ -29,7 +30,8 @@ class EventSummary(NamedTuple):
     used: Integers  # one value: how many rows
 
 
-AnySummary = Summary | EventSummary
+PlainSummary = Summary | EventSummary
+AnySummary = PlainSummary | VisitSummary
 ARM, EVENTS, EXPOSURE, FIRST_COVARIATE = range(4)
 
 
@@ -39,8 +41,14 @@ def empty_event_summary(arms: int, covariates: int, capacity: int) -> EventSumma
     return EventSummary(np.zeros(arms, np.int64), np.zeros(arms), np.zeros(arms), rows, np.zeros(1, np.int64))
 
 
+def without_visits(summary: AnySummary) -> PlainSummary:
+    """That of the last visit alone."""
+    return summary.last if isinstance(summary, VisitSummary) else summary
+
+
 def covariates_in(summary: AnySummary) -> int:
     """Time terms included."""
+    summary = without_visits(summary)
     if isinstance(summary, EventSummary):
         return int(summary.rows.shape[1] - FIRST_COVARIATE)
     return int(summary.mean.shape[1] - 1)

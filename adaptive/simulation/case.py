@@ -24,6 +24,7 @@ from adaptive.errors import InputError, fault_list
 from adaptive.models.events.structures import AnyPrior
 from adaptive.models.fitting import plain_part, prior_of, room_for_data
 from adaptive.models.targets import effective_dose
+from adaptive.models.visits.patterns import with_visits
 from adaptive.seeds import checked_seed
 from adaptive.simulation import loop
 from adaptive.simulation.follow_up import (
@@ -38,6 +39,7 @@ from adaptive.simulation.follow_up import (
 )
 from adaptive.simulation.history import TrialResults, empty_adaptations, empty_enrolment, empty_results
 from adaptive.simulation.nature import Nature, nature_of
+from adaptive.simulation.visits import VisitTruth, visit_truth
 
 SIMULATOR_VERSION = 1
 """Goes up whenever a seed would give other trials than before, so that old and new are never mixed."""
@@ -63,6 +65,7 @@ class Case:
     schedule: Schedule
     nature: Nature
     truth: Any  # for the generator of the outcome's kind; None if it is continuous
+    visits: VisitTruth | None
     first: int = 0  # added to every trial's index
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -85,7 +88,12 @@ class Case:
         """Whether, in one trial in a million, a verdict could be due before both sides have an outcome."""
         stopping, share = self.design.stopping, self.design.placebo_share
         outcomes = min(self.schedule.patients, (stopping.is_on and stopping.min_outcomes) or self.schedule.patients)
-        return bool((1 - min(share, 1 - share) * (1 - self.nature.dropout.max())) ** outcomes > 1e-6)
+        return bool((1 - min(share, 1 - share) * (1 - self.worst_dropout)) ** outcomes > 1e-6)
+
+    @property
+    def worst_dropout(self) -> float:
+        """No arm's chance of withdrawal is above this."""
+        return float(self.nature.dropout.max() if self.visits is None else self.visits.worst_dropout)
 
     def fresh(self) -> "Case":
         """The same case on trials that no ordinary run reaches."""
@@ -97,8 +105,8 @@ class Case:
     def run(self, start: int, stop: int) -> tuple[TrialResults, Trial]:
         """The trials' results, and the whole course of the last one."""
         trial, results = self._empty_trial(), empty_results(stop - start, self.design._arms)
-        space = empty_workspace(self.prior, self.policy, self.rules, len(trial.values) - 1)
-        trial, space = _apart(trial), _apart(space)
+        space = empty_workspace(self.prior, self.policy, self.rules, self.schedule.terms)
+        trial, space = _apart((trial, space), {})
         try:
             loop.run_trials(
                 self.prior,
@@ -107,6 +115,7 @@ class Case:
                 self.schedule,
                 self.nature,
                 self.truth,
+                self.visits,
                 self.seed,
                 self.first + start,
                 trial,
@@ -148,28 +157,28 @@ class Case:
         return effective_dose(benefit, np.zeros(len(benefit), np.bool_), self.policy.ed_fraction, tie)
 
     def _empty_trial(self) -> Trial:
-        arms, schedule = self.design._arms, self.schedule
-        time_terms = {NO_TREND: 0, LINEAR_TREND: 1, PHASE_TREND: len(schedule.adapt_after)}
-        terms = schedule.covariates + time_terms[schedule.time_trend]
-        worst = float(self.nature.dropout.max())
+        design, schedule, worst = self.design, self.schedule, self.worst_dropout
         # The number enrolled is negative binomial at worst; it passes this bound less than once in 1e20.
         capacity = int((schedule.patients + 12 * math.sqrt(schedule.patients * worst) + 60) / (1 - worst))
-        state = empty_state(room_for_data(self.prior, arms, terms, capacity))
+        state = empty_state(with_visits(design, room_for_data(self.prior, design._arms, schedule.terms, capacity)))
         adaptations = empty_adaptations(len(schedule.adapt_after), starting_probabilities(self.policy))
         events = np.zeros(capacity * (schedule.looks_by == BY_OUTCOMES)), np.zeros(1, np.int64)
-        return Trial(state, empty_enrolment(capacity), adaptations, np.zeros(1 + terms), *events, Block.new())
+        enrolment = empty_enrolment(capacity, 0 if self.visits is None else int(self.visits.visits) - 1)
+        values = np.zeros(1 + schedule.terms + len(design._early_visits))
+        return Trial(state, enrolment, adaptations, values, *events, Block.new())
 
 
-def _apart(arrays: Any) -> Any:
+def _apart(arrays: Any, moved: dict[int, Any]) -> Any:
     """Copy small arrays into cache lines of their own. Side by side with another thread's, they would slow both."""
     if isinstance(arrays, tuple):
-        return getattr(arrays, "_make", tuple)(map(_apart, arrays))
+        return getattr(arrays, "_make", tuple)(_apart(each, moved) for each in arrays)
     if not isinstance(arrays, np.ndarray) or arrays.nbytes > 32 * _CACHE_LINE:
         return arrays
-    room = np.empty(arrays.nbytes + 2 * _CACHE_LINE, np.uint8)[_CACHE_LINE:-_CACHE_LINE]
-    moved = room.view(arrays.dtype).reshape(arrays.shape)
-    moved[...] = arrays
-    return moved
+    if id(arrays) not in moved:  # one that stands in two places stays one
+        room = np.empty(arrays.nbytes + 2 * _CACHE_LINE, np.uint8)[_CACHE_LINE:-_CACHE_LINE]
+        moved[id(arrays)] = room.view(arrays.dtype).reshape(arrays.shape)
+        moved[id(arrays)][...] = arrays
+    return moved[id(arrays)]
 
 
 def case_of(design: Design, scenario: Scenario, seed: int, first: int = 0) -> Case:
@@ -179,8 +188,11 @@ def case_of(design: Design, scenario: Scenario, seed: int, first: int = 0) -> Ca
     seed = checked_seed(seed)
     try:
         nature = nature_of(design, scenario)
+        visits = visit_truth(design, scenario, nature)
     except InputError as error:
         raise InputError(f"Scenario '{scenario.name}': {error}") from None
+    covariates = int(nature.screened and any(map(design.is_baseline, design.outcome.covariates)))
+    time_terms = {"none": 0, "linear": 1, "phase": len(design._look_points)}[design.model.time_trend]
     schedule = Schedule(
         patients=design.patients,
         replaces=design._replaces,
@@ -194,13 +206,13 @@ def case_of(design: Design, scenario: Scenario, seed: int, first: int = 0) -> Ca
         ends_at_event=design.outcome._ends_at_event,
         review_months=float(design.allocation.review_months),
         pauses=design.allocation.pause_for_review and design.allocation.review_months > 0,
-        covariates=int(nature.screened and any(map(design.is_baseline, design.outcome.covariates))),
+        covariates=covariates,
         time_trend=_TRENDS[design.model.time_trend],
+        terms=covariates + time_terms,
     )
     truth = design.outcome._events and design.outcome._events.truth(scenario, design.outcome)
-    return Case(
-        design, scenario, seed, prior_of(design), policy_of(design), rules_of(design), schedule, nature, truth, first
-    )
+    of_design = prior_of(design), policy_of(design), rules_of(design), schedule
+    return Case(design, scenario, seed, *of_design, nature, truth, visits, first)
 
 
 def cases_of(design: Design, scenarios: Iterable[Scenario], seed: int) -> list[Case]:
@@ -226,7 +238,8 @@ def by_key(cases: Iterable[Case]) -> dict[str, Case]:
 
 def _variant(case: Case) -> tuple[object, ...]:
     """Cases with the same one share their compiled code."""
-    forms = type(case.truth), type(case.prior), plain_part(case.prior).curves is None
+    forms: tuple[object, ...] = type(case.truth), type(case.prior), plain_part(case.prior).curves is None
+    forms += case.visits is None, case.design.visits is None
     return *forms, case.design.allocation.rule, frozenset(quantities_in(case.rules))
 
 

@@ -26,6 +26,7 @@ from adaptive.errors import InputError
 from adaptive.models.events.structures import AnyPrior
 from adaptive.models.fitting import prior_of, room_for_data
 from adaptive.models.summary import add_outcome, forget_outcomes
+from adaptive.models.visits.patterns import with_visits
 
 ADAPT, CLOSE, REOPEN = range(3)
 UNALLOCATED = -1
@@ -36,8 +37,8 @@ class Step:
     """A decision that takes effect once `at` patients are randomised.
 
     An adaptation was made after `made` patients and saw `values`: a row each, with her outcome as a summary takes it
-    and then her covariates, or NaN. Events come with their `exposure`, which for a simulated patient is the most that
-    could be seen by then. `left` is from `analysis.data.follow_up_left`, and `look` counts from 1.
+    and then her covariates and early visits, or NaN. Events come with their `exposure`, which for a simulated patient
+    is the most that could be seen by then. `left` is from `analysis.data.follow_up_left`, and `look` counts from 1.
 
     A dose change names its `arm`, and the doses then `closed`.
     """
@@ -63,6 +64,7 @@ class Course(NamedTuple):
     exposure: Floats
     left: Floats
     covariates: int
+    terms: int  # with the final analysis's time terms; early visits follow
     steps: Integers  # kind, at, made, arm, look
     closed: Flags  # the last row is the start's
     probabilities: Floats
@@ -79,19 +81,19 @@ def course_of(
     arm: Integers | None = None,
     counted: Flags | None = None,
     simulated: Flags | None = None,
+    early_visits: int = 0,
 ) -> Course:
     """`final` is like a step's values, with time terms after its `covariates`. Only simulated outcomes obey a stop."""
-    patients, room = (
-        len(final),
-        max([covariates, *(step.values.shape[1] - 1 for step in steps if step.values is not None)]),
-    )
-    values = np.zeros((len(steps) + 1, patients, final.shape[1] + room - covariates))  # the fit drops a column of zeros
-    values[:, :, 0] = np.nan
-    for place, step in enumerate(steps):
-        if step.values is not None:
-            values[place, : len(step.values), : step.values.shape[1]] = step.values
+    patients, seen = len(final), [(place, step.values) for place, step in enumerate(steps) if step.values is not None]
+    room = max([covariates, *(own.shape[1] - 1 - early_visits for _, own in seen)])
+    terms = final.shape[1] - 1 - early_visits + room - covariates
+    values = np.zeros((len(steps) + 1, patients, 1 + terms + early_visits))  # the fit drops a column of zeros
+    visits = [0, *range(1 + terms, values.shape[2])]
+    values[:, :, visits] = np.nan
+    for place, own in seen:
+        values[place][: len(own), [*range(own.shape[1] - early_visits), *visits[1:]]] = own
     values[-1, :, : 1 + covariates], values[-1, :, 1 + room :] = np.split(final, [1 + covariates], axis=1)
-    values[np.isnan(values).any(axis=2), 0] = np.nan
+    values[np.isnan(values[:, :, 1 : 1 + terms]).any(axis=2)] = np.nan
     return Course(
         arm=np.full(patients, UNALLOCATED) if arm is None else arm,
         counted=np.ones(patients, np.bool_) if counted is None else counted,
@@ -100,6 +102,7 @@ def course_of(
         exposure=_stacked([*(step.exposure for step in steps), exposure], patients, np.inf),
         left=_stacked([*(step.left for step in steps), None], patients, 0.0),
         covariates=room,
+        terms=terms,
         steps=np.array([(step.kind, step.at, step.made, step.arm, step.look) for step in steps], np.int64).reshape(
             -1, 5
         ),
@@ -123,29 +126,37 @@ class Runs(NamedTuple):
     uniform: Floats
     outcome: Floats
     exposure: Floats
+    early: Floats  # by arm and early visit
     arm: Integers
     evidence: Floats  # as in a simulated trial's results
 
 
 def run_course(
-    design: Design, course: Course, uniform: Floats, outcome: Floats | None = None, exposure: Floats | None = None
+    design: Design,
+    course: Course,
+    uniform: Floats,
+    outcome: Floats | None = None,
+    exposure: Floats | None = None,
+    early: Floats | None = None,
 ) -> Runs:
     """One run for each row of uniform numbers."""
-    arms, terms, policy = design._arms, course.values.shape[2] - 1, policy_of(design)
+    arms, terms, policy = design._arms, course.terms, policy_of(design)
     outcome = np.zeros((0, 0, 0)) if outcome is None else np.ascontiguousarray(outcome)
     runs = Runs(
         uniform,
         outcome,
         np.ones(outcome.shape) if exposure is None else np.ascontiguousarray(exposure),
+        np.zeros((0, 0, 0, 0)) if early is None else np.ascontiguousarray(early),
         np.zeros(uniform.shape, np.int64),
         np.zeros(len(uniform)),
     )
     prior = prior_of(design)
-    state, rules = empty_state(room_for_data(prior, arms, terms, len(course.arm))), rules_of(design)
+    summary = with_visits(design, room_for_data(prior, arms, terms, len(course.arm)), len(course.arm))
+    state, rules = empty_state(summary), rules_of(design)
     space, block = empty_workspace(prior, policy, rules, terms), Block.new()
     options = design.allocation.blocks, design.stopping.follow_up
     try:
-        _run(prior, policy, rules, options, course, runs, state, space, block, np.zeros(1 + terms))
+        _run(prior, policy, rules, options, course, runs, state, space, block, np.zeros(course.values.shape[2]))
     except ArithmeticError as error:
         raise InputError(f"The trial can't be run again on these data: {error}.") from None
     return runs
@@ -192,7 +203,7 @@ def _run(
         _summarise(course, final, enrolled, runs, run, state, row)
         if _all_closed(policy, state.closed):
             state.closed[:] = False
-        evidence = final_step(prior, rules, len(row) - 1, state, space)
+        evidence = final_step(prior, rules, course.terms, state, space)
         runs.evidence[run] = (
             0.0 if stop == STOP_FOR_FUTILITY else 1.0 if stop != CONTINUE and not follows_up else evidence
         )
@@ -207,16 +218,20 @@ def _summarise(course: Course, step: int, patients: int, runs: Runs, run: int, s
     for patient in range(patients):
         arm = runs.arm[run, patient]
         state.randomised[arm] += course.counted[patient]
-        row[0] = 0.0
-        if not np.isnan(course.values[step, patient, 0]):
-            for column in range(len(row)):
-                row[column] = course.values[step, patient, column]
-            exposure = course.exposure[step, patient]
-            if course.simulated[patient]:
-                row[0] = runs.outcome[run, patient, arm] * (runs.exposure[run, patient, arm] <= exposure)
-                exposure = min(exposure, runs.exposure[run, patient, arm])
+        for column in range(len(row)):
+            row[column] = course.values[step, patient, column]
+        exposure, has_any = course.exposure[step, patient], not np.isnan(row[0])
+        if has_any and course.simulated[patient]:
+            row[0] = runs.outcome[run, patient, arm] * (runs.exposure[run, patient, arm] <= exposure)
+            exposure = min(exposure, runs.exposure[run, patient, arm])
+        for column in range(1 + course.terms, len(row)):
+            if not np.isnan(row[column]):
+                has_any = True
+                if course.simulated[patient]:
+                    row[column] = runs.early[run, patient, arm, column - 1 - course.terms]
+        if has_any:
             add_outcome(state.summary, arm, row, exposure)
-        if course.left[step, patient] > 0 and row[0] == 0:
+        if course.left[step, patient] > 0 and not abs(row[0]) > 0:
             state.awaited[PATIENTS, arm] += 1
             state.awaited[MONTHS, arm] += course.left[step, patient]
 

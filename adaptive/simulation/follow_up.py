@@ -9,7 +9,9 @@ from adaptive.allocation.state import MONTHS, PATIENTS, TrialState
 from adaptive.arrays import Floats, Integers
 from adaptive.compiled import inline_kernel
 from adaptive.models.summary import add_outcome, forget_outcomes
+from adaptive.models.visits.patterns import forget_incomplete
 from adaptive.simulation.history import Adaptations, Enrolment
+from adaptive.simulation.visits import VisitTruth
 
 NO_TREND, LINEAR_TREND, PHASE_TREND = range(3)
 BY_ENROLMENT, BY_OUTCOMES, BY_MONTHS = range(3)  # for a time to an event, the outcomes that count are events
@@ -32,6 +34,7 @@ class Schedule(NamedTuple):
     pauses: bool  # nobody is enrolled during a review
     covariates: int  # 1 if the model adjusts for baseline, else 0
     time_trend: int
+    terms: int  # the covariate and the time terms
 
 
 class Trial(NamedTuple):
@@ -40,7 +43,7 @@ class Trial(NamedTuple):
     state: TrialState
     enrolment: Enrolment
     adaptations: Adaptations
-    values: Floats  # one patient's outcome, covariate and time terms
+    values: Floats  # one patient's outcome, covariate, time terms and early visits
     event_months: Floats  # for looks by outcomes: those of the patients enrolled, past and to come, in order
     events: Integers  # one value: how many
     block: Block
@@ -71,13 +74,16 @@ def note_event(trial: Trial, month: float) -> None:
 
 
 @inline_kernel
-def follow_up(schedule: Schedule, truth: Any, trial: Trial, enrolled: int, adaptation: int, now: float) -> None:
+def follow_up(
+    schedule: Schedule, truth: Any, visits: VisitTruth | None, trial: Trial, enrolled: int, adaptation: int, now: float
+) -> None:
     """Bring the summary up to the month of an adaptation."""
     months, adaptations = trial.enrolment.month, trial.adaptations
     due = adaptations.followed_up[adaptation - 1]
     while due < enrolled and (months[due] + schedule.lag_months <= now or schedule.ends_at_event):
         due += 1
-    _add_outcomes(schedule, truth, trial, adaptations.followed_up[adaptation - 1], due, now)
+    _add_outcomes(schedule, truth, visits, trial, adaptations.followed_up[adaptation - 1], due, now)
+    _add_incomplete(schedule, visits, trial, due, enrolled, now)
     adaptations.month[adaptation], adaptations.randomised[adaptation] = now, enrolled
     adaptations.followed_up[adaptation] = due
     if schedule.predicts:
@@ -96,9 +102,12 @@ def _count_awaited(schedule: Schedule, trial: Trial, start: int, stop: int, now:
 
 
 @inline_kernel
-def follow_to_end(schedule: Schedule, truth: Any, trial: Trial, enrolled: int, adapted: int) -> None:
+def follow_to_end(
+    schedule: Schedule, truth: Any, visits: VisitTruth | None, trial: Trial, enrolled: int, adapted: int
+) -> None:
     """Add every outcome."""
-    _add_outcomes(schedule, truth, trial, trial.adaptations.followed_up[adapted], enrolled, np.inf)
+    _add_outcomes(schedule, truth, visits, trial, trial.adaptations.followed_up[adapted], enrolled, np.inf)
+    _add_incomplete(schedule, visits, trial, enrolled, enrolled, np.inf)
 
 
 @inline_kernel
@@ -117,8 +126,10 @@ def seen_by(now: float, month: float, events: float, exposure: float) -> tuple[f
 
 
 @inline_kernel
-def _add_outcomes(schedule: Schedule, truth: Any, trial: Trial, start: int, stop: int, now: float) -> None:
-    enrolment, values, first_time_term = trial.enrolment, trial.values, 1 + schedule.covariates
+def _add_outcomes(
+    schedule: Schedule, truth: Any, visits: VisitTruth | None, trial: Trial, start: int, stop: int, now: float
+) -> None:
+    enrolment, values = trial.enrolment, trial.values
     afresh = truth is not None and schedule.ends_at_event
     if afresh:
         forget_outcomes(trial.state.summary)
@@ -128,11 +139,38 @@ def _add_outcomes(schedule: Schedule, truth: Any, trial: Trial, start: int, stop
             values[0], exposure = seen_by(now, enrolment.month[patient], values[0], exposure)
         if exposure + values[0] == 0 if afresh else enrolment.withdrawn[patient]:
             continue
-        if schedule.covariates:
-            values[1] = enrolment.baseline[patient]
-        if schedule.time_trend == LINEAR_TREND:
-            values[first_time_term] = patient + 1
-        elif schedule.time_trend == PHASE_TREND:
-            for term in range(first_time_term, len(values)):
-                values[term] = enrolment.phase[patient] == term - first_time_term + 1
+        _fill_in(schedule, visits, trial, patient, np.inf)
         add_outcome(trial.state.summary, enrolment.arm[patient], values, exposure)
+
+
+@inline_kernel
+def _add_incomplete(
+    schedule: Schedule, visits: VisitTruth | None, trial: Trial, due: int, enrolled: int, now: float
+) -> None:
+    """Afresh, those who have early visits alone. The first `due` have had their time for the last."""
+    if visits is None:
+        return
+    forget_incomplete(trial.state.summary)
+    enrolment = trial.enrolment
+    for patient in range(enrolled if len(trial.values) > 1 + schedule.terms else 0):
+        if patient >= due or enrolment.withdrawn[patient]:
+            trial.values[0] = np.nan
+            _fill_in(schedule, visits, trial, patient, now)
+            add_outcome(trial.state.summary, enrolment.arm[patient], trial.values, 1.0)
+
+
+@inline_kernel
+def _fill_in(schedule: Schedule, visits: VisitTruth | None, trial: Trial, patient: int, now: float) -> None:
+    """Her values after the outcome."""
+    enrolment, values, first_time_term = trial.enrolment, trial.values, 1 + schedule.covariates
+    if schedule.covariates:
+        values[1] = enrolment.baseline[patient]
+    if schedule.time_trend == LINEAR_TREND:
+        values[first_time_term] = patient + 1
+    elif schedule.time_trend == PHASE_TREND:
+        for term in range(first_time_term, 1 + schedule.terms):
+            values[term] = enrolment.phase[patient] == term - first_time_term + 1
+    if visits is not None:
+        for visit in range(len(values) - 1 - schedule.terms):
+            is_due = enrolment.month[patient] + visits.months[visit] <= now
+            values[1 + schedule.terms + visit] = enrolment.early[patient, visit] if is_due else np.nan

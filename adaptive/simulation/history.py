@@ -18,6 +18,7 @@ class Enrolment(NamedTuple):
     arm: Integers
     phase: Integers  # the adaptation in force, or 0
     withdrawn: Flags
+    early: Floats  # by early visit too; NaN once she has left
 
 
 class Adaptations(NamedTuple):
@@ -47,7 +48,7 @@ class TrialResults(NamedTuple):
     dropped: Flags
 
 
-def empty_enrolment(capacity: int) -> Enrolment:
+def empty_enrolment(capacity: int, early_visits: int) -> Enrolment:
     """Room for this many patients."""
     return Enrolment(
         month=np.empty(capacity),
@@ -58,6 +59,7 @@ def empty_enrolment(capacity: int) -> Enrolment:
         arm=np.empty(capacity, np.int64),
         phase=np.empty(capacity, np.int64),
         withdrawn=np.empty(capacity, np.bool_),
+        early=np.empty((capacity, early_visits)),
     )
 
 

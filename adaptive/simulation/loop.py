@@ -1,6 +1,6 @@
 """The compiled trial loop. Every design runs through it.
 
-`truth` is None for a continuous outcome, and then no code for events is compiled.
+`truth` is None for a continuous outcome, and then no code for events is compiled. The same goes for `visits`.
 """
 
 from typing import Any
@@ -13,6 +13,7 @@ from adaptive.allocation.policy import Policy
 from adaptive.allocation.rule_table import Rules
 from adaptive.allocation.shares import choose_arm
 from adaptive.allocation.state import TrialState
+from adaptive.arrays import Floats
 from adaptive.compiled import entry_kernel, inline_kernel, spliced_kernel
 from adaptive.models.events.structures import AnyPosterior, AnyPrior
 from adaptive.models.fitting import covers
@@ -32,8 +33,9 @@ from adaptive.simulation.follow_up import (
 from adaptive.simulation.history import TrialResults
 from adaptive.simulation.nature import Nature, arrival_gap, arrival_month, arrivals_by, draw_outcome, withdrawal
 from adaptive.simulation.randomness import Key, branch, uniform
+from adaptive.simulation.visits import VisitTruth, draw_visits
 
-ARRIVALS, PATIENTS, WITHDRAWALS, ALLOCATIONS = range(4)
+ARRIVALS, PATIENTS, WITHDRAWALS, ALLOCATIONS, VISITS = range(5)
 
 
 @entry_kernel
@@ -44,6 +46,7 @@ def run_trials(
     schedule: Schedule,
     nature: Nature,
     truth: Any,
+    visits: VisitTruth | None,
     seed: int,
     first: int,
     trial: Trial,
@@ -54,14 +57,14 @@ def run_trials(
     for row in range(len(results.evidence)):
         _reset(trial)
         key = trial_key(seed, first + row)
-        enrolled, adapted, stop = _enrol(prior, policy, rules, schedule, nature, truth, key, trial, space)
+        enrolled, adapted, stop = _enrol(prior, policy, rules, schedule, nature, truth, visits, key, trial, space)
         is_cut_short = stop != CONTINUE and not schedule.follows_up
         results.duration[row] = last_month(schedule, trial, enrolled)
         if is_cut_short:
             results.duration[row] = trial.adaptations.month[adapted] + schedule.review_months
         else:
-            follow_to_end(schedule, truth, trial, enrolled, adapted)
-        evidence = final_step(prior, rules, len(trial.values) - 1, trial.state, space)
+            follow_to_end(schedule, truth, visits, trial, enrolled, adapted)
+        evidence = final_step(prior, rules, schedule.terms, trial.state, space)
         _record_analysis(policy, nature, trial.state, space.posterior, results, row)
         results.stop[row], results.adaptations[row] = stop, adapted
         results.evidence[row] = 0.0 if stop == STOP_FOR_FUTILITY else 1.0 if is_cut_short else evidence
@@ -92,6 +95,7 @@ def _enrol(
     schedule: Schedule,
     nature: Nature,
     truth: Any,
+    visits: VisitTruth | None,
     key: Key,
     trial: Trial,
     space: Workspace,
@@ -113,7 +117,7 @@ def _enrol(
                 start_phase(trial.block)
         if look <= month:
             adapted += 1
-            follow_up(schedule, truth, trial, enrolled, adapted, look)
+            follow_up(schedule, truth, visits, trial, enrolled, adapted, look)
             for arm in range(len(trial.state.closed)):  # a proposal still under review is replaced
                 trial.state.probabilities[arm] = adaptations.probabilities[phase, arm]
                 trial.state.closed[arm] = adaptations.closed[phase, arm]
@@ -129,7 +133,7 @@ def _enrol(
         elif stop != CONTINUE and phase == adapted:
             break
         else:
-            completing += _randomise(schedule, nature, truth, key, trial, enrolled, month, phase)
+            completing += _randomise(schedule, nature, truth, visits, key, trial, enrolled, month, phase)
             enrolled += 1
             expected_arrivals += arrival_gap(arrivals, enrolled)
     return enrolled, adapted, stop
@@ -145,7 +149,15 @@ def _paused_from(schedule: Schedule, trial: Trial, adaptation: int) -> float:
 
 @inline_kernel
 def _randomise(
-    schedule: Schedule, nature: Nature, truth: Any, key: Key, trial: Trial, patient: int, month: float, phase: int
+    schedule: Schedule,
+    nature: Nature,
+    truth: Any,
+    visits: VisitTruth | None,
+    key: Key,
+    trial: Trial,
+    patient: int,
+    month: float,
+    phase: int,
 ) -> bool:
     """Enrol one patient; return whether she keeps her place."""
     enrolment = trial.enrolment
@@ -154,7 +166,9 @@ def _randomise(
     number = uniform(branch(key, ALLOCATIONS), patient)
     probabilities = trial.adaptations.probabilities[phase]
     arm = deal(trial.block, probabilities, number) if schedule.blocks else choose_arm(probabilities, number)
-    baseline, outcome, exposure, withdrawn = follow_patient(schedule, nature, truth, key, patient, arm, month)
+    baseline, outcome, exposure, withdrawn = follow_patient(
+        schedule, nature, truth, visits, key, patient, arm, month, enrolment.early[patient]
+    )
     enrolment.month[patient], enrolment.phase[patient] = month, phase
     enrolment.uniform[patient], enrolment.arm[patient] = number, arm
     enrolment.baseline[patient], enrolment.withdrawn[patient] = baseline, withdrawn
@@ -167,11 +181,24 @@ def _randomise(
 
 @inline_kernel
 def follow_patient(
-    schedule: Schedule, nature: Nature, truth: Any, key: Key, patient: int, arm: int, month: float
+    schedule: Schedule,
+    nature: Nature,
+    truth: Any,
+    visits: VisitTruth | None,
+    key: Key,
+    patient: int,
+    arm: int,
+    month: float,
+    early: Floats,
 ) -> tuple[float, float, float, bool]:
     """Her baseline, outcome and exposure, and whether she withdraws. That censors a time; other outcomes are lost."""
-    baseline, outcome, exposure = draw_outcome(nature, truth, branch(branch(key, PATIENTS), patient), arm, month)
+    own = branch(branch(key, PATIENTS), patient)
+    baseline, outcome, exposure = draw_outcome(nature, truth, own, arm, month)
     leaves = withdrawal(nature, branch(key, WITHDRAWALS), patient, arm)
+    if visits is not None:
+        keys = own, branch(branch(key, VISITS), patient)
+        withdraws = draw_visits(visits, nature, truth, keys, arm, month, (baseline, outcome), leaves, early)
+        return baseline, outcome, exposure, withdraws
     if truth is None or not schedule.ends_at_event:
         return baseline, outcome, exposure, leaves < np.inf
     leaves *= schedule.lag_months

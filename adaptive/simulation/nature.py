@@ -146,9 +146,15 @@ def draw_outcome(nature: Nature, truth: Any, key: Key, arm: int, month: float) -
     baseline, untreated = draw_patient(nature, key)
     if truth is None:
         return baseline, untreated + nature.benefit[arm] + nature.drift * month + nature.control, 1.0
-    untreated = nature.control + nature.slope * (baseline - nature.median) + nature.sign * nature.drift * month
+    untreated = untreated_theta(nature, baseline, month)
     events, exposure = draw_events(truth, untreated, nature.sign * nature.benefit[arm], uniform(key, 1))
     return baseline, events, exposure
+
+
+@inline_kernel
+def untreated_theta(nature: Nature, baseline: float, month: float) -> float:
+    """Her log odds or log rate on the control."""
+    return nature.control + nature.slope * (baseline - nature.median) + nature.sign * nature.drift * month
 
 
 @inline_kernel

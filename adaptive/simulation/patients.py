@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from adaptive.design.visits import MOST_VISITS
 from adaptive.simulation import loop
 from adaptive.simulation.case import Case
 from adaptive.simulation.follow_up import BY_ENROLMENT
@@ -21,6 +22,7 @@ class SimulatedPatient:
     outcome: tuple[float, ...]
     exposure: tuple[float, ...]
     withdraws: tuple[bool, ...]  # if the outcome is a time, when her exposure ends
+    early: tuple[tuple[float, ...], ...]  # her early visits; NaN once she has left
 
 
 @_wrapping
@@ -57,10 +59,16 @@ class SimulatedPatients:
     @_wrapping
     def __getitem__(self, place: int) -> SimulatedPatient:
         case, key = self._case, loop.trial_key(self._case.seed, 0)
+        early, sign = np.zeros((case.design._arms, MOST_VISITS)), case.design.outcome._summary_sign
+        settings = case.schedule, case.nature, case.truth, case.visits, key, place
         by_arm = [
-            loop.follow_patient(case.schedule, case.nature, case.truth, key, place, arm, self.month(place))
-            for arm in range(case.design._arms)
+            loop.follow_patient(*settings, arm, self.month(place), early[arm]) for arm in range(case.design._arms)
         ]
         baseline, outcome, exposure, withdraws = zip(*by_arm, strict=True)
-        outcome = tuple(float(case.design.outcome._summary_sign * each) for each in outcome)
-        return SimulatedPatient(float(baseline[0]), outcome, tuple(map(float, exposure)), tuple(map(bool, withdraws)))
+        return SimulatedPatient(
+            baseline=float(baseline[0]),
+            outcome=tuple(float(sign * each) for each in outcome),
+            exposure=tuple(map(float, exposure)),
+            withdraws=tuple(map(bool, withdraws)),
+            early=tuple(map(tuple, (sign * early[:, : len(case.design._early_visits)]).tolist())),
+        )

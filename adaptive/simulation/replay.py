@@ -19,7 +19,7 @@ from adaptive.simulation.characteristics import ENDINGS, ending_codes
 from adaptive.simulation.follow_up import Trial, seen_by
 from adaptive.simulation.history import Enrolment
 
-Seen = tuple[Floats, Floats, Flags]
+Seen = tuple[Floats, Floats, Flags, Floats]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,7 +116,9 @@ def _closed(case: Case, trial: Trial, step: int) -> tuple[float, ...]:
 
 
 def outcomes_seen(case: Case, enrolment: Enrolment, randomised: int, followed_up: int, month: float) -> Seen:
-    """By that month: each patient's outcome as in `enrolment` and her exposure, or NaN; and whether she has left."""
+    """By that month: each patient's outcome as in `enrolment` and her exposure, or NaN; whether she has left; and her
+    early visits.
+    """
     seen = np.array([enrolment.outcome[:randomised], enrolment.exposure[:randomised]])
     known = (np.arange(randomised) < followed_up) & ~enrolment.withdrawn[:randomised]
     has_left = enrolment.withdrawn[:randomised]
@@ -124,7 +126,11 @@ def outcomes_seen(case: Case, enrolment: Enrolment, randomised: int, followed_up
         has_left = has_left & (enrolment.month[:randomised] + seen[1] <= month)
         seen = np.array([seen_by(month, *each) for each in zip(enrolment.month, *seen, strict=False)]).T
         known = (seen.sum(axis=0) > 0) & (np.arange(randomised) < followed_up)
-    return np.where(known, seen[0], np.nan), np.where(known, seen[1], np.nan), has_left
+    months = np.array(case.design.visits.months[:-1] if case.design.visits else ())
+    early = np.where(
+        enrolment.month[:randomised, None] + months <= month, enrolment.early[:randomised, : len(months)], np.nan
+    )
+    return np.where(known, seen[0], np.nan), np.where(known, seen[1], np.nan), has_left, early
 
 
 def _data(case: Case, enrolment: Enrolment, seen: Seen, with_trend: bool) -> TrialData:
@@ -136,15 +142,22 @@ def _data(case: Case, enrolment: Enrolment, seen: Seen, with_trend: bool) -> Tri
         trend = [Term("order", (order + 1).astype(np.float64))]
     elif with_trend and design.model.time_trend == "phase":
         trend = phase_terms(enrolment.phase + 1)
-    exposure = seen[1] if design.outcome._events else None
+    exposure, early = seen[1] if design.outcome._events else None, design.outcome._summary_sign * seen[3]
     return from_patients(
-        design, enrolment.arm[:randomised], outcomes, covariates, trend, exposure=exposure, has_left=seen[2]
+        design,
+        enrolment.arm[:randomised],
+        outcomes,
+        covariates,
+        trend,
+        exposure=exposure,
+        has_left=seen[2],
+        early=early,
     )
 
 
 def _patient_table(case: Case, enrolment: Enrolment, seen: Seen) -> pd.DataFrame:
     design, names, order = case.design, case.design.columns, np.arange(1, len(enrolment.arm) + 1)
-    outcome, exposure, has_left = seen
+    outcome, exposure, has_left, early = seen
     kind, outcome = design.outcome._events, design.outcome._summary_sign * outcome
     columns = {
         names.patient: [f"SIM{number:04}" for number in order],
@@ -154,6 +167,7 @@ def _patient_table(case: Case, enrolment: Enrolment, seen: Seen) -> pd.DataFrame
         "uniform": enrolment.uniform,
         names.dose: np.array(design._arm_labels, object if design.comparator else float)[enrolment.arm],
         names.baseline: enrolment.baseline,
+        **dict(zip(design._early_visits, design.outcome._summary_sign * early.T, strict=True)),
         **(kind.reader.cells(design, outcome, exposure) if kind else {names.outcome: outcome}),
         "withdrawn": has_left,
     }

@@ -49,9 +49,9 @@ def rerandomise_simulated(case: Case, index: int, reruns: int) -> Rerandomisatio
     patients, log, enrolment = int(results.patients.sum()), trial.adaptations, trial.enrolment
 
     def seen(randomised: int, followed_up: int, month: float) -> tuple[Floats, Floats, Floats]:
-        outcome, exposure, has_left = outcomes_seen(case, enrolment, randomised, followed_up, month)
+        outcome, exposure, has_left, early = outcomes_seen(case, enrolment, randomised, followed_up, month)
         values = np.column_stack([outcome, enrolment.baseline[:randomised]])[:, : 1 + case.schedule.covariates]
-        return values, exposure, follow_up_left(case.design, outcome, exposure, has_left)
+        return np.hstack([values, early]), exposure, follow_up_left(case.design, outcome, exposure, has_left)
 
     def step(look: int, at: int) -> Step:
         made = log.randomised[look]
@@ -61,5 +61,7 @@ def rerandomise_simulated(case: Case, index: int, reruns: int) -> Rerandomisatio
     steps = [step(phase, first) for phase, first in zip(phases, firsts, strict=True) if phase]
     start = starting_probabilities(policy_of(case.design)).tolist(), [False] * case.design._arms
     values, exposure, _ = seen(patients, patients, np.inf)
-    course = course_of(steps, values, case.schedule.covariates, start, exposure=exposure)
+    course = course_of(
+        steps, values, case.schedule.covariates, start, exposure=exposure, early_visits=len(case.design._early_visits)
+    )
     return rerandomise(case.design, course, float(results.evidence[0]), reruns, index)

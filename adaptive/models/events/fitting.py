@@ -1,6 +1,7 @@
 """The fit of any model to events."""
 
 import math
+from typing import Any
 
 from adaptive.compiled import inline_kernel, kernel
 from adaptive.models import curves
@@ -11,9 +12,10 @@ from adaptive.models.events.propagation import guess_sites
 from adaptive.models.events.structures import KNOWN_SCALE_DOF, Adjustment, EventPosterior, EventPrior, Likelihood
 from adaptive.models.posterior import Overall
 from adaptive.models.summary import EventSummary
+from adaptive.models.visits.likelihood import add_early_responses, last_visit
 
 
-def fit(prior: EventPrior, summary: EventSummary, covariates: int, work: Adjustment, posterior: EventPosterior) -> None:
+def fit(prior: EventPrior, summary: Any, covariates: int, work: Adjustment, posterior: EventPosterior) -> None:
     """A version of `models.fitting.fit`."""
     overall, nodes, state = posterior.overall, posterior.ndlm, work.propagation
     overall.active, overall.arms = prior.likelihood.active, len(summary.n)
@@ -21,7 +23,8 @@ def fit(prior: EventPrior, summary: EventSummary, covariates: int, work: Adjustm
     for arm in range(len(summary.n)):
         overall.outcomes += summary.n[arm]
         overall.benefit[arm], overall.n[arm] = 0.0, summary.n[arm]
-    find_arm_likelihoods(prior.likelihood, summary, covariates, work)
+    find_arm_likelihoods(prior.likelihood, last_visit(summary), covariates, work)
+    add_early_responses(summary, covariates, state)
     guess_sites(state)
     of_ndlm = -math.inf
     if prior.ndlm.probability > 0:
@@ -33,7 +36,7 @@ def fit(prior: EventPrior, summary: EventSummary, covariates: int, work: Adjustm
     curves.add_means(posterior.curves, overall)
     shapes.add_control(posterior.curves, overall)
     overall.scale_squared = overall.residual_variance = overall.informative = 1.0
-    _find_patient_variances(prior.likelihood, summary, overall)
+    _find_patient_variances(prior.likelihood, last_visit(summary), overall)
 
 
 @inline_kernel
