@@ -1,14 +1,16 @@
 """What the arms show with no model: each one's mean, and its difference from the control's."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from adaptive.analysis.result import Analysis
 from adaptive.arrays import Floats
 from adaptive.design.outcome import Outcome
+
+if TYPE_CHECKING:
+    from adaptive.analysis.result import Analysis
 
 _UPPER_POINT = 0.975
 
@@ -48,7 +50,7 @@ def raw_benefits(arms: Sequence[RawArm], sign: float) -> Floats:
     return np.array([benefit, benefit - margin, benefit + margin])
 
 
-def raw_effects(analysis: Analysis) -> Floats:
+def raw_effects(analysis: "Analysis") -> Floats:
     """`raw_benefits` for any outcome. A log ratio has Wald's limits, and is NaN where it would be infinite."""
     outcome, kind = analysis.design.outcome, analysis.design.outcome._events
     if not kind:

@@ -11,7 +11,7 @@ from adaptive.arrays import Floats
 from adaptive.conduct.analyses import final_analysis, time_terms
 from adaptive.conduct.chain import Details
 from adaptive.conduct.schedule import look_number
-from adaptive.conduct.snapshot import covariate_terms, follow_up_to_come, take_snapshot
+from adaptive.conduct.snapshot import analysed_patients, covariate_terms, early_visits, follow_up_to_come, take_snapshot
 from adaptive.conduct.state import State
 from adaptive.errors import InputError, counted
 from adaptive.seeds import checked_seed
@@ -23,10 +23,12 @@ MOST_RERUNS = 10**7
 
 def values_of(state: State, snapshot: Details, more: Sequence[Term] = ()) -> Floats:
     """A row for each patient ever randomised: NaN if she isn't in the snapshot, or has withdrawn her data since."""
-    outcomes = state.design.outcome._summary_sign * np.array(snapshot["outcomes"], float)
-    terms = [*covariate_terms(snapshot, ~np.isnan(outcomes)), *more]
-    values = np.full((len(state.patients), 1 + len(terms)), np.nan)
-    values[np.array(snapshot["numbers"], np.int64) - 1] = np.column_stack([outcomes, *(term.values for term in terms)])
+    sign, early = state.design.outcome._summary_sign, early_visits(state.design, snapshot)
+    columns = [sign * np.array(snapshot["outcomes"], float)]
+    columns += [term.values for term in (*covariate_terms(snapshot, analysed_patients(snapshot)), *more)]
+    columns += [] if early is None else list(sign * early.T)
+    values = np.full((len(state.patients), len(columns)), np.nan)
+    values[np.array(snapshot["numbers"], np.int64) - 1] = np.column_stack(columns)
     values[[patient.withdrawal == "data" for patient in state.patients.values()]] = np.nan
     return values
 
@@ -56,11 +58,12 @@ def course_so_far(state: State) -> Course:
             kind = CLOSE if phase.source.action == "close-dose" else REOPEN
             steps.append(Step(kind, phase.after, arm=details["arm"], closed=details["closed"]))
     snapshot = take_snapshot(state)
-    trend = time_terms(state, state.design.model.time_trend, ~np.isnan(np.array(snapshot["outcomes"], float)))
+    trend = time_terms(state, state.design.model.time_trend, analysed_patients(snapshot))
     final, start = values_of(state, snapshot, trend), (state.phases[0].probabilities, [False] * len(state.closed))
     consents = np.array([patient.withdrawal != "data" for patient in state.patients.values()], np.bool_)
-    covariates, exposure = final.shape[1] - 1 - len(trend), exposure_in(state, snapshot)
-    return course_of(steps, final, covariates, start, exposure=exposure, counted=consents)
+    early, exposure = len(state.design._early_visits), exposure_in(state, snapshot)
+    covariates = final.shape[1] - 1 - len(trend) - early
+    return course_of(steps, final, covariates, start, exposure=exposure, counted=consents, early_visits=early)
 
 
 def rerandomisation_test(state: State, reruns: int, seed: int) -> Rerandomisation:
