@@ -15,6 +15,7 @@ from adaptive.arrays import Floats, Integers
 from adaptive.design.design import Design, listed
 from adaptive.models.fitting import prior_of
 from adaptive.models.summary import AnySummary, covariates_in
+from adaptive.models.visits.fitting import with_visits_fitted
 from adaptive.models.visits.reasons import fallback_notes
 
 Stop = Literal["success", "futility"]
@@ -61,7 +62,7 @@ def decide(
     rules.table.needs_comparison, rules.table.explains = needs_comparison, True
     probabilities = interim.starting_probabilities(policy) if current is None else np.array(current, float)
     awaited = np.zeros((2, len(closed))) if awaited is None else np.ascontiguousarray(awaited, float)
-    state = TrialState(summary, randomised, np.array(closed, np.bool_), probabilities, awaited)
+    state = TrialState(with_visits_fitted(summary, covariates), randomised, np.array(closed, np.bool_), probabilities, awaited)
     space = interim.empty_workspace(prior, policy, rules, covariates)
     verdict = interim.interim_step(prior, policy, rules, look, covariates, state, space)
     notes = fallback_notes(summary, covariates)
@@ -85,7 +86,8 @@ def decide(
 
 def judge_final(design: Design, summary: AnySummary, closed: Sequence[bool]) -> tuple[float, tuple[RuleResult, ...]]:
     """The evidence, which is above the final threshold if the trial succeeds, and how the rules were judged."""
-    prior, rules, state, covariates = prior_of(design), rules_of(design), empty_state(summary), covariates_in(summary)
+    prior, rules, covariates = prior_of(design), rules_of(design), covariates_in(summary)
+    state = empty_state(with_visits_fitted(summary, covariates))
     rules.table.explains, state.closed[:] = True, closed
     space = interim.empty_workspace(prior, policy_of(design), rules, covariates)
     evidence = interim.final_step(prior, rules, covariates, state, space)

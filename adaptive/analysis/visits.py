@@ -53,7 +53,9 @@ class VisitResults:
             VisitMeans(each["label"], tuple(each["n"]), tuple(mean and tuple(mean) for mean in each["mean"]))
             for each in stored["course"]
         )
-        return cls(stored["method"], stored["incomplete"], stored["worth"], tuple(map(tuple, stored["without"])), course)
+        return cls(
+            stored["method"], stored["incomplete"], stored["worth"], tuple(map(tuple, stored["without"])), course
+        )
 
 
 def _as_lists(value: Any) -> Any:

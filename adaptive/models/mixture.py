@@ -26,6 +26,7 @@ from adaptive.models.posterior import EFFECTS, CurveNodes, NdlmNodes, Overall
 from adaptive.models.prior import Prior
 from adaptive.models.sobol import sobol_normals
 from adaptive.models.summary import AnySummary, Summary, covariates_in, without_visits
+from adaptive.models.visits.fitting import with_visits_fitted
 
 _BISECTIONS = 80
 _NEAR_ENOUGH = 1e-12  # in probability
@@ -89,7 +90,7 @@ def fitted(design: Design, summary: AnySummary, extra_levels: int = 0) -> Mixtur
     if isinstance(last := without_visits(summary), Summary):
         _check_signal(last, design.model.sd_weight * design.outcome.planning_sd**2 + last.scatter[0, 0])
     try:
-        fit(prior, summary, covariates, regression, posterior)
+        fit(prior, with_visits_fitted(summary, covariates), covariates, regression, posterior)
     except ArithmeticError as error:
         raise InputError(f"The model can't be fitted: {error}.") from None
     if posterior.overall.dof < 1:

@@ -5,13 +5,14 @@ Loops run over the nodes innermost, where vector instructions take several at on
 
 import math
 
+from adaptive import vectors
 from adaptive.arrays import Floats
 from adaptive.compiled import kernel, sqrt
 from adaptive.models.posterior import MOST_NODES, NdlmNodes, Overall
 from adaptive.models.prior import NdlmPrior
 
 _STEP = 0.5  # in log τ, and at most this many prior SDs
-_BLOCK = 8  # nodes come in whole vectors
+_BLOCK = 8  # nodes come in whole vectors, or half a `vectors.WIDTH`
 _TAIL = 1e-4  # no node beyond the grid may have this weight, relative to the heaviest
 _SHARPEST_PEAK = math.exp(-1 / 1.1**2)  # w₋w₊/w² at the top of a normal curve whose SD is 1.1 steps
 
@@ -28,7 +29,7 @@ def integrate_tau(prior: NdlmPrior, overall: Overall, posterior: NdlmNodes) -> f
     step = _STEP * min(1.0, prior.log_tau_sd)
     start, nodes = prior.log_tau_mean - _BLOCK * step, 2 * _BLOCK
     while True:
-        if nodes > MOST_NODES:
+        if nodes + _BLOCK > MOST_NODES:  # the last vector may reach beyond them
             raise ArithmeticError("the prior of τ is too far from the data to integrate over; widen it")
         posterior.nodes = nodes
         _fit_nodes(overall, posterior, start, step)
@@ -143,16 +144,21 @@ def _weigh_nodes(
     The penalty |I + ΛΣ|^−½ falls with τ and the fit scale^−ν rises with it. That bounds the nodes
     beyond each end, so a second mode can't be missed.
     """
-    weight, log_scale, heaviest = posterior.weight, -math.inf, 0.0
+    weight, scale_squared, log_scale, heaviest = posterior.weight, posterior.scale_squared, -math.inf, 0.0
+    for first in range(0, posterior.nodes, vectors.WIDTH):
+        ratio = vectors.load(scale_squared[first:]) * (1 / scale_squared[0])
+        vectors.store(weight[first:], vectors.log(vectors.at_least(ratio, 1e-300)) * (-0.5 * overall.dof))
     for node in range(posterior.nodes):
-        weight[node] = _log_prior(prior, start + node * step) + _log_fit(overall, posterior.scale_squared[node])
+        weight[node] += _log_prior(prior, start + node * step)
         log_scale = max(log_scale, weight[node])
+    for first in range(0, posterior.nodes, vectors.WIDTH):
+        penalty = vectors.load(posterior.node_work[_PENALTY, first:])
+        vectors.store(weight[first:], vectors.exp(vectors.load(weight[first:]) - log_scale) * penalty)
     for node in range(posterior.nodes):
-        weight[node] = math.exp(weight[node] - log_scale) * posterior.node_work[_PENALTY, node]
         heaviest = max(heaviest, weight[node])
     if not heaviest > 1e-290:
         raise ArithmeticError("the effects are too large beside the residual SD; check the outcome and outcome.sd")
-    return log_scale, heaviest
+    return log_scale + _log_fit(overall, scale_squared[0]), heaviest
 
 
 @kernel

@@ -94,7 +94,7 @@ def _least_staying(truth: VisitTruth, nature: Nature, is_binary: bool) -> float:
     shift = np.roll((-truth.slope * truth.benefit[:visits]).max(axis=1) / scale, 1) * (slope != 0)
     points, weights = np.polynomial.hermite_e.hermegauss(31)
     staying = expit(-(log_odds + shift)[:, None] - np.abs(slope)[:, None] * (points + 0.5 * nature.screened))
-    return float((staying @ weights / weights.sum()).prod())
+    return min(float((staying @ weights / weights.sum()).prod()), 1.0)
 
 
 @inline_kernel

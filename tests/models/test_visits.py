@@ -23,7 +23,7 @@ def design_of(arms=3, visits=4, **changes):
 
 def data_of(design, arm, value, x):
     terms = [Term(f"x{place}", column) for place, column in enumerate(x.T)]
-    return from_patients(design, arm, value[:, -1], terms, early=value[:, :-1])
+    return from_patients(design, arm, value[:, -1], terms, exposure=np.ones(len(arm)), early=value[:, :-1])
 
 
 def fitted(design, arm, value, x, as_if_gaps=False):

@@ -4,6 +4,7 @@ import math
 
 from adaptive.compiled import entry_kernel, inline_kernel
 from adaptive.models.regression import negligible_squares
+from adaptive.models.summary import AnySummary
 from adaptive.models.visits.chain import fit_chain
 from adaptive.models.visits.reml import fit_reml
 from adaptive.models.visits.structures import (
@@ -28,6 +29,14 @@ def fit_visits(summary: VisitSummary, covariates: int) -> bool:
     if fit.covariates != covariates:
         fit.covariates, fit.method = covariates, _fit(summary, covariates)
     return bool(fit.method <= REML)
+
+
+def with_visits_fitted(summary: AnySummary, covariates: int) -> AnySummary:
+    """For Python to hand to a kernel, which then needs no REML of its own and is the one that the simulator uses."""
+    if not isinstance(summary, VisitSummary):
+        return summary
+    fit_visits(summary, covariates)
+    return summary._replace(reml=None)
 
 
 @inline_kernel

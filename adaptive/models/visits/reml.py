@@ -22,7 +22,7 @@ _DIFFERENCE = 1e-3  # in standard errors
 def fit_reml(summary: VisitSummary, work: RemlSpace | None) -> int:
     """As `chain.fit_chain`."""
     if work is None:
-        return NOT_CONVERGED
+        raise IndexError("there is no room for REML")
     _find_moments(summary, work)
     if not _maximise(summary, work):
         return NOT_CONVERGED
