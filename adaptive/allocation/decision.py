@@ -62,7 +62,9 @@ def decide(
     rules.table.needs_comparison, rules.table.explains = needs_comparison, True
     probabilities = interim.starting_probabilities(policy) if current is None else np.array(current, float)
     awaited = np.zeros((2, len(closed))) if awaited is None else np.ascontiguousarray(awaited, float)
-    state = TrialState(with_visits_fitted(summary, covariates), randomised, np.array(closed, np.bool_), probabilities, awaited)
+    state = TrialState(
+        with_visits_fitted(summary, covariates), randomised, np.array(closed, np.bool_), probabilities, awaited
+    )
     space = interim.empty_workspace(prior, policy, rules, covariates)
     verdict = interim.interim_step(prior, policy, rules, look, covariates, state, space)
     notes = fallback_notes(summary, covariates)

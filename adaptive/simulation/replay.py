@@ -1,6 +1,7 @@
 """One simulated trial, adaptation by adaptation."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from adaptive.allocation.decision import STOPS
 from adaptive.analysis.core import analyse_data, as_ended
 from adaptive.analysis.data import Term, TrialData, from_patients, phase_terms
 from adaptive.analysis.result import Analysis
+from adaptive.analysis.visit_file import visit_header
 from adaptive.arrays import Flags, Floats
 from adaptive.design.design import Design
 from adaptive.design.scenario import Scenario
@@ -167,7 +169,13 @@ def _patient_table(case: Case, enrolment: Enrolment, seen: Seen) -> pd.DataFrame
         "uniform": enrolment.uniform,
         names.dose: np.array(design._arm_labels, object if design.comparator else float)[enrolment.arm],
         names.baseline: enrolment.baseline,
-        **dict(zip(design._early_visits, design.outcome._summary_sign * early.T, strict=True)),
+        **dict(
+            zip(
+                map(partial(visit_header, design), design._early_visits),
+                design.outcome._summary_sign * early.T,
+                strict=True,
+            )
+        ),
         **(kind.reader.cells(design, outcome, exposure) if kind else {names.outcome: outcome}),
         "withdrawn": has_left,
     }
