@@ -1,5 +1,6 @@
 """The analysis of an endpoint other than the primary one: each dose against the control."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from adaptive.analysis.core import analyse_data
 from adaptive.analysis.data import TrialData
 from adaptive.analysis.endpoint_file import Categories, endpoint_design
 from adaptive.analysis.inference import exact_fit, save_fit
+from adaptive.analysis.result import Arm
 from adaptive.design.design import Design, listed
 from adaptive.design.endpoints import Endpoint
 from adaptive.design.families import INDEPENDENT, NDLM
@@ -55,6 +57,8 @@ class EndpointAnalysis:
     diagnostics: Diagnostics | None
     """None for a continuous endpoint, whose posterior is exact."""
     warnings: tuple[str, ...]
+    comparator: EndpointArm | None = None
+    """Its `dose` is NaN. For a binary or ordinal endpoint it has counts, and no odds ratio."""
     _fit: Fit = field(repr=False, compare=False)
     _cautions: tuple[str, ...] = field(default=(), repr=False)
 
@@ -65,12 +69,17 @@ class EndpointAnalysis:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
+        comparator = {}
+        if self.comparator and self.design.comparator:
+            own = {key: value for key, value in _record(self.comparator).items() if key != "dose"}
+            comparator = {"comparator": {"name": self.design.comparator.name} | own}
         return {
             "endpoint": self.endpoint.name,
             "kind": self.endpoint.kind,
             "better": self.endpoint.better,
             "levels": list(self.levels),
-            "arms": [{key: value for key, value in asdict(arm).items() if value is not None} for arm in self.arms],
+            "arms": list(map(_record, self.arms)),
+            **comparator,
             "adjusted_for": list(self.adjusted_for),
             "diagnostics": self.diagnostics and self.diagnostics.to_dict(),
             "warnings": list(self.warnings),
@@ -85,16 +94,25 @@ class EndpointAnalysis:
         save_fit(self._fit, path)
 
 
+def _record(arm: EndpointArm) -> dict[str, Any]:
+    return {key: value for key, value in asdict(arm).items() if value is not None}
+
+
+def _of_continuous(arm: Arm) -> EndpointArm:
+    shared = ("dose", "n", "raw_mean", "raw_lower", "raw_upper", "benefit", "lower", "upper", "p_benefit")
+    return EndpointArm(**{name: getattr(arm, name) for name in shared})
+
+
 def analyse_continuous(design: Design, endpoint: Endpoint, data: TrialData, seed: int) -> EndpointAnalysis:
     """By the design's own model, exactly."""
     own = endpoint_design(design, endpoint)
     found = analyse_data(own, data)
-    shared = ("dose", "n", "raw_mean", "raw_lower", "raw_upper", "benefit", "lower", "upper", "p_benefit")
     return EndpointAnalysis(
         design=design,
         endpoint=endpoint,
         levels=(),
-        arms=tuple(EndpointArm(**{name: getattr(arm, name) for name in shared}) for arm in found.arms),
+        arms=tuple(map(_of_continuous, found.arms)),
+        comparator=_of_continuous(found.comparator) if found.comparator else None,
         adjusted_for=found.adjusted_for,
         diagnostics=None,
         warnings=tuple(note for note in found.warnings if not note.startswith("The probabilities stay")),
@@ -111,8 +129,9 @@ def analyse_categories(design: Design, endpoint: Endpoint, data: Categories, see
     place = observed.value.astype(np.int64)
     if not len(place):
         raise InputError(" ".join([f"No patient has '{endpoint.name}', so there is nothing to analyse.", *data.notes]))
-    counts = np.zeros((len(design.doses), len(data.levels)), np.int64)
-    np.add.at(counts, (observed.arm, place), observed.count.astype(np.int64))
+    everyone, by_arm = data.observed, np.zeros((design._arms, len(data.levels)), np.int64)
+    np.add.at(by_arm, (everyone.arm, everyone.value.astype(np.int64)), everyone.count.astype(np.int64))
+    counts, off_curve = by_arm[: len(design.doses)], by_arm[-1].tolist()
     worst_first = np.flatnonzero(counts.any(axis=0))[:: 1 if endpoint.better == "higher" else -1]
     rank = np.zeros(len(data.levels))
     rank[worst_first] = np.arange(len(worst_first))
@@ -135,6 +154,7 @@ def analyse_categories(design: Design, endpoint: Endpoint, data: Categories, see
         endpoint=endpoint,
         levels=data.levels,
         arms=tuple(arms),
+        comparator=EndpointArm(dose=math.nan, n=sum(off_curve), counts=tuple(off_curve)) if design.comparator else None,
         adjusted_for=adjusted,
         diagnostics=fit.diagnostics,
         warnings=(*_warnings(design, data, counts, adjusted, fit), *data.cautions, *data.notes),
@@ -150,12 +170,12 @@ def _warnings(design: Design, data: Categories, counts: Any, adjusted: tuple[str
         used = "the dynamic linear model" if design.model._borrows else "independent arms"
         yield f'A binary or ordinal endpoint is analysed with {used}, and not with kind = "{design.model.kind}".'
     if design.comparator:
-        yield f"The patients on {design.comparator.name} are left out of a binary or ordinal endpoint."
+        yield f"The patients on {design.comparator.name} are counted, but left out of the model and its odds ratios."
     unused = [level for level, total in zip(data.levels, counts.sum(axis=0), strict=True) if not total]
     if len(data.levels) - len(unused) == 1:
         yield "Every patient is in one category, so the data say nothing of the doses: this is the prior."
     if unused:
-        yield f"No patient has {' or '.join(map(repr, unused))}, which the model leaves out."
+        yield f"No {'other ' * bool(design.comparator)}patient has {' or '.join(map(repr, unused))}, which the model leaves out."
     if not counts[0].any():
         yield "No patient on the control has this endpoint, so every odds ratio rests on the prior and the other arms."
     if empty := [dose for dose, own in zip(design.doses[1:], counts[1:], strict=True) if not own.any()]:

@@ -169,9 +169,9 @@ def _show_endpoints(results: "Sequence[EndpointAnalysis]", plot: Path | None, dr
             complain(f"{found.endpoint.name} is {found.diagnostics}", "Warning")
 
 
-def show_analysis(analysis: "Analysis") -> None:
-    """The table, then what it shows."""
+def show_analysis(analysis: "Analysis", allocation: bool = True) -> None:
+    """The table, with or without the next probabilities, then what it shows."""
     from adaptive.reporting.analysis_text import analysis_summary, analysis_tables
 
-    show_tables(*analysis_tables(analysis))
+    show_tables(*analysis_tables(analysis, allocation))
     say(analysis_summary(analysis))

@@ -34,7 +34,7 @@ from adaptive.reporting.formats import (
     with_unit,
 )
 from adaptive.reporting.model_text import model_notes, target_name, target_sentences
-from adaptive.reporting.rule_findings import final_sentence, look_sentences, rule_tables
+from adaptive.reporting.rule_findings import deciding_sentences, final_sentence, look_sentences, rule_tables
 from adaptive.reporting.rule_text import has_final_rules
 from adaptive.reporting.scales import effect_scale
 from adaptive.reporting.survival import has_survival_curves
@@ -134,9 +134,8 @@ def _next_share(design: Design) -> str:
 
 def analysis_summary(analysis: Analysis) -> str:
     """What the analysis shows."""
-    return " ".join(
-        [*look_sentences(analysis), _verdict(analysis), *target_sentences(analysis), *control_sentences(analysis)]
-    )
+    verdict = [*look_sentences(analysis), _verdict(analysis), *deciding_sentences(analysis)]
+    return " ".join([*verdict, *target_sentences(analysis), *control_sentences(analysis)])
 
 
 def _verdict(analysis: Analysis) -> str:

@@ -1,6 +1,7 @@
 """Secondary, binary and ordinal endpoints in tables."""
 
 from adaptive.analysis.endpoints import EndpointAnalysis, EndpointArm
+from adaptive.reporting.arms import arm_labels
 from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title, control_name, on_scale, probability, ratio, span
 
 UNRELIABLE = "UNRELIABLE"
@@ -17,6 +18,11 @@ def endpoint_title(found: EndpointAnalysis) -> str:
     return f"{flag}{axis_title(endpoint.name, endpoint.unit)}: {good}"
 
 
+def labelled_arms(found: EndpointAnalysis) -> list[tuple[str, EndpointArm]]:
+    """The doses, and then any comparator."""
+    return list(zip(arm_labels(found.design), filter(None, [*found.arms, found.comparator]), strict=True))
+
+
 def endpoint_table(found: EndpointAnalysis) -> TextTable:
     """One row an arm, with what was seen beside what the model makes of it."""
     design, sd = found.design, found.endpoint.sd
@@ -31,11 +37,11 @@ def endpoint_table(found: EndpointAnalysis) -> TextTable:
 
     rows = [
         [
-            *(f"{arm.dose:g}", str(arm.n), *seen(arm), number(arm.estimate)),
+            *(label, str(arm.n), *seen(arm), number(arm.estimate)),
             NO_VALUE if arm.lower is None else f"{number(arm.lower)} to {number(arm.upper)}",
             probability(arm.p_benefit),
         ]
-        for arm in found.arms
+        for label, arm in labelled_arms(found)
     ]
     meaning = "Benefit is against {}; positive is good" if sd else "The odds ratio is of a better outcome than on {}"
     adjusted = f", adjusted for {', '.join(found.adjusted_for)}" * bool(found.adjusted_for)

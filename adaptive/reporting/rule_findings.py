@@ -65,6 +65,19 @@ def final_sentence(analysis: Analysis) -> str:
     return f"{words} But the way the trial ended rules out success."
 
 
+def deciding_sentences(analysis: Analysis) -> Iterator[str]:
+    """Which counts, where a look says to stop for success and the final analysis of the same data would fail."""
+    if not analysis.design.rule or analysis.stop != "success" or analysis.success:
+        return
+    if analysis.design.stopping.follow_up:
+        yield (
+            "A stop for success only ends enrolment: those enrolled are followed up, and the final rule then decides. "
+            "On these data the trial would not succeed."
+        )
+    else:
+        yield "By this design a stop for success is the verdict, and the final rule would then play no part."
+
+
 def _at(look: int) -> str:
     return f"at look {look}" if look else "before the first look"
 

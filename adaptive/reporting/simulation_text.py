@@ -26,6 +26,7 @@ from adaptive.reporting.formats import (
 from adaptive.reporting.model_text import target_name
 from adaptive.reporting.rule_findings import fired_sentences
 from adaptive.reporting.rule_text import (
+    final_look,
     final_rules,
     goes_beyond_shorthand,
     has_final_rules,
@@ -152,7 +153,7 @@ def dose_tables(results: xr.Dataset, errors: bool = False) -> list[TextTable]:
     """How well each dose is estimated, one table a scenario."""
     design, scale = design_of(results), effect_scale(design_of(results))
     shares = {"coverage": "Interval\ncoverage", "chosen_ed95": f"Chosen\nas {ed_name(design)}"}
-    shares |= {"dropped": "Dropped"} if design._drops else {}
+    shares |= {"dropped": "Dropped"} if _drops_doses(results) else {}
     tables: list[TextTable] = []
     for (name, row), scenario in zip(_scenarios(results), _settings_of(results), strict=True):
         arms = [row.isel(dose=arm) for arm in range(1, len(design.doses))]
@@ -224,6 +225,14 @@ def stopping_tables(results: xr.Dataset) -> list[TextTable]:
     return [endings, stops, *(_by_look_tables(results, looks) if is_detailed else ())]
 
 
+def _drops_doses(results: xr.Dataset) -> bool:
+    """A rule at the final analysis rules a dose out, but closes none."""
+    design = design_of(results)
+    return "dropped" in results and any(
+        rule.action == "drop" and rule.looks[0] < final_look(design) for rule in design._rules
+    )
+
+
 def _by_look_tables(results: xr.Dataset, looks: list[str]) -> Iterator[TextTable]:
     design, scenarios = design_of(results), _scenarios(results)
     if design.stopping.follow_up and results["stopped"].sel(reason="success").any():
@@ -232,6 +241,12 @@ def _by_look_tables(results: xr.Dataset, looks: list[str]) -> Iterator[TextTable
             ["Scenario", *looks],
             [[name, *_reversals(row)] for name, row in scenarios],
             f"Trials, and their share of those that stopped for success at that look; {NO_VALUE} if none did.",
+        )
+    if _drops_doses(results):
+        yield TextTable(
+            f"Trials that dropped each {axis_title('dose', design.dose_unit)}",
+            ["Scenario", *arm_labels(design)[1 : len(design.doses)]],
+            [[name, *map(percent, row["dropped"].to_numpy()[1:])] for name, row in scenarios],
         )
     yield TextTable(
         "Patients randomised: the mean and percentiles",

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 
+from adaptive.analysis.result import Analysis
 from adaptive.conduct.adaptation import Proposal
 from adaptive.conduct.committee import DoseChange
 from adaptive.conduct.schedule import look_number
+from adaptive.conduct.state import State
 from adaptive.conduct.status import Status, point_in_words
 from adaptive.conduct.visits import OverdueVisit
 from adaptive.design.design import Design
 from adaptive.errors import counted
 from adaptive.reporting.formats import TextTable, allocation_share, axis_title, dose_name
+from adaptive.reporting.rule_findings import fired_sentences
 
 _MOST_VISITS_LISTED = 10
 STAGES = {
@@ -114,3 +117,18 @@ def proposal_summary(proposal: Proposal) -> str:
         return f"{made} It was {proposal.fate}{', and never took effect' * (proposal.fate != 'approved')}."
     stops = f" Approving it stops the trial for {proposal.stop}." if proposal.stop else ""
     return f"{made} Nothing changes until a different user approves it.{stops}"
+
+
+def stop_sentences(state: State, final: Analysis) -> Iterator[str]:
+    """The look at which a rule stopped the trial, if one did, and what followed."""
+    if not state.stopped_by:
+        return
+    design, points = state.design, state.stopped_by.details["points"]
+    look = "a look off the schedule"
+    if points:
+        look = f"look {look_number(design, points)}, after {point_in_words(max(points), design._look_unit)}"
+    yield f"The trial stopped for {state.stopped} at {look}."
+    if not final._stop_is_verdict:  # or else its own summary has them
+        yield from fired_sentences(final)
+    if state.stopped == "success" and design.stopping.follow_up:
+        yield "Those enrolled were followed up, and the final analysis decides."

@@ -30,15 +30,19 @@ BY_DOSE = {
     "chosen_ed95": "probability of being chosen as the ED95",
     "dropped": "probability of being closed by the dropping rule",
 }
+_OF_COMPARATOR = {
+    "comparator_patients": "mean patients randomised to the comparator",
+    "comparator_mean_benefit": "mean estimated benefit of the comparator",
+}
 _DESCRIPTIONS = (
     OVERALL
     | BY_DOSE
     | CHOICES
+    | _OF_COMPARATOR
     | {
         "ending": "probability of each way of ending",
         "stopped": "probability of stopping for this reason at the look after so many patients, or other units",
         "unconfirmed": "probability of stopping for success at this look, and failing after follow-up",
-        "comparator_patients": "mean patients randomised to the comparator",
     }
 )
 _EVIDENCE = (
@@ -54,7 +58,11 @@ def of_doses(case: Case, results: TrialResults) -> TrialResults:
 
 def measure(case: Case, results: TrialResults, with_choices: bool) -> dict[str, Records]:
     """The values whose means are the operating characteristics, trials last. `rmse` is still squared."""
-    enrolled, on_comparator = results.patients.sum(axis=1), results.patients[:, len(case.design.doses) :].sum(axis=1)
+    enrolled, off_curve = results.patients.sum(axis=1), slice(len(case.design.doses), None)
+    of_comparator = {
+        "comparator_patients": results.patients[:, off_curve].sum(axis=1),
+        "comparator_mean_benefit": results.benefit[:, off_curve].sum(axis=1),
+    }
     results = of_doses(case, results)
     patients, benefit = np.ascontiguousarray(results.patients.T), np.ascontiguousarray(results.benefit.T)
     error = benefit - case.true_benefit[:, None]
@@ -62,7 +70,7 @@ def measure(case: Case, results: TrialResults, with_choices: bool) -> dict[str, 
         "success": results.evidence > case.design._final_threshold,
         "correct_ed95": results.ed95 == case.true_ed95,
         "enrolled": enrolled,
-        "comparator_patients": on_comparator,
+        **of_comparator,
         "duration": results.duration,
         "mean_patients": patients,
         "mean_benefit": benefit,
@@ -115,7 +123,7 @@ class Tally:
     def __init__(self, case: Case, choices: Sequence[str] | None = None) -> None:
         """`choices` are the ones to report; by default those of the case's own design."""
         self.case, self.choices = case, choices_measured([case.design]) if choices is None else choices
-        self.moments = {name: Moments() for name in (*OVERALL, *BY_DOSE, "comparator_patients", *self.choices)}
+        self.moments = {name: Moments() for name in (*OVERALL, *BY_DOSE, *_OF_COMPARATOR, *self.choices)}
         self.endings = np.zeros(len(ENDINGS), np.int64)
         self.stops = np.zeros((len(STOP_REASONS), len(case.schedule.adapt_after)), np.int64)
         self.unconfirmed = np.zeros(len(case.schedule.adapt_after), np.int64)
@@ -149,6 +157,8 @@ class Tally:
         found = {name: (moments.mean, moments.error) for name, moments in self.moments.items()}
         rmse = np.sqrt(found["rmse"][0])
         found["rmse"] = rmse, found["rmse"][1] / np.where(rmse > 0, 2 * rmse, 1)
+        if not self.case.design.comparator:  # in a study, beside designs that have one
+            found["comparator_mean_benefit"] = np.array(np.nan), np.array(np.nan)
         for name, counts in (("ending", self.endings), ("stopped", self.stops), ("unconfirmed", self.unconfirmed)):
             share = counts / self.endings.sum()
             found[name] = share, np.sqrt(share * (1 - share) / self.endings.sum())
@@ -175,7 +185,7 @@ def characteristics_dataset(tallies: Sequence[Tally], dimension: str) -> xr.Data
     else:
         del dims["dropped"]
     if any(case.design.comparator for case in cases):
-        dims["comparator_patients"] = ()
+        dims |= dict.fromkeys(_OF_COMPARATOR, ())
 
     def gathered(values: Sequence[Records], inner: tuple[str, ...]) -> tuple[tuple[str, ...], Floats]:
         table = np.full((len(cases), *(len(coords[name]) for name in inner)), np.nan if "dose" in inner else 0.0)
@@ -201,6 +211,9 @@ def characteristics_dataset(tallies: Sequence[Tally], dimension: str) -> xr.Data
             {"long_name": _DESCRIPTIONS[name]},
         )
         variables[f"{name}_se"] = gathered([found[name][1] for found in estimates], inner)
+    if "comparator_patients" in dims:
+        truths = [case.scenario.comparator_benefit if case.design.comparator else np.nan for case in cases]
+        variables["comparator_true_benefit"] = (dimension, np.array(truths, float))
     if "ending" in dims:
         variables["ending_count"] = ((dimension, "way"), [tally.endings for tally in tallies])
         variables["enrolled_percentile"] = (

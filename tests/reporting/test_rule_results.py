@@ -6,10 +6,12 @@ import pytest
 
 import adaptive
 from adaptive import Scenario
+from adaptive.cli.trial.statistician import analyse
 from adaptive.reporting.figures.boundaries import plot_boundaries
+from adaptive.reporting.figures.simulation import plot_simulation
 from adaptive.reporting.reports.design import design_report
 from adaptive.reporting.reports.design_findings import comparator
-from adaptive.reporting.simulation_text import patients_table, stopping_tables
+from adaptive.reporting.simulation_text import dose_tables, patients_table, stopping_tables
 from adaptive.simulation.case import cases_of
 from adaptive.simulation.characteristics import PERCENTILES
 from adaptive.studies.export import case_records
@@ -76,10 +78,12 @@ def test_a_path_crosses_the_boundary_where_its_trial_stopped(replays):
     trial = next(each for each in replays if each.ending == "early_success" and len(each.adaptations) == 2)
     path, ring = plot_boundaries([trial]).axes[0].lines
     best = [max(arm.p_benefit for arm in step.analysis.arms[1:]) for step in trial.adaptations]
+    best.append(max(arm.p_benefit for arm in trial.final.arms[1:]))
+    assert list(path.get_xdata()) == [1, 2, 3]
     assert path.get_ydata() == pytest.approx(np.minimum(best, 0.999), abs=1e-3)
     assert best[0] < 0.95
     assert best[1] > 0.9
-    assert list(ring.get_xdata()) == [2]
+    assert list(ring.get_xdata()) == [2, 3]
 
 
 def test_a_live_trials_reports_have_the_comparator_and_the_rules(tmp_path):
@@ -103,3 +107,33 @@ def test_the_reports_fixed_design_keeps_the_final_rule_alone(run):
     assert "stopped" not in fixed
     assert fixed["success"].equals(adaptive.simulate(plain, SCENARIOS, trials=TRIALS, jobs=1)["success"])
     assert "Boundaries" in [section.title for section in design_report(run[0]).sections]
+
+
+def test_the_comparators_benefit_is_plotted_beside_its_truth(run, replays):
+    *_, truth, estimate = plot_simulation(run[0]).axes[1].lines
+    assert truth.get_ydata() == pytest.approx([0.4])
+    assert estimate.get_ydata() == pytest.approx([np.mean([each.final.comparator.benefit for each in replays])])
+
+
+def test_doses_that_a_rule_drops_are_reported():
+    design = ruled(rule("drop", ("p_benefit", {"below": 0.4})), comparator={"name": "Other"})
+    table = stopping_tables(adaptive.simulate(design, SCENARIOS[:1], trials=20, jobs=1))[-2]
+    closed = [[arm.closed for arm in adaptive.replay(design, SCENARIOS[0], trial=n + 1).final.arms] for n in range(20)]
+    assert np.any(closed)
+    assert table.rows == [["null", *(f"{share:.1%}" for share in np.mean(closed, axis=0)[1:])]]
+
+
+def test_a_dose_ruled_out_at_the_end_is_not_reported_as_dropped():
+    design = ruled(rule("drop", ("p_benefit", {"below": 0.4}), at="final"), comparator={"name": "Other"})
+    (table,) = dose_tables(adaptive.simulate(design, SCENARIOS[:1], trials=5, jobs=1))
+    assert "Dropped" not in table.header
+
+
+def test_a_locked_trials_analysis_names_the_look_that_stopped_it(tmp_path, capsys):
+    strong = SCENARIOS[1].model_copy(update={"benefit": (0, 2, 2, 2)})
+    trial = adaptive.rehearse(tmp_path / "trial", DESIGN.changed({"looks": {"enrolled": [60, 70]}}), strong, seed=2)
+    trial.lock(user="stat")
+    analyse(trial.folder, "stat")
+    shown = " ".join(capsys.readouterr().out.split())
+    assert "The trial stopped for success at look 1, after 60 patients. At look 1, rule 1 (success) is met" in shown
+    assert "Next" not in shown

@@ -3,15 +3,18 @@
 import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
-from adaptive import Design
+from adaptive import Design, analyse_endpoint
 from adaptive.analysis.core import analyse_data, as_ended
 from adaptive.analysis.data import from_patients
 from adaptive.cli.terminal import show_tables
 from adaptive.reporting.analysis_text import analysis_summary, analysis_tables
+from adaptive.reporting.endpoint_text import endpoint_table
 from adaptive.reporting.figures.analysis import plot_analysis
+from adaptive.reporting.figures.endpoints import plot_endpoints
 from adaptive.reporting.reports.design_words import design_in_words
 from adaptive.reporting.reports.reproduction import _toml
 from adaptive.reporting.rule_findings import at_the_end
@@ -145,3 +148,27 @@ def test_a_comparator_has_its_own_survival_curve(on_comparator):
     assert compared.rows[-1][1].split()[0] == (f"{np.sort(times[90:])[14]:.1f}" if on_comparator else "–")
     assert f"{(times < 12).sum()} events in {len(arm)} patients" in analysis_summary(analysis)
     assert "Other" in [label.get_text() for axes in plot_analysis(analysis).axes for label in axes.get_yticklabels()]
+
+
+@pytest.mark.parametrize(("follow_up", "words"), [(True, "the final rule then decides"), (False, "is the verdict")])
+def test_a_look_that_the_final_rule_would_not_confirm_says_which_decides(follow_up, words):
+    lenient = rule("success", ("p_benefit", {"above": 0.6}))
+    design = ruled(lenient, FINAL, doses=(0, 1)).changed({"stopping.follow_up": follow_up})
+    assert words in analysis_summary(analysis_of(design, *two_arms(0.3), look=2))
+    assert words not in analysis_summary(analysis_of(design, *two_arms(2), look=2))
+
+
+@pytest.mark.parametrize("kind", ["continuous", pytest.param("binary", marks=pytest.mark.slow)])
+def test_a_secondary_endpoint_has_the_comparators_row(kind):
+    endpoint = {"name": "sleep", "kind": kind, "better": "higher"} | ({"sd": 1} if kind == "continuous" else {})
+    design = design_with((0, 1, 2), comparator={"name": "Other"}, secondary=[endpoint], model={"kind": "unpooled"})
+    sleep = np.concatenate([np.arange(10) < count for count in (2, 4, 5, 7)]).astype(int)
+    data = pd.DataFrame({"dose": np.repeat(["0", "1", "2", "Other"], 10), "sleep": sleep})
+    found = analyse_endpoint(data, design, outcome="sleep")
+    row, record = endpoint_table(found).rows[-1], found.to_dict()["comparator"]
+    assert (record["name"], record["n"]) == ("Other", 10)
+    labels = [label.get_text() for label in plot_endpoints(found).axes[0].get_yticklabels()]
+    if kind == "continuous":
+        assert (row[:3], row[4], labels[-1]) == (["Other", "10", "0.70"], "0.50", "Other (n=10)")
+    else:
+        assert (row[:5], labels[-1]) == (["Other", "10", "3", "7", "–"], "2 (n=10)")

@@ -9,7 +9,7 @@ import typer
 from adaptive.cli import options as shared
 from adaptive.cli.analyse import show_analysis
 from adaptive.cli.options import Json
-from adaptive.cli.terminal import announce_compilation, ask, say_unwrapped, show_json, warn
+from adaptive.cli.terminal import announce_compilation, ask, say, say_unwrapped, show_json, warn
 from adaptive.cli.trial.common import (
     Folder,
     OptionalReason,
@@ -130,6 +130,7 @@ def unlock(folder: Folder, user: User, reason: Reason, json: Json = False) -> No
 def analyse(folder: Folder, user: User, plot: shared.Plot = None, json: Json = False) -> None:
     """Run the final analysis of a locked trial."""
     from adaptive.reporting.rule_findings import at_the_end
+    from adaptive.reporting.trial_text import stop_sentences
 
     announce_compilation()
     trial = opened(folder)
@@ -142,7 +143,11 @@ def analyse(folder: Folder, user: User, plot: shared.Plot = None, json: Json = F
         show_json(analysis.to_dict() | {"rehearsal": rehearsal})
         return
     mark_rehearsal(rehearsal)
-    show_analysis(at_the_end(analysis))
+    show_analysis(at_the_end(analysis), allocation=False)
+    with trial._ledger.reading() as state:
+        stop = " ".join(stop_sentences(state, analysis))
+    if stop:
+        say(stop)
     warn(analysis.warnings, analysis._cautions)
     if plot:
         say_unwrapped(f"Saved {plot}")

@@ -115,13 +115,16 @@ def _draw_boundary(axes: Axes, design: Design, rule: FullRule, criterion: Criter
 
 
 def _path(trial: Replay, rule: FullRule, place: int) -> tuple[Floats, Floats, Flags]:
-    """By look: its number, the condition's value, and whether the rule was met. A trial that stops has no more."""
+    """By look: its number, the condition's value, and whether the rule was met.
+
+    After a stop there is only the final analysis, and that only if it decides: for a success that is followed up.
+    """
     found: dict[int, RuleResult] = {}
     for look, step in enumerate(trial.adaptations, 1):
         # A final rule is followed through the looks too, but the look's own result comes first.
         if own := [each for each in (step.analysis.rules if step.analysis else ()) if each.rule == rule.key]:
             found[look] = own[0]
-    if trial.ending.startswith("completed"):
+    if trial.ending != "futility":
         for each in trial.final.rules:
             if each.rule == rule.key and each.look is None:
                 found[final_look(trial.design)] = each

@@ -20,6 +20,7 @@ from adaptive.reporting.figures.style import (
     BLUE,
     INK,
     ORANGE,
+    PURPLE,
     arm_axis,
     bar_colours,
     bar_width,
@@ -60,6 +61,10 @@ def plot_simulation(results: xr.Dataset, path: str | Path | None = None, *, tria
             effect_axis(curve, scale)
             curve.plot(places, scale.shown(row["true_benefit"]), "--", color=INK, label=f"True {scale.name}")
             curve.plot(places, scale.shown(row["mean_benefit"]), "o-", color=BLUE, markersize=4, label="Mean estimate")
+            if design.comparator:
+                truth, estimate = (scale.shown(row[f"comparator_{each}_benefit"]) for each in ("true", "mean"))
+                curve.plot(arms[-1], truth, "_", color=INK, markersize=14, markeredgewidth=1.5)
+                curve.plot(arms[-1], estimate, "o", color=PURPLE, markersize=4)
             curve.set_title(f"{name}: {'type I error' if row['is_null'] else 'power'} {percent(float(row['success']))}")
             curve.tick_params(labelbottom=False)
             count.bar(arms, mean_patients(design, row), bar_width(places), color=bar_colours(design))

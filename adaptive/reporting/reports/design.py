@@ -157,7 +157,8 @@ def _characteristics(own: xr.Dataset) -> Iterator[Block]:
 def _boundaries(cases: list[Case]) -> Iterator[Block]:
     caption = (
         f"Each condition's thresholds, and its values in the first {SAMPLES} trials of each scenario shown. A path "
-        "ends where its trial stopped. The scale is logit, and the most extreme values are drawn at its edge."
+        "ends where its trial stopped, or goes from there to the final analysis if that must confirm a success. The "
+        "scale is logit, and the most extreme values are drawn at its edge."
     )
     alt = "One panel for each condition of the rules, which the section on the design states."
     yield Picture.of(plot_boundaries(sample_trials(cases)), caption, alt)
