@@ -175,7 +175,8 @@ def _warnings(design: Design, data: Categories, counts: Any, adjusted: tuple[str
     if len(data.levels) - len(unused) == 1:
         yield "Every patient is in one category, so the data say nothing of the doses: this is the prior."
     if unused:
-        yield f"No {'other ' * bool(design.comparator)}patient has {' or '.join(map(repr, unused))}, which the model leaves out."
+        who = "patient on the curve" if design.comparator else "patient"
+        yield f"No {who} has {' or '.join(map(repr, unused))}, which the model leaves out."
     if not counts[0].any():
         yield "No patient on the control has this endpoint, so every odds ratio rests on the prior and the other arms."
     if empty := [dose for dose, own in zip(design.doses[1:], counts[1:], strict=True) if not own.any()]:

@@ -11,7 +11,7 @@ from adaptive.arrays import Flags, Floats
 from adaptive.design.design import Design, listed
 from adaptive.intake.suspects import doubts_about, missing_codes, wild_values
 from adaptive.models.summary import EventSummary
-from adaptive.outcomes.kind import EventKind
+from adaptive.outcomes.rates import rate_words
 from adaptive.outcomes.sample import SIGNIFICANCE, Sample
 
 _FEW_PATIENTS = 4
@@ -37,11 +37,6 @@ def sample_of(data: TrialData) -> Sample:
     observed = data.observed
     assert observed.exposure is not None
     return Sample.of(observed.arm, observed.value, observed.exposure, observed.covariates)
-
-
-def rate_in_words(kind: EventKind, rate: float) -> str:
-    """'30%', or '1.2 a year'."""
-    return f"{rate * kind.rate_factor:.3g}{' ' * kind.rate_unit[0].isalpha()}{kind.rate_unit}"
 
 
 def doubtful_counts(events: Floats) -> tuple[Flags, Flags]:
@@ -77,8 +72,8 @@ def _far_from_plan(design: Design, sample: Sample) -> str:
         return ""
     suspects = "the unit of time, that outcome.control is by the month, and " * kind.has_exposure
     return (
-        f"The control arm's {kind.rate_name(outcome)}, {rate_in_words(kind, events / exposure)}, is far from the "
-        f"planning value, {rate_in_words(kind, planned)}. Check {suspects}that the events are coded the right way "
+        f"The control arm's {kind.rate_name(outcome)}, {rate_words(outcome, events / exposure)}, is far from the "
+        f"planning value, {rate_words(outcome, planned)}. Check {suspects}that the events are coded the right way "
         "round. If all is in order, the trial's power is not what was planned."
     )
 

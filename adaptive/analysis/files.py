@@ -9,7 +9,6 @@ from typing import Any
 from adaptive.analysis import arm_event_file, arm_file
 from adaptive.analysis.core import analyse_data, as_ended
 from adaptive.analysis.data import TrialData
-from adaptive.analysis.event_checks import rate_in_words
 from adaptive.analysis.least_squares import least_squares
 from adaptive.analysis.outcomes import last_visit_only
 from adaptive.analysis.patient_file import DOSE_REMEDY, read_patients
@@ -34,6 +33,7 @@ from adaptive.models.summary import EventSummary, Summary
 from adaptive.outcomes.coding import keys_in
 from adaptive.outcomes.durations import MONTHS_IN
 from adaptive.outcomes.kinds import CONTINUOUS, EVENT_KINDS
+from adaptive.outcomes.rates import rate_words
 from adaptive.outcomes.reader import UNPLANNED
 
 NO_DIRECTION = "Give --design FILE, or say which way is good with --better lower or --better higher."
@@ -257,6 +257,6 @@ def _with_control(design: Design, data: TrialData) -> tuple[Design, str]:
     assert isinstance(data.summary, EventSummary)
     kind, exposure = design.outcome._event_kind, float(data.summary.exposure.sum()) or 1.0
     control = min(max(float(data.summary.events.sum()), 0.5), exposure * kind.link.highest - 0.5) / exposure
-    name, rate = kind.rate_name(design.outcome), rate_in_words(kind, control)
+    name, rate = kind.rate_name(design.outcome), rate_words(design.outcome, control)
     words = f"{name} ({rate}, of all the arms; a {design.outcome.better} {name} is better)"
     return design.changed({"outcome.control": control}), words

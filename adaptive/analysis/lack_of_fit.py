@@ -1,6 +1,6 @@
 """Whether the chosen shape of curve fits the arms."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 from scipy.special import chdtrc, kl_div, stdtr
@@ -34,18 +34,26 @@ def lack_of_fit(design: Design, data: TrialData, estimates: Estimates) -> Iterat
         )
 
 
+def family_probabilities(
+    design: Design, data: TrialData, weights: Mapping[str, float], first_step_sd: float | None
+) -> dict[str, float]:
+    """In a model average with these prior weights. Empty if one can't be fitted, which says nothing of the others."""
+    changes = {"model.kind": AVERAGE, "model.weights": weights, "model.first_step_sd": first_step_sd}
+    wider = design.changed(changes)
+    try:
+        return fitted(wider, data.summary).family_probabilities(wider)
+    except InputError:
+        return {}
+
+
 def _outweighed(design: Design, data: TrialData) -> Iterator[str]:
     """The chosen model takes its family's place in `average`."""
     kind = design.model.kind
     if kind == AVERAGE:
         return
-    changes = {"model.kind": AVERAGE, "model.weights": {kind: _WEIGHT_OF_A_NEWCOMER} | AVERAGE_WEIGHTS}
-    wider = design.changed(changes | ({"model.first_step_sd": design.model._first_step} if kind == NDLM else {}))
-    try:
-        found = fitted(wider, data.summary).family_probabilities(wider)
-    except InputError:  # another family can't be fitted, which says nothing against this one
-        return
-    if found[kind] < _LEAST_PROBABILITY:
+    first_step = design.model._first_step if kind == NDLM else design.model.first_step_sd
+    found = family_probabilities(design, data, {kind: _WEIGHT_OF_A_NEWCOMER} | AVERAGE_WEIGHTS, first_step)
+    if found and found[kind] < _LEAST_PROBABILITY:
         share, best = "under 0.1%" if found[kind] < 0.001 else f"{found[kind]:.1%}", max(found, key=found.__getitem__)
         yield f"a model average gives it a probability of {share} ({title_of(best)}: {found[best]:.0%})"
 

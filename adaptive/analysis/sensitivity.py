@@ -14,6 +14,7 @@ from adaptive.analysis.doses_from_draws import effective_arm, summarise
 from adaptive.analysis.event_predictions import EventPredictions
 from adaptive.analysis.event_variants import Change, event_changes
 from adaptive.analysis.inference import exact_fit, save_fit
+from adaptive.analysis.lack_of_fit import family_probabilities
 from adaptive.analysis.predictive import KEPT_DRAWS, Predictions, PredictiveCheck
 from adaptive.analysis.result import Analysis
 from adaptive.arrays import Floats
@@ -23,7 +24,6 @@ from adaptive.errors import InputError
 from adaptive.mcmc.diagnostics import Diagnostics
 from adaptive.mcmc.fit import Fit
 from adaptive.mcmc.regression import Observations
-from adaptive.models.mixture import fitted
 
 if TYPE_CHECKING:
     from adaptive.mcmc.alternatives import Alternative
@@ -34,6 +34,7 @@ PARETO_LIMIT = 0.7
 _FEWEST_PREDICTED, _MOST_PREDICTED = 5, 10_000
 _ALTERNATIVES: dict[str, "Alternative"] = {STUDENT: "student", "Monotone curve": "monotone", "Emax curve": "emax"}
 _TRENDS = {"none": "No time trend", "linear": "Linear time trend", "phase": "Time trend by phase"}
+_NOT_TRIED = "{} was not tried. {}"
 _BY_ARM = ("benefit", "lower", "upper", "p_benefit")
 
 
@@ -128,13 +129,14 @@ def sensitivity(analysis: Analysis, *, seed: int = 1) -> Sensitivity:
         if is_sampled and (name != STUDENT or data.by_patient):
             variants.append(_sampled(name, which, analysis, seed))
     for name, settings, own, note in _changes(analysis):
+        if own is None:
+            notes.append(_NOT_TRIED.format(name, note))
+            continue
         try:
-            if own is None:
-                raise InputError(note)
             variants.append(_exact(name, analysis, settings, own, seed))
             notes += [note] * bool(note)
         except InputError as error:
-            notes.append(f"{name} was not tried. {error}")
+            notes.append(_NOT_TRIED.format(name, error))
     if is_sampled and data.by_patient and design.model._curves:
         notes.append("Student-t errors are tried with the NDLM for a curve.")
     if not data.by_patient and is_continuous:
@@ -147,27 +149,14 @@ def sensitivity(analysis: Analysis, *, seed: int = 1) -> Sensitivity:
     else:
         variants = list(_with_predictions(variants))
     flags = [f"{variant.name}: {variant.diagnostics}" for variant in variants if not variant.reliable]
-    return Sensitivity(analysis, tuple(variants), (*flags, *notes), _family_probabilities(analysis))
+    families = family_probabilities(design, data, dict.fromkeys((*CURVES, NDLM), 1), design.model._first_step)
+    return Sensitivity(analysis, tuple(variants), (*flags, *notes), families)
 
 
 def name_of(kind: str) -> str:
     """Of the variant with this kind of model."""
     title = title_of(kind)
     return title[0].upper() + title[1:] + " family" * (kind in CURVES)
-
-
-def _family_probabilities(analysis: Analysis) -> dict[str, float]:
-    first_step = analysis.design.model._first_step
-    changes = {
-        "model.kind": AVERAGE,
-        "model.weights": dict.fromkeys((*CURVES, NDLM), 1),
-        "model.first_step_sd": first_step,
-    }
-    design = analysis.design.changed(changes)
-    try:
-        return fitted(design, analysis._fitted_data.summary).family_probabilities(design)
-    except InputError:  # the notes name the family that can't be fitted
-        return {}
 
 
 def _changes(analysis: Analysis) -> Iterator[Change]:
@@ -218,7 +207,7 @@ def _exact(name: str, primary: Analysis, changes: dict[str, object], data: Trial
         ed95=found.ed95,
         success=found.success and not primary._success_ruled_out,
         _fit=exact_fit(design, data, seed),
-        _observed=data.observed.on_curve(len(design.doses)),
+        _observed=data.observed.on_curve(len(design.doses), data.arm_sd),
         _design=design,
         **by_arm,
     )
@@ -228,9 +217,7 @@ def _sampled(name: str, which: "Alternative", primary: Analysis, seed: int) -> V
     from adaptive.mcmc.alternatives import fit_alternative
 
     design, data = primary.design, primary._fitted_data
-    observed = data.observed.on_curve(len(design.doses))
-    if design.comparator and not data.by_patient and data.summary.n[-1] > 1:
-        observed = replace(observed, within=observed.within - (data.summary.n[-1] - 1) * data.arm_sd[-1] ** 2)
+    observed = data.observed.on_curve(len(design.doses), data.arm_sd)
     fit, closed = fit_alternative(design, observed, which, seed), np.array(primary._unranked)
     found = summarise(design, fit.posterior["benefit"].to_numpy().reshape(-1, len(closed)), closed)
     found["p_benefit"][0] = 0.0

@@ -36,14 +36,21 @@ class Observations:
                 kept.append(int(place))
         return centred[:, kept] / sds[kept], tuple(self.terms[place] for place in kept), sds[kept]
 
-    def on_curve(self, arms: int) -> "Observations":
-        """Without a comparator's rows. A fit to events is centred on everyone, and one to measurements on the rest."""
+    def on_curve(self, arms: int, arm_sd: Floats | None = None) -> "Observations":
+        """Without a comparator's rows. A fit to events is centred on everyone, and one to measurements on the rest.
+
+        Rows of arm means need `arm_sd`, for the comparator's part of `within`.
+        """
         kept = self.arm < arms
         if kept.all():
             return self
         own = {name: getattr(self, name)[kept] for name in ("arm", "value", "covariates", "count")}
         if self.exposure is None:
-            return replace(self, **own)
+            within, means = self.within, ~kept & (self.count > 1)
+            if within:
+                assert arm_sd is not None
+                within -= float((self.count[means] - 1) @ arm_sd[self.arm[means]] ** 2)
+            return replace(self, **own, within=within)
         return replace(self, **own, exposure=self.exposure[kept], centre=self.covariates.mean(axis=0))
 
     def centred(self, terms: Iterable[str]) -> Floats:

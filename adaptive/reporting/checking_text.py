@@ -20,6 +20,7 @@ from adaptive.analysis.validation import (
 from adaptive.design.design import Design
 from adaptive.design.families import title_of
 from adaptive.errors import counted
+from adaptive.outcomes.rates import rate_number
 from adaptive.reporting.endpoint_text import UNRELIABLE
 from adaptive.reporting.formats import (
     NO_VALUE,
@@ -31,7 +32,7 @@ from adaptive.reporting.formats import (
     on_scale,
     probability,
 )
-from adaptive.reporting.scales import effect_scale, rate_number, rate_title
+from adaptive.reporting.scales import effect_scale, rate_title
 
 _CLEARLY = 2  # standard errors of a leave-one-out difference
 _LEAST_LOO_DIFFERENCE = 4

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from adaptive.analysis.result import Analysis
 from adaptive.design.design import Design
+from adaptive.outcomes.rates import rate_words
 from adaptive.reporting.formats import control_name, dose_name, probability, with_unit
-from adaptive.reporting.scales import effect_scale, rate_words
+from adaptive.reporting.scales import effect_scale
 
 
 def controls_in_words(design: Design) -> Iterator[str]:

@@ -7,9 +7,10 @@ from functools import partial
 from adaptive.analysis.result import Analysis, Arm
 from adaptive.design.design import Design
 from adaptive.outcomes.kind import Measure
+from adaptive.outcomes.rates import rate_number, rate_words
 from adaptive.reporting.arms import all_arms, row_label
 from adaptive.reporting.formats import NO_VALUE, TextTable, control_name, dose_heading, ratio, with_unit
-from adaptive.reporting.scales import effect_scale, rate_number, rate_title, rate_words
+from adaptive.reporting.scales import effect_scale, rate_title
 from adaptive.reporting.survival import NOT_REACHED, has_survival_curves, months_number, survival_curves
 
 _LIMITS = "(95% interval)"

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from adaptive.design.design import Design
+from adaptive.numerals import NO_VALUE as NO_VALUE
+from adaptive.numerals import percent as percent
+from adaptive.numerals import ratio as ratio
 from adaptive.version import __version__
 
-NO_VALUE = "–"
 SOFTWARE = ("Software", f"adaptive-dose-finding {__version__}")
 SIMULATED = "SIMULATED DATA: no real participants"
 
@@ -44,20 +46,6 @@ def beside_threshold(value: float, threshold: float) -> str:
 def allocation_share(value: float) -> str:
     """A randomisation probability, for which zero means never."""
     return "0" if value == 0 else probability(value)
-
-
-def percent(value: float, error: float | None = None) -> str:
-    """A share of simulated trials; 0% and 100% mean none and all."""
-    text = f"{100 * value:.1f}%"
-    if 0 < value < 1 and not 0.001 <= value <= 0.999:
-        text = "<0.1%" if value < 0.5 else ">99.9%"
-    return (
-        text
-        if error is None
-        else f"{text} ± {100 * error:.1f}"
-        if not 0 < error < 0.0005
-        else f"{text} ± {100 * error:.2f}"
-    )
 
 
 def on_scale(value: float | None, scale: float) -> str:
@@ -112,13 +100,6 @@ def control_name(design: Design) -> str:
 def ed_name(design: Design) -> str:
     """'ED95', or whichever level the design sets."""
     return f"ED{design.model.ed_percent:g}"
-
-
-def ratio(value: float | None) -> str:
-    """To about three digits, and never as 0."""
-    if value is None or math.isnan(value):
-        return NO_VALUE
-    return f"{value:.{2 if value < 10 else 1 if value < 100 else 0}f}" if 0.1 <= value < 1e6 else f"{value:.2g}"
 
 
 def share(count: int, total: int) -> str:

@@ -9,7 +9,7 @@ from adaptive.arrays import Floats
 from adaptive.design.design import Design
 from adaptive.design.outcome import Outcome
 from adaptive.design.scenario import Scenario
-from adaptive.reporting.formats import NO_VALUE, axis_title, on_scale, percent, ratio, span, with_unit
+from adaptive.reporting.formats import NO_VALUE, axis_title, on_scale, ratio, span, with_unit
 
 _LARGEST_LOG = 300.0
 
@@ -142,25 +142,11 @@ def effect_scale(design: Design) -> Differences:
     return (Ratios if design.outcome._events else Differences)(design.outcome)
 
 
-def rate_number(outcome: Outcome, rate: float) -> str:
-    """A probability as a percentage, or events a month as events a year, without the unit."""
-    kind = outcome._event_kind
-    if kind.has_exposure:
-        return ratio(kind.rate_factor * rate)
-    return percent(rate).removesuffix("%")
-
-
 def true_rates(design: Design, scenario: Scenario) -> Floats:
     """By arm, at the start of the trial and the median baseline."""
     outcome, link = design.outcome, design.outcome._event_kind.link
     control = link.of(scenario.rates[0] if scenario.rates else scenario.control)
     return np.asarray(link.inverse(control + outcome.sign * scenario._benefit_under(design.doses, outcome)))
-
-
-def rate_words(outcome: Outcome, rate: float) -> str:
-    """'25.0%' or '1.80 a year'."""
-    kind = outcome._event_kind
-    return f"{rate_number(outcome, rate)}{' ' * kind.has_exposure}{kind.rate_unit}"
 
 
 def rate_title(outcome: Outcome) -> str:

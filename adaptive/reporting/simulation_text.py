@@ -9,6 +9,7 @@ import xarray as xr
 from adaptive.design.design import Design
 from adaptive.design.scenario import Scenario
 from adaptive.errors import counted
+from adaptive.outcomes.rates import rate_number, rate_words
 from adaptive.reporting.arms import arm_labels
 from adaptive.reporting.event_text import events_of
 from adaptive.reporting.formats import (
@@ -32,7 +33,7 @@ from adaptive.reporting.rule_text import (
     has_final_rules,
     rule_sentence,
 )
-from adaptive.reporting.scales import effect_scale, rate_number, rate_words, true_rates
+from adaptive.reporting.scales import effect_scale, true_rates
 from adaptive.simulation.replay import Replay
 
 ENDING_WORDS = {

@@ -53,3 +53,8 @@ def test_the_look_is_the_last_reached_unless_it_is_given():
     assert [
         adaptive.analyse(arms(NAME), strict.changed({"stopping.follow_up": waits})).success for waits in (True, False)
     ] == [False, True]
+
+
+def test_the_curves_rows_leave_out_the_comparators_sum_of_squares():
+    data = adaptive.analyse(arms(NAME).assign(sd=[1, 1, 2, 1]), DESIGN)._fitted_data
+    assert data.observed.on_curve(3, data.arm_sd).within == pytest.approx(29 + 30 + 32)

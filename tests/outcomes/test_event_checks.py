@@ -64,7 +64,7 @@ def test_a_delayed_effect_is_not_proportional():
 def test_reversed_coding_is_far_from_the_plan():
     response, design = 1 * (np.arange(PATIENTS) % 5 == 0), design_of("binary", 0.2)
     assert cautions(design, response=response) == ""
-    assert "80%, is far from the planning value, 20%" in cautions(design, response=1 - response)
+    assert "80.0%, is far from the planning value, 20.0%" in cautions(design, response=1 - response)
 
 
 def test_a_code_among_counts():

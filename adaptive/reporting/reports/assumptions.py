@@ -11,10 +11,11 @@ from adaptive.conduct.event_drift import EventDrift, control_event_drift
 from adaptive.conduct.monitoring import Drift, baseline_drift, control_drift
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
+from adaptive.outcomes.rates import rate_number, rate_words
 from adaptive.reporting.documents.model import Block, Paragraph, Picture
 from adaptive.reporting.figures.trial import plot_drift
 from adaptive.reporting.formats import TextTable, axis_title, control_name, on_scale, span, with_unit
-from adaptive.reporting.scales import effect_scale, rate_number, rate_words
+from adaptive.reporting.scales import effect_scale
 
 Drifts = list[tuple[str, Drift | EventDrift]]
 

@@ -8,6 +8,7 @@ import xarray as xr
 from adaptive.design.design import Design
 from adaptive.design.scenario import Scenario
 from adaptive.errors import counted
+from adaptive.outcomes.rates import rate_number
 from adaptive.reporting import simulation_text, study_text
 from adaptive.reporting.documents.model import Block, Bullets, Document, Paragraph, Picture, Section
 from adaptive.reporting.figures.boundaries import SAMPLES, has_boundaries, plot_boundaries, sample_trials
@@ -17,7 +18,7 @@ from adaptive.reporting.formats import SOFTWARE, TextTable, axis_title, control_
 from adaptive.reporting.reports import design_findings as findings
 from adaptive.reporting.reports.design_words import design_in_words, scenario_row
 from adaptive.reporting.reports.reproduction import reproduction
-from adaptive.reporting.scales import effect_scale, rate_number, rate_title, true_rates
+from adaptive.reporting.scales import effect_scale, rate_title, true_rates
 from adaptive.simulation.case import SIMULATOR_VERSION, Case
 from adaptive.simulation.replay import replay_case
 from adaptive.studies.saved import Run, runs_of

@@ -5,12 +5,13 @@ from collections.abc import Iterator
 from adaptive.design.design import Design, listed
 from adaptive.design.scenario import Scenario
 from adaptive.errors import counted
+from adaptive.outcomes.rates import rate_words
 from adaptive.reporting.control_text import controls_in_words
 from adaptive.reporting.formats import allocation_share, control_name, with_unit
 from adaptive.reporting.model_text import med_words, target_name
 from adaptive.reporting.reports.model_words import model_in_words
 from adaptive.reporting.rule_text import rules_in_words
-from adaptive.reporting.scales import effect_scale, rate_words
+from adaptive.reporting.scales import effect_scale
 
 
 def rule_words(design: Design) -> str:

@@ -5,13 +5,14 @@ from adaptive.conduct.entry_checks import open_queries
 from adaptive.conduct.state import State
 from adaptive.conduct.status import status_of
 from adaptive.errors import counted
+from adaptive.outcomes.rates import rate_number
 from adaptive.reporting.documents.model import Bullets, Document, Paragraph, Section
 from adaptive.reporting.event_text import event_cells, event_headings, rate_cell
 from adaptive.reporting.formats import TextTable, control_name, with_unit
 from adaptive.reporting.reports import population
 from adaptive.reporting.reports.frame import pooled, rules_sections, trial_document
 from adaptive.reporting.reports.safety import adverse_events, safety_words
-from adaptive.reporting.scales import rate_number, rate_title
+from adaptive.reporting.scales import rate_title
 from adaptive.reporting.trial_text import STAGES
 
 
