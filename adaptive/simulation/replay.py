@@ -1,7 +1,6 @@
 """One simulated trial, adaptation by adaptation."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
