@@ -125,19 +125,40 @@ def compare(benchmark: Benchmark, rounds: int) -> None:
         print(f"With {name}: {against[0]:,.0f} times JAGS, and {against[1]:.2f} times the engine above")
 
 
+def visits(rounds: int) -> None:
+    """The cost of four visits. No rule may stop a trial, so that both designs have the same looks and patients."""
+    course = {"visits": {"correlation": 0.7}, "dropout": 0.05}
+    facts = adaptive.load_design(SCENARIOS / "gallery/facts/design.toml")
+    facts = facts.changed({"rule[1].when[1].margin": 10, "rule[2].when[1].margin": -10})
+    own = dexfem(HERE)
+    designs = {
+        "The FACTS example": (facts, adaptive.load_scenarios(SCENARIOS / "gallery/facts/scenarios.toml")),
+        "DexFEM": (own.design, own.truths),
+        "The binary starter with the NDLM": starter("binary"),
+    }
+    for name, (design, truths) in designs.items():
+        months = [design.outcome.lag_months * share for share in (0.25, 0.5, 0.75, 1)]
+        both = design, design.changed({"visits": {"labels": ["1", "2", "3", "4"], "months": months}})
+        truths = [truth.changed(course) for truth in truths]
+        rates = np.array([[time_engine(each, truths, 2000) for each in both] for _ in range(rounds + 1)])[1:]
+        print(f"{name}: four visits cost {statistics.median(rates[:, 0] / rates[:, 1]):.1f} times as much as none")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", type=Path, default=HERE / "ndlm.jags", help="the JAGS model of DexFEM")
     parser.add_argument("--rounds", type=int, default=5, help="the two take turns this many times")
-    parser.add_argument("--only", choices=["dexfem", "binary"])
+    parser.add_argument("--only", choices=["dexfem", "binary", "visits"])
     arguments = parser.parse_args()
-    if not shutil.which("Rscript"):
+    if arguments.only != "visits" and not shutil.which("Rscript"):
         sys.exit("R is not installed. On Debian: apt-get install jags r-cran-rjags")
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     for name, benchmark in {"dexfem": dexfem(arguments.model), "binary": binary()}.items():
         if arguments.only in (None, name):
             compare(benchmark, arguments.rounds)
+    if arguments.only in (None, "visits"):
+        visits(arguments.rounds)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,13 @@ PUBLISHED = {
         "the rest 0.04": "0.93 (535)",
         "falling to 0.05": "0.60 (668)",
     },
+    "facts-visits": {
+        "all 0.10": "0.082 (673)",
+        "the rest 0.08": "0.28 (679)",
+        "the rest 0.06": "0.67 (609)",
+        "the rest 0.04": "0.91 (505)",
+        "falling to 0.05": "0.62 (629)",
+    },
     "phrma": {
         "null": "0.025",
         "linear": "0.898",

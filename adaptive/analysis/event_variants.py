@@ -43,6 +43,10 @@ def _without_covariates(design: Design, data: TrialData) -> TrialData:
     observed = data.observed
     trend = list(map(Term, data.terms, observed.covariates.T))[data.interim_terms :]
     found = from_patients(design, observed.arm, observed.value, (), trend, exposure=observed.exposure)
+    if rows := data.visits:
+        trend = list(map(Term, data.terms, rows.covariates.T))[data.interim_terms :]
+        ones = np.ones(len(rows.arm))
+        found = from_patients(design, rows.arm, rows.value[:, -1], (), trend, exposure=ones, early=rows.value[:, :-1])
     return replace(found, randomised=data.randomised)
 
 

@@ -17,6 +17,7 @@ from adaptive.analysis.inference import exact_fit, save_fit
 from adaptive.analysis.lack_of_fit import family_probabilities
 from adaptive.analysis.predictive import KEPT_DRAWS, Predictions, PredictiveCheck
 from adaptive.analysis.result import Analysis
+from adaptive.analysis.visits import uses_visits
 from adaptive.arrays import Floats
 from adaptive.design.design import Design
 from adaptive.design.families import AVERAGE, CURVES, INDEPENDENT, NDLM, UNPOOLED, title_of
@@ -28,7 +29,7 @@ from adaptive.mcmc.regression import Observations
 if TYPE_CHECKING:
     from adaptive.mcmc.alternatives import Alternative
 
-PRIMARY, STUDENT = "Primary", "Student-t errors"
+PRIMARY, STUDENT, LAST_VISIT = "Primary", "Student-t errors", "Last visit alone"
 TAU_FACTOR = 4
 PARETO_LIMIT = 0.7
 _FEWEST_PREDICTED, _MOST_PREDICTED = 5, 10_000
@@ -125,6 +126,9 @@ def sensitivity(analysis: Analysis, *, seed: int = 1) -> Sensitivity:
         notes.append(
             f"Predictive checks, and any model that needs MCMC, leave out the patients on {design.comparator.name}."
         )
+    if uses_visits(data):
+        variants.append(_exact(LAST_VISIT, analysis, {"visits": None}, data.without_visits(), seed))
+        notes += [f"Models that need MCMC use the last visit alone, so compare them with “{LAST_VISIT}”."] * is_sampled
     for name, which in _ALTERNATIVES.items():
         if is_sampled and (name != STUDENT or data.by_patient):
             variants.append(_sampled(name, which, analysis, seed))
@@ -144,6 +148,8 @@ def sensitivity(analysis: Analysis, *, seed: int = 1) -> Sensitivity:
     elif not data.by_patient:
         notes.append("Time trends and leave-one-out need a file of patients.")
         variants = [replace(variant, checks=variant._predictions().checks()) for variant in variants]
+    elif uses_visits(data):
+        notes.append("Leave-one-out and predictive checks are of one visit; for them, analyse the last alone.")
     elif not _FEWEST_PREDICTED <= len(data.observed.arm) <= _MOST_PREDICTED:
         notes.append(f"Leave-one-out and predictive checks need {_FEWEST_PREDICTED} to {_MOST_PREDICTED:,} patients.")
     else:

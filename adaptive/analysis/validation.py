@@ -1,12 +1,13 @@
 """The engine's answer beside that of the same model in PyMC."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from adaptive.analysis.core import analyse_data
 from adaptive.analysis.doses_from_draws import (
     effective_arm,
     event_variance,
@@ -18,6 +19,7 @@ from adaptive.analysis.doses_from_draws import (
 from adaptive.analysis.event_checks import rough_intervals
 from adaptive.analysis.inference import save_fit
 from adaptive.analysis.result import Analysis
+from adaptive.analysis.visits import uses_visits
 from adaptive.arrays import Floats
 from adaptive.design.families import UNPOOLED
 from adaptive.mcmc.diagnostics import Diagnostics
@@ -25,6 +27,9 @@ from adaptive.mcmc.fit import Fit
 from adaptive.outcomes.links import Link
 
 STANDARD_ERRORS = 5
+_LAST_VISIT_ALONE = (
+    "Both fits are of the last visit alone: this checks the dose–response model, and not that of the visits."
+)
 _BATCHES = 40
 _DOF_FOR_MEANS, _DOF_FOR_SDS = 6, 10  # with fewer, the tails are too heavy for a Monte Carlo error to mean much
 # What the exact engine's own draws may be off by, and a few draws' worth for a probability near 0 or 1.
@@ -94,6 +99,10 @@ class Validation:
 
 def validate(analysis: Analysis, *, seed: int = 1) -> Validation:
     """Fit an analysis's model to its data again, in PyMC, and compare everything that it reports."""
+    if uses_visits(data := analysis._fitted_data):
+        closed = [arm.dose for arm, is_out in zip(analysis.arms, analysis._unranked, strict=True) if is_out]
+        alone = validate(analyse_data(analysis.design._without_visits(), data.without_visits(), closed), seed=seed)
+        return replace(alone, notes=(_LAST_VISIT_ALONE, *alone.notes))
     fit = _sampled(analysis, seed)
     assert fit.diagnostics
     skipped = dict(_not_comparable(analysis, fit))

@@ -8,11 +8,13 @@ from datetime import date
 import numpy as np
 
 from adaptive.analysis.data import Term, phase_terms
+from adaptive.analysis.visits import uses_visits
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.conduct.chain import Details
 from adaptive.conduct.rerunning import exposure_in, values_of
 from adaptive.conduct.snapshot import reduced, take_snapshot
 from adaptive.conduct.state import State, none_open
+from adaptive.conduct.visit_prediction import VisitChain
 from adaptive.design.outcome import Outcome
 from adaptive.errors import InputError
 from adaptive.intake.dates import DAYS_A_MONTH
@@ -39,7 +41,8 @@ class Prediction:
 def predict_success(state: State, seed: int) -> Prediction:
     """Draw a truth from the posterior of the data in hand, and run the rest of the design on it.
 
-    A pending proposal is taken as approved. Everyone still followed up gives an outcome, and nothing drifts.
+    A pending proposal is taken as approved. Everyone still followed up gives an outcome, and nothing drifts. Early
+    visits that can't yet be modelled play no part.
     """
     if (kind := state.design.outcome._events) and kind.has_exposure and not state.design.outcome.lag_months:
         raise InputError("The design has no outcome.lag_months, so the follow-up to come is not known.")
@@ -58,10 +61,24 @@ def predict_success(state: State, seed: int) -> Prediction:
         data.observed.covariates,
         [],
     )
+    chain = VisitChain.of(design, data.visits) if data.visits and uses_visits(data) else None
     for runs in np.split(np.arange(_BATCHES * _BATCH), _BATCHES):
-        values = future.values(seen, generator)
-        final = np.column_stack([values, *(term.values for term in future.time_terms)])
-        steps = [replace(step, values=np.where(known[:, None], values, np.nan)) for step, known in future.adaptations]
+        values, early = np.split(future.values(seen, generator), [1 + seen.shape[1]], axis=1)
+        if chain and chain.is_fitted:
+            means = drawn.mean[runs]
+            means = design.outcome._event_kind.link.inverse(design.outcome.sign * means) if chain.is_binary else means
+            visits = chain.draw(means, values[:, 1:], early, generator)
+            outcomes: tuple[Floats, ...] = visits[..., -1], np.ones(visits.shape[:-1]), visits[..., :-1]
+            early = np.where(future.simulated[:, None] & ~future.missed, 0.0, early)
+        else:
+            centred = np.nan_to_num(values[:, 1:] - seen.mean(axis=0))[:, drawn.kept]
+            outcomes = _outcomes(design.outcome, drawn, runs, centred, future.exposure, generator)
+            early = np.full(early.shape, np.nan)
+        final = np.column_stack([values, *(term.values for term in future.time_terms), early])
+        steps = [
+            replace(step, values=np.where(known, np.hstack([values, early]), np.nan))
+            for step, known in future.adaptations
+        ]
         course = course_of(
             steps,
             final,
@@ -71,9 +88,8 @@ def predict_success(state: State, seed: int) -> Prediction:
             arm=future.arm,
             counted=future.counted,
             simulated=future.simulated,
+            early_visits=early.shape[1],
         )
-        centred = np.nan_to_num(values[:, 1:] - seen.mean(axis=0))[:, drawn.kept]
-        outcomes = _outcomes(design.outcome, drawn, runs, centred, future.exposure, generator)
         found = run_course(design, course, generator.random((_BATCH, len(values))), *outcomes)
         shares.append(np.mean(found.evidence > design._final_threshold))
     error = float(np.std(shares, ddof=1) / math.sqrt(_BATCHES))
@@ -118,12 +134,15 @@ class _Future:
         self.simulated = self.arm == UNALLOCATED
         self.simulated[[patient.number - 1 for patient in state.awaited if not state.locked]] = True
         snapshot = take_snapshot(state)
-        self._known = values_of(state, snapshot)
+        self._known = np.pad(values_of(state, snapshot), ((0, self.to_come), (0, 0)), constant_values=np.nan)
+        self._first_visit = self._known.shape[1] - len(state.design._early_visits)
+        has_visit = ~np.isnan(self._known[:, self._first_visit :])
+        self.missed = ~has_visit & np.logical_or.accumulate(has_visit[:, ::-1], axis=1)[:, ::-1]
         self.exposure = np.pad(exposure_in(state, snapshot), (0, self.to_come))
         self.adaptations = self._adaptations(max([state.schedule.settled, *standing.get("points", ())]))
 
     def _adaptations(self, settled: float) -> list[tuple[Step, Flags]]:
-        """Each that would take effect, with whose outcomes it sees."""
+        """Each that would take effect, with which of the patients' values it sees."""
         design, total = self._state.design, len(self.arm)
         review, pauses = design.allocation.review_months, design.allocation.pause_for_review
         delay, found, before = 0 if pauses else int(review * self.rate), list[tuple[Step, Flags]](), -math.inf
@@ -151,7 +170,12 @@ class _Future:
             is_in, left = most > 0, (outcome.lag_months - most).clip(min=0)
         exposure = np.where(self.simulated, most, self.exposure)
         step = Step(ADAPT, at, made, exposure=exposure, left=left * (enrolled & self.simulated), look=look)
-        return step, enrolled & (~self.simulated | is_in)
+        is_seen, visits = np.ones(self._known.shape, np.bool_), self._state.design.visits
+        is_seen[:, 0] = ~self.simulated | is_in
+        if visits:
+            is_due = self._months[:, None] + visits.months[:-1] <= now
+            is_seen[:, self._first_visit :] = is_due | ~np.isnan(self._known[:, self._first_visit :])
+        return step, enrolled[:, None] & is_seen
 
     def _month_of(self, point: float) -> float:
         """From today: zero if the look is due, and infinite if it never will be."""
@@ -192,8 +216,8 @@ class _Future:
 
     def values(self, seen: Floats, generator: np.random.Generator) -> Floats:
         """Outcomes to be simulated start from zero. Covariates that aren't known are another patient's."""
-        values = np.vstack([self._known, np.full((self.to_come, self._known.shape[1]), np.nan)])
-        lacking = self.simulated & np.isnan(values[:, 1:]).any(axis=1)
-        values[lacking, 1:] = seen[generator.integers(len(seen), size=lacking.sum())]
+        values, covariates = self._known.copy(), slice(1, self._first_visit)
+        lacking = self.simulated & np.isnan(values[:, covariates]).any(axis=1)
+        values[lacking, covariates] = seen[generator.integers(len(seen), size=lacking.sum())]
         values[self.simulated, 0] = 0.0
         return values

@@ -38,11 +38,12 @@ from adaptive.reporting.rule_findings import deciding_sentences, final_sentence,
 from adaptive.reporting.rule_text import has_final_rules
 from adaptive.reporting.scales import effect_scale
 from adaptive.reporting.survival import has_survival_curves
+from adaptive.reporting.visit_text import visit_sentences, visit_tables
 
 
 def analysis_tables(analysis: Analysis, allocation: bool = True) -> list[TextTable]:
-    """The estimates, and then how any `[[rule]]` was judged."""
-    return [*estimate_tables(analysis, allocation), *rule_tables(analysis)]
+    """The estimates, any early visits, and then how any `[[rule]]` was judged."""
+    return [*estimate_tables(analysis, allocation), *visit_tables(analysis), *rule_tables(analysis)]
 
 
 def estimate_tables(analysis: Analysis, allocation: bool) -> list[TextTable]:
@@ -135,7 +136,7 @@ def _next_share(design: Design) -> str:
 def analysis_summary(analysis: Analysis) -> str:
     """What the analysis shows."""
     verdict = [*look_sentences(analysis), _verdict(analysis), *deciding_sentences(analysis)]
-    return " ".join([*verdict, *target_sentences(analysis), *control_sentences(analysis)])
+    return " ".join([*verdict, *target_sentences(analysis), *control_sentences(analysis), *visit_sentences(analysis)])
 
 
 def _verdict(analysis: Analysis) -> str:

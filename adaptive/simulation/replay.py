@@ -168,13 +168,7 @@ def _patient_table(case: Case, enrolment: Enrolment, seen: Seen) -> pd.DataFrame
         "uniform": enrolment.uniform,
         names.dose: np.array(design._arm_labels, object if design.comparator else float)[enrolment.arm],
         names.baseline: enrolment.baseline,
-        **dict(
-            zip(
-                map(partial(visit_header, design), design._early_visits),
-                design.outcome._summary_sign * early.T,
-                strict=True,
-            )
-        ),
+        **{visit_header(design, visit): design.outcome._summary_sign * own for visit, own in enumerate(early.T)},
         **(kind.reader.cells(design, outcome, exposure) if kind else {names.outcome: outcome}),
         "withdrawn": has_left,
     }

@@ -7,7 +7,19 @@ from adaptive.design.starter import gallery_names
 from adaptive.simulation.case import cases_of
 from adaptive.studies.cells import cells_of
 
-NAMES = ["arthritis", "astin", "award-5", "ban2401", "copd", "depression", "facts", "hobit", "phrma", "sepsis-act"]
+NAMES = [
+    "arthritis",
+    "astin",
+    "award-5",
+    "ban2401",
+    "copd",
+    "depression",
+    "facts",
+    "facts-visits",
+    "hobit",
+    "phrma",
+    "sepsis-act",
+]
 
 
 def files(name):

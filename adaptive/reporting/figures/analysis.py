@@ -29,6 +29,7 @@ from adaptive.reporting.figures.style import (
     heading,
 )
 from adaptive.reporting.figures.survival import draw_survival, survival_height
+from adaptive.reporting.figures.visits import COURSE_HEIGHT, draw_course
 from adaptive.reporting.formats import allocation_share, axis_title, control_name, ed_name, percent, with_unit
 from adaptive.reporting.scales import effect_scale, rate_title
 from adaptive.reporting.survival import has_survival_curves
@@ -39,15 +40,16 @@ _STRIP = 1.3  # inches
 def plot_analysis(analysis: Analysis, path: str | Path | None = None) -> Figure:
     """The dose–response with the raw means, each dose's benefit, and the next probabilities.
 
-    Times to an event, from a file of patients, have their Kaplan–Meier curves above.
+    Times to an event, from a file of patients, have their Kaplan–Meier curves above, and early visits each arm's
+    course.
     """
     design, height = analysis.design, 8.2 + _STRIP * bool(analysis.model_probabilities)
-    above = survival_height(analysis) if has_survival_curves(analysis) else 0
+    above = survival_height(analysis) if has_survival_curves(analysis) else COURSE_HEIGHT if analysis.visits else 0
     with drawing(7.5, above + height, path) as figure:
         rest: Figure | SubFigure = figure
         if above:
             top, rest = figure.subfigures(2, squeeze=False, height_ratios=[above, height]).flat
-            draw_survival(top, analysis)
+            (draw_course if analysis.visits else draw_survival)(top, analysis)
         response, benefit, shares = _with_weights(rest, analysis, height).subplots(
             3, sharex=True, height_ratios=[3, 2.2, 1.5]
         )

@@ -19,6 +19,7 @@ from adaptive.reporting.reports import design_findings as findings
 from adaptive.reporting.reports.design_words import design_in_words, scenario_row
 from adaptive.reporting.reports.reproduction import reproduction
 from adaptive.reporting.scales import effect_scale, rate_title, true_rates
+from adaptive.reporting.visit_text import course_tables
 from adaptive.simulation.case import SIMULATOR_VERSION, Case
 from adaptive.simulation.replay import replay_case
 from adaptive.studies.saved import Run, runs_of
@@ -112,6 +113,7 @@ def _scenarios(own: xr.Dataset, cases: list[Case]) -> Iterator[Block]:
             ["Scenario", axis_title("Mean", design.outcome.unit)],
             [[case.scenario.name, f"{case.scenario.control:g}"] for case in cases],
         )
+    yield from course_tables(design, [case.scenario for case in cases])
     if design.outcome._events:
         yield from _event_scenarios(design, [case.scenario for case in cases])
         return

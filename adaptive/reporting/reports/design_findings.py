@@ -210,7 +210,7 @@ def limitations(own: xr.Dataset, cases: list[Case]) -> Iterator[str]:
     if design.control:
         yield "Earlier controls raise type I error where the true control does better than they did."
     yield f"{_noise_words(design, cases)} Withdrawal does not depend on a patient's outcome."
-    if not any(np.any(case.scenario.dropout) for case in cases):
+    if not any(case.worst_dropout > 1e-9 for case in cases):
         yield "No scenario has withdrawals."
     yield (
         "Every proposal is taken as approved on time. "

@@ -12,6 +12,7 @@ from adaptive.reporting.model_text import med_words, target_name
 from adaptive.reporting.reports.model_words import model_in_words
 from adaptive.reporting.rule_text import rules_in_words
 from adaptive.reporting.scales import effect_scale
+from adaptive.reporting.visit_text import visits_in_words
 
 
 def rule_words(design: Design) -> str:
@@ -56,6 +57,7 @@ def design_in_words(design: Design) -> Iterator[str]:
         )
     )
     yield f"The primary outcome is “{outcome.name}”, and {_outcome_words(design)}{entry}"
+    yield from visits_in_words(design)
     yield from model_in_words(design)
     yield from controls_in_words(design)
     if design.targets.med:

@@ -18,10 +18,12 @@ from adaptive.reporting.endpoint_text import endpoint_table
 from adaptive.reporting.figures.analysis import plot_response
 from adaptive.reporting.figures.endpoints import plot_endpoints
 from adaptive.reporting.figures.survival import plot_survival
+from adaptive.reporting.figures.visits import plot_course
 from adaptive.reporting.formats import control_name, ed_name, with_unit
 from adaptive.reporting.rule_findings import rule_tables
 from adaptive.reporting.scales import effect_scale
 from adaptive.reporting.survival import NOT_REACHED, has_survival_curves
+from adaptive.reporting.visit_text import visit_tables
 
 WITHOUT_MCMC = "was not run, since this report was made with --no-mcmc"
 
@@ -46,6 +48,10 @@ def dose_response(analysis: Analysis) -> Iterator[Block]:
     tables[0] = replace(tables[0], title=f"{lead}: {tables[0].title.removeprefix(f'{design.name}: ')}")
     yield from [*tables[:-1], replace(tables[-1], note=tables[-1].note + meaning)]
     yield from rule_tables(analysis)
+    if analysis.visits:
+        caption = f"{outcome.name} over the visits, with no dose–response model."
+        yield Picture.of(plot_course(analysis), caption, "Each arm's course, as in the table below.")
+        yield from visit_tables(analysis)
     if has_survival_curves(analysis):
         caption = f"{outcome.name}, by arm, with no model. Medians are in months; {NOT_REACHED} is not reached."
         yield Picture.of(plot_survival(analysis), caption, "Kaplan–Meier curves, whose medians are in a table above.")
