@@ -7,11 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from adaptive.analysis.visit_file import visit_header
 from adaptive.conduct import store
 from adaptive.conduct.dummy_data import DummyData
 from adaptive.conduct.enrolment import needs_baseline
+from adaptive.conduct.exports import visit_cell
 from adaptive.conduct.follow_up import is_complete, is_in
-from adaptive.conduct.patient import EXPOSURE, Patient
+from adaptive.conduct.patient import EXPOSURE, Patient, early_visits_of
 from adaptive.conduct.state import State
 from adaptive.conduct.trial import Trial, init_trial
 from adaptive.design.design import Design
@@ -104,6 +106,7 @@ class _Fate:
     outcome: float
     exposure: float
     withdraws: bool
+    early: tuple[float, ...]  # NaN for the visits after she leaves
 
 
 class _Rehearsal:
@@ -239,7 +242,8 @@ class _Rehearsal:
     def _fate(self, patient: Patient) -> _Fate:
         if patient.number not in self._fates:
             each, arm = self._patients[patient.number - 1], patient.arm
-            self._fates[patient.number] = _Fate(each.outcome[arm], each.exposure[arm], each.withdraws[arm])
+            early = each.early[arm] if self._case.design.visits else ()
+            self._fates[patient.number] = _Fate(each.outcome[arm], each.exposure[arm], each.withdraws[arm], early)
         return self._fates[patient.number]
 
     def _follow_up(self, now: float) -> None:
@@ -259,10 +263,27 @@ class _Rehearsal:
                     row | each for each in self._dummy.events(patient.number, date.fromisoformat(patient.day), days)
                 ]
                 leavers += [patient.id] * (fate.withdraws and schedule.ends_at_event)
-        for rows in filter(None, (outcomes, events)):
+        for rows in filter(None, (self._visits_by(state, now), outcomes, events)):
             self._trial.load(pd.DataFrame(rows), user=_STATISTICIAN, reason="Simulated data")
         for name in leavers:
             self._withdraw(name)
+
+    def _visits_by(self, state: State, now: float) -> list[dict[str, object]]:
+        """A row for each patient with early visits to add. One who withdraws keeps those before she leaves."""
+        design, rows = self._case.design, []
+        if not design.visits:
+            return []
+        for patient in filter(_is_simulated, state.consenting):
+            start, fate = self._patients.month(patient.number - 1), self._fate(patient)
+            stored = early_visits_of(design, patient.values)
+            cells = {
+                visit_header(design, place): visit_cell(design, value)
+                for place, value in enumerate(fate.early)
+                if stored[place] is None and start + design.visits.months[place] <= now and not math.isnan(value)
+            }
+            if cells and (fate.withdraws or _is_followed(patient)):
+                rows.append({design.columns.patient: patient.id} | cells | self._dummy.covariates())
+        return rows
 
     def _news_of(self, state: State, patient: Patient, now: float) -> tuple[float, float] | None:
         """Her outcome and exposure, if they add to what is stored."""
@@ -279,9 +300,13 @@ class _Rehearsal:
         return kind.reader.cells(design, outcome, exposure) if kind else {design.columns.outcome: outcome}
 
 
-def _is_followed(patient: Patient) -> bool:
+def _is_simulated(patient: Patient) -> bool:
     """A trainee's own patients are left to the trainee."""
-    return patient.id == _name(patient.number) and patient.withdrawal in (None, "treatment")
+    return patient.id == _name(patient.number)
+
+
+def _is_followed(patient: Patient) -> bool:
+    return _is_simulated(patient) and patient.withdrawal in (None, "treatment")
 
 
 def _name(number: int) -> str:
