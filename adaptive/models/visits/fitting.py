@@ -2,7 +2,7 @@
 
 import math
 
-from adaptive.compiled import entry_kernel, inline_kernel
+from adaptive.compiled import entry_kernel, inline_kernel, kernel
 from adaptive.models.regression import negligible_squares
 from adaptive.models.summary import AnySummary
 from adaptive.models.visits.chain import fit_chain
@@ -24,6 +24,12 @@ FEWEST_DOF = 8
 
 @entry_kernel
 def fit_visits(summary: VisitSummary, covariates: int) -> bool:
+    """`fit_if_stale`, for Python."""
+    return fit_if_stale(summary, covariates)
+
+
+@kernel
+def fit_if_stale(summary: VisitSummary, covariates: int) -> bool:
     """Return whether the early visits are used. The fit is kept until the data change."""
     fit = summary.fit
     if fit.covariates != covariates:

@@ -13,7 +13,7 @@ from adaptive.models.prior import Basis
 from adaptive.models.regression import reduce_data
 from adaptive.models.summary import EventSummary, Summary
 from adaptive.models.visits import patterns  # noqa: F401  (it has the versions that fill such a summary)
-from adaptive.models.visits.fitting import fit_visits
+from adaptive.models.visits.fitting import fit_if_stale
 from adaptive.models.visits.structures import REML, VisitSummary
 from adaptive.models.visits.sweeping import sweep_first
 
@@ -59,7 +59,7 @@ def _reduce(summary: Summary, basis: Basis, covariates: int, regression: Regress
 def _reduce_visits(
     summary: VisitSummary, basis: Basis, covariates: int, regression: Regression, overall: Overall
 ) -> None:
-    if fit_visits(summary, covariates):
+    if fit_if_stale(summary, covariates):
         _reduce_estimates(summary, basis, regression, overall)
     else:
         reduce_data(basis, summary.last, covariates, regression, overall)
@@ -146,7 +146,7 @@ def _has_none(summary: EventSummary, covariates: int, state: Propagation) -> Non
 
 @kernel_for(add_early_responses, VisitSummary)
 def _add_early_responses(summary: VisitSummary, covariates: int, state: Propagation) -> None:
-    for arm in range(len(summary.n) if fit_visits(summary, covariates) else 0):
+    for arm in range(len(summary.n) if fit_if_stale(summary, covariates) else 0):
         if state.exposure[arm] > 0:
             rate = min(max(state.events[arm] / state.exposure[arm] + summary.fit.move[arm], 0.0), 1.0)
             state.exposure[arm] *= summary.fit.gain[arm]
