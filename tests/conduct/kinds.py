@@ -1,5 +1,6 @@
 """Small trials of each kind of outcome that is not continuous."""
 
+from contextlib import contextmanager
 from datetime import date, timedelta
 from unittest.mock import patch
 
@@ -32,15 +33,20 @@ def scenario_of(kind, **changes):
     return adaptive.Scenario(name="rising", **truth | changes)
 
 
-def running(folder, kind, changes=None, days_ago=300):
-    """A trial whose patients P1 to P8 were randomised so long ago."""
-
+@contextmanager
+def back_then(days_ago):
     class Then(date):
         @classmethod
         def today(cls):
             return date.today() - timedelta(days_ago)
 
     with patch("adaptive.conduct.state.date", Then), patch("adaptive.conduct.setup.date", Then):
+        yield
+
+
+def running(folder, kind, changes=None, days_ago=300):
+    """A trial whose patients P1 to P8 were randomised so long ago."""
+    with back_then(days_ago):
         trial = adaptive.init_trial(folder, design_of(kind, changes), user="stat", rehearsal=True, seed=3)
         for number in range(1, 9):
             trial.randomise(f"P{number}", user="nurse")

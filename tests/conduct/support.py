@@ -6,6 +6,7 @@ from contextlib import closing
 from dataclasses import astuple, replace
 
 import pandas as pd
+import pytest
 
 import adaptive
 from adaptive.conduct.chain import hash_of
@@ -44,6 +45,16 @@ def state_of(trial):
 def exported(trial, what="patients", unblinded=True):
     trial.export(path := trial.folder / "export.csv", what, user="stat", unblinded=unblinded)
     return pd.read_csv(path, dtype={"patient": str})
+
+
+def assert_same_ending(trial, course, figures):
+    """A finished rehearsal, its export and the replay give the same `figures` of their final analyses."""
+    trial.lock(user="stat")
+    final = trial.analyse(user="stat")
+    assert figures(final) == pytest.approx(figures(course.final))
+    assert final.success == course.success
+    assert figures(adaptive.analyse(trial.folder / "export.csv", trial.design)) == pytest.approx(figures(final))
+    assert trial.verify().ok
 
 
 def tamper(trial, *statements):

@@ -5,7 +5,7 @@ import pytest
 
 import adaptive
 from tests.conduct.kinds import BY_EVENTS, design_of, scenario_of
-from tests.conduct.support import WHY, exported, state_of
+from tests.conduct.support import WHY, assert_same_ending, exported, state_of
 
 REVIEW, PAUSE = {"allocation.review_months": 1.5}, {"allocation.pause_for_review": True}
 FUTILITY = {"stopping": {"min_outcomes": 10, "futility_threshold": 0.9, "futility_margin": 1.5}}
@@ -51,13 +51,7 @@ def test_the_live_trial_is_the_simulated_one(name, tmp_path):
     assert state.stopped == ("futility" if "futile" in name else None)
     assert "replaced" in state.fates or name not in ("by events, with reviews", "by events, with pauses")
     assert (len(state.proposals) == 1 and state.events >= 22) or "too late" not in name
-
-    trial.lock(user="stat")
-    final = trial.analyse(user="stat")
-    assert figures(final) == pytest.approx(figures(course.final))
-    assert final.success == course.success
-    assert figures(adaptive.analyse(tmp_path / "export.csv", design)) == pytest.approx(figures(final))
-    assert trial.verify().ok
+    assert_same_ending(trial, course, figures)
 
 
 def test_a_rehearsal_by_events_goes_on_from_where_it_stands(tmp_path):

@@ -5,7 +5,7 @@ import pytest
 
 import adaptive
 from adaptive.design.files import shipped_file
-from tests.conduct.support import exported, state_of
+from tests.conduct.support import assert_same_ending, exported, state_of
 from tests.conduct.visits import CYCLES, design_of
 
 COURSE = {"effect": [0.5, 0.8, 1], "correlation": 0.7}
@@ -63,10 +63,4 @@ def test_the_live_trial_is_the_simulated_one(name, tmp_path):
         assert made["probabilities"] == pytest.approx(step.probabilities, abs=1e-7)
         assert sum(own[0] is not None for own in seen["early"]) > sum(each is not None for each in seen["outcomes"])
     assert state.stopped == ("futility" if name == "futile" else None)
-
-    trial.lock(user="stat")
-    final = trial.analyse(user="stat")
-    assert figures(final) == pytest.approx(figures(course.final))
-    assert final.success == course.success
-    assert figures(adaptive.analyse(tmp_path / "export.csv", design)) == pytest.approx(figures(final))
-    assert trial.verify().ok
+    assert_same_ending(trial, course, figures)

@@ -1,11 +1,11 @@
 """Small trials with visits."""
 
 from datetime import date, timedelta
-from unittest.mock import patch
 
 import pandas as pd
 
 import adaptive
+from tests.conduct.kinds import back_then
 
 VISITS = {"labels": ["Week 4", "Week 8", "Week 12"], "months": [1, 2, 3]}
 CYCLES = {"labels": ["Cycle 2", "Cycle 3"], "months": [2, 3]}
@@ -30,13 +30,7 @@ def design_of(kind, changes=None):
 
 def running(folder, kind="continuous", changes=None, days_ago=100, patients=8):
     """Patients P1, P2… were randomised so long ago. Their visits are due on days 30, 61 and 91."""
-
-    class Then(date):
-        @classmethod
-        def today(cls):
-            return date.today() - timedelta(days_ago)
-
-    with patch("adaptive.conduct.state.date", Then), patch("adaptive.conduct.setup.date", Then):
+    with back_then(days_ago):
         trial = adaptive.init_trial(folder, design_of(kind, changes), user="stat", rehearsal=True, seed=3)
         for number in range(1, patients + 1):
             trial.randomise(f"P{number}", [70 + number, 90 + number] * (kind == "cycles"), user="nurse")
