@@ -97,5 +97,5 @@ def replay(
         show_json(course.to_dict())
         return
     show_tables(replay_table(course))
-    show_analysis(at_the_end(course.final))
+    show_analysis(at_the_end(course.final), allocation=False)
     say_saved(out, plot)

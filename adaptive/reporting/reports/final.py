@@ -25,6 +25,7 @@ from adaptive.reporting.reports.frame import by_arm, trial_document
 from adaptive.reporting.reports.safety import adverse_events, safety_words
 from adaptive.reporting.rule_findings import at_the_end
 from adaptive.reporting.rule_text import has_final_rules
+from adaptive.reporting.trial_text import stop_sentences
 from adaptive.simulation.rerandomisation import Rerandomisation
 
 _EVIDENCE = (
@@ -52,6 +53,7 @@ def final_report(state: State, verification: Verification, mcmc: bool, seed: int
         *([analysis_summary(analysis), _test_words(test)] if analysis and test else []),
         *([checking_text.sensitivity_summary(others)] if others else []),
         f"{population.recruitment_words(state)} {_ENDINGS.get(state.stopped or '', '')}".strip(),
+        *([" ".join(stop_sentences(state, analysis))] if analysis and state.stopped_by else []),
         safety_words(state),
         checks.in_brief,
     ]
