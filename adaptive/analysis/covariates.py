@@ -39,8 +39,10 @@ def read_numeric_covariate(
 
 def is_categorical(table: Table, column: Column, name: str, design: Design) -> bool:
     """By the design's word, or else by the column's labels or its lack of numbers."""
-    if name in design.outcome.categorical or design.is_baseline(name):
-        return name in design.outcome.categorical
+    if name in design.outcome.categorical or design._is_given_at_entry(name):
+        return True
+    if design.is_baseline(name):
+        return False
     return holds_categories(table, column, name, "give --categorical")
 
 

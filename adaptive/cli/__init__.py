@@ -20,6 +20,7 @@ from adaptive.cli import (
     simulate,
     start,
     study,
+    tokens,
     trial,
     website,
 )
@@ -51,6 +52,7 @@ app.command()(report.report)
 app.add_typer(trial.app, name="trial")
 app.command()(website.serve)
 app.add_typer(website.accounts, name="account")
+app.add_typer(tokens.app, name="token")
 app.add_typer(diary.app, name="diary")
 app.add_typer(cluster.app, name="cluster")
 app.add_typer(barrier.app, name="barrier")

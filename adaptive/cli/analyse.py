@@ -61,7 +61,7 @@ def analyse(
 ) -> None:
     """Estimate the dose–response and the next probabilities.
 
-    DATA has one row a patient, one row a cycle or visit, or one row an arm with n, a mean and its SD, SE or limits. For any
+    DATA has one row a patient, a cycle or a visit, or one row an arm with n, a mean and its SD, SE or limits. For any
     other kind of outcome it has patients, or each arm's n and events.
     """
     from adaptive.analysis import files

@@ -9,6 +9,7 @@ from typing import Literal, get_args
 import argon2
 
 from adaptive.conduct.chain import Entry
+from adaptive.conduct.commands import Commands
 from adaptive.conduct.ledger import Writer, checked_text
 from adaptive.conduct.state import State
 from adaptive.errors import InputError, suggestion
@@ -87,3 +88,29 @@ def _latest(state: State, name: str) -> Entry:
         return entry
     hint = suggestion(name, (each.details["name"] for each in state.accounts.values())) if state.accounts else ""
     raise InputError(f"There is no account '{name}'. {hint}")
+
+
+class AccountCommands(Commands):
+    """Those about accounts."""
+
+    def accounts(self) -> tuple[Account, ...]:
+        """The website's."""
+        with self._ledger.reading() as state:
+            return tuple(map(account_of, state.accounts.values()))
+
+    def add_account(self, name: str, role: Role, password: str, *, user: str) -> None:
+        """Make an account for the website."""
+        password_hash = hashed(password)
+        with self._ledger.writing(user) as writer:
+            add_account(writer, name, role, password_hash)
+
+    def reset_account(self, name: str, password: str, *, user: str) -> None:
+        """Set its password, enable it and end its logins."""
+        password_hash = hashed(password)
+        with self._ledger.writing(user) as writer:
+            set_password(writer, name, password_hash)
+
+    def disable_account(self, name: str, *, user: str) -> None:
+        """End its logins, and allow no more."""
+        with self._ledger.writing(user) as writer:
+            set_password(writer, name, None)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+from adaptive.conduct.action_table import ACTIONS
 from adaptive.conduct.adverse_events import DETAIL_HEADERS, event_id
 from adaptive.conduct.chain import Details, Entry
 from adaptive.conduct.follow_up import duration_in_words, has_exposure, outcome_in_words
@@ -16,7 +17,9 @@ from adaptive.intake.cells import folded
 
 WITHHELD = "(withheld)"
 _LONGEST_CELL = 32_000
-_OPEN_REASONS = frozenset({"load", "extend", "lock", "unlock"})
+_OPEN_REASONS = frozenset(
+    {"load", "extend", "lock", "unlock", *(name for name in ACTIONS if ACTIONS[name].open_reason)}
+)
 _BLINDED_AS = {
     "approve": ("review", "Decided on a proposal"),
     "reject": ("review", "Decided on a proposal"),
@@ -26,7 +29,13 @@ _OPENINGS = {FROM_FORM: "Entered on the website", FROM_CORRECTION: "Corrected th
 _PLAIN: dict[str, str | Callable[[Details], str]] = {
     "init": "Froze the design and drew the lists, with version {software}",
     "extend": lambda details: f"Added {counted(len(details['numbers']), 'place')} to both lists",
-    "randomise": "Randomised {patient} as number {number}",
+    "randomise": lambda details: ", ".join(
+        [
+            "Randomised {patient} as number {number}".format_map(details),
+            *([f"at {details['site']}"] if "site" in details else []),
+            *(f"{name} {level}" for name, level in details.get("factors", {}).items()),
+        ]
+    ),
     "repeat": "Asked again for the code of {patient}",
     "ineligible": "Was refused for {patient}, who is not eligible",
     "load": "{added} added, {changed} changed",
@@ -59,6 +68,7 @@ _PLAIN: dict[str, str | Callable[[Details], str]] = {
     "dispense": "Dispensed to {patient}",
     "web": "{what}",
     "rehearse": "Began to add simulated patients",
+    **{name: action.words for name, action in ACTIONS.items()},
 }
 
 

@@ -1,6 +1,6 @@
 """Patients entering and leaving. Nothing that is returned or raised here may depend on an arm."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from numbers import Real
 from statistics import fmean
@@ -12,8 +12,11 @@ from adaptive.conduct.chain import Details
 from adaptive.conduct.entry_checks import doubts_at_randomisation
 from adaptive.conduct.ledger import RecordedRefusalError, Writer, checked_reason, checked_text
 from adaptive.conduct.patient import SCREENING, Patient, Withdrawal, of_kind, screening_cycles
+from adaptive.conduct.sites import is_open, site_of_new_patient
 from adaptive.conduct.state import State
+from adaptive.conduct.strata import Stratum, checked_factors, entry_details, stratum_of
 from adaptive.design.design import Design
+from adaptive.design.sites import BASELINE
 from adaptive.errors import InputError, counted
 from adaptive.intake.cells import folded
 from adaptive.intake.labels import look_alike
@@ -22,6 +25,7 @@ from adaptive.intake.numbers import readings as readings_of
 from adaptive.intake.selection import means_totals
 
 WITHDRAWALS: tuple[Withdrawal, ...] = get_args(Withdrawal)
+Factors = Mapping[str, object] | None
 _ROUNDING = 1e-9
 _REOPENING = " A place opens only if a patient can no longer give an outcome."
 _NOT_ENROLLING = {
@@ -52,22 +56,52 @@ class Randomisation:
         return asdict(self)
 
 
-def randomise(writer: Writer, name: str, readings: Sequence[float]) -> Randomisation:
+@dataclass(frozen=True)
+class Candidate:
+    """What was typed of a patient who is to be randomised, checked."""
+
+    name: str
+    readings: list[float]
+    site: str | None
+    factors: dict[str, str]
+
+    @classmethod
+    def of(cls, state: State, name: str, readings: Sequence[float], site: str | None, factors: Factors) -> "Candidate":
+        """Raises InputError."""
+        name, readings = _checked_id(name), _checked_readings(state.design, readings)
+        return cls(name, readings, site_of_new_patient(state, site), checked_factors(state.design, factors))
+
+    @property
+    def details(self) -> Details:
+        """For her entry."""
+        return {"patient": self.name, "screening": self.readings, **entry_details(self.site, self.factors)}
+
+
+def randomise(
+    writer: Writer, name: str, readings: Sequence[float], site: str | None = None, factors: Factors = None
+) -> Randomisation:
     """A repeat is answered whatever stage the trial is at."""
-    state, name, readings = writer.state, _checked_id(name), _checked_readings(writer.state.design, readings)
-    if known := screen(writer, name, readings):
+    state, new = writer.state, Candidate.of(writer.state, name, readings, site, factors)
+    if known := _screen(writer, new):
         writer.record("repeat", {"patient": known.id})
         return Randomisation(known.id, known.number, known.code, True, state.rehearsal, known.sequence, ())
-    doubts = doubts_at_randomisation(state, name, readings)
-    details = writer.record("randomise", {"patient": name, "screening": readings, **next_allocation(state)}).details
-    return Randomisation(name, details["number"], details["code"], False, state.rehearsal, state.issued, doubts)
+    doubts = doubts_at_randomisation(state, new.name, new.readings, new.site)
+    allocation = next_allocation(state, stratum_of(state.design, new.site, new.factors, new.readings))
+    details = writer.record("randomise", new.details | allocation).details
+    return Randomisation(new.name, details["number"], details["code"], False, state.rehearsal, state.issued, doubts)
 
 
-def screen(writer: Writer, name: str, readings: Sequence[float]) -> Patient | None:
+def screen(
+    writer: Writer, name: str, readings: Sequence[float], site: str | None = None, factors: Factors = None
+) -> Patient | None:
     """Refuse whoever can't be randomised now. Returns the patient if this would be a repeat."""
-    state, name, readings = writer.state, _checked_id(name), _checked_readings(writer.state.design, readings)
+    return _screen(writer, Candidate.of(writer.state, name, readings, site, factors))
+
+
+def _screen(writer: Writer, new: Candidate) -> Patient | None:
+    state, name, readings = writer.state, new.name, new.readings
     if known := state.patients.get(folded(name)):
-        _check_repeat(known, readings)
+        _check_repeat(known, new)
         return known
     if state.is_backup:
         raise InputError(
@@ -77,14 +111,21 @@ def screen(writer: Writer, name: str, readings: Sequence[float]) -> Patient | No
     if state.stage != "enrolling":
         reopens = state.stage == "full" and state.design.replace_withdrawals
         raise InputError(_NOT_ENROLLING[state.stage] + _REOPENING * reopens)
+    if new.site and not is_open(state, new.site):
+        raise InputError(f"{new.site} is not open, so nobody can be randomised there. The statistician opens sites.")
     for other in state.patients.values():
-        if readings and sorted(readings) == sorted(other.screening) and look_alike(name, other.id):
+        if (
+            other.site == new.site
+            and readings
+            and sorted(readings) == sorted(other.screening)
+            and look_alike(name, other.id)
+        ):
             raise InputError(
                 f"Patient '{other.id}' was randomised on {other.day} with these very readings, and '{name}' looks like "
                 "that ID. Ask again with hers or, if this is someone else, give her an ID that can't be taken for it."
             )
     if not is_eligible(state.design, readings):
-        writer.record("ineligible", {"patient": name, "screening": readings})
+        writer.record("ineligible", new.details)
         raise RecordedRefusalError(
             f"Patient '{name}' is not eligible: her baseline, {fmean(readings):.8g}, is under the entry minimum of "
             f"{state.design.outcome.entry_minimum:g}. She was not randomised."
@@ -94,36 +135,49 @@ def screen(writer: Writer, name: str, readings: Sequence[float]) -> Patient | No
     return None
 
 
-def next_allocation(state: State) -> Details:
+def next_allocation(state: State, stratum: Stratum = ()) -> Details:
     """What the next patient gets, and the adaptation points that she overruns."""
-    arm = listed_arm(state, state.issued + 1)
+    arm = listed_arm(state, state.issued + 1, stratum)
     code = state.codes[arm][state.codes_used[arm]]
     return {"number": len(state.patients) + 1, "arm": arm, "code": code, "overruns": state.schedule.due}
 
 
-def listed_arm(state: State, sequence: int) -> int:
-    """What that place in the list gives, with the probabilities in force."""
-    return _last_arm(state.design, state.probabilities, state.numbers, state.phases[-1].issued, sequence)
+def listed_arm(state: State, sequence: int, stratum: Stratum = (), restored: Sequence[int] = ()) -> int:
+    """What that place in the list gives, with the probabilities in force.
+
+    Blocks start afresh with a phase, and each stratum has its own. `restored` are places of its patients who are not
+    yet in the state. Without strata, a skipped number keeps its place in a block, since it may have been issued.
+    """
+    start = state.phases[-1].issued
+    if not stratum:
+        return _last_arm(state.design, state.probabilities, state.numbers[start:sequence])
+    before = [*(patient.sequence for patient in state.patients.values() if patient.stratum == stratum), *restored]
+    places = [*sorted(place for place in before if start < place < sequence), sequence]
+    return _last_arm(state.design, state.probabilities, [state.numbers[place - 1] for place in places])
 
 
-def _last_arm(design: Design, probabilities: list[float], numbers: list[float], start: int, stop: int) -> int:
-    """Blocks start afresh with a phase. A skipped number keeps its place in them, since it may have been issued."""
+def _last_arm(design: Design, probabilities: list[float], numbers: list[float]) -> int:
     from adaptive.allocation.blocks import arms_in_blocks
     from adaptive.allocation.shares import choose_arm
 
     if design.allocation.blocks:
-        return arms_in_blocks(probabilities, numbers[start:stop])[-1]
-    return int(choose_arm(np.array(probabilities), numbers[stop - 1]))
+        return arms_in_blocks(probabilities, numbers)[-1]
+    return int(choose_arm(np.array(probabilities), numbers[-1]))
 
 
 def warm_up(design: Design) -> None:
     """Load or compile what an allocation needs before the trial is held, so that nobody else waits for that."""
-    _last_arm(design, [0.5, 0.5], [0.5], 0, 1)
+    _last_arm(design, [0.5, 0.5], [0.5])
 
 
 def needs_baseline(design: Design) -> bool:
     """Whether screening readings must be given."""
-    return design.outcome.entry_minimum is not None or any(map(design.is_baseline, design.outcome.covariates))
+    is_stratified = any(factor._key == BASELINE for factor in design.stratify)
+    return (
+        design.outcome.entry_minimum is not None
+        or is_stratified
+        or any(map(design.is_baseline, design.outcome.covariates))
+    )
 
 
 def is_eligible(design: Design, readings: Sequence[float]) -> bool:
@@ -163,7 +217,18 @@ def check_reading(design: Design, value: float, is_level: bool = True, flag: str
         )
 
 
-def _check_repeat(patient: Patient, readings: Sequence[float]) -> None:
+def _check_repeat(patient: Patient, new: Candidate) -> None:
+    readings = new.readings
+    if patient.site != new.site:
+        raise InputError(
+            f"The ID '{new.name}' can't be used at {new.site}, since IDs must differ across the whole trial. Check it "
+            "and the site. If both are right, give her one that starts with the site's own code."
+        )
+    if patient.factors != new.factors:
+        raise InputError(
+            f"Patient '{patient.id}' was already randomised, on {patient.day}, with other levels of the factors. "
+            "Check the ID. She stays in the stratum that she was randomised in."
+        )
     if patient.withdrawal:
         raise InputError(f"Patient '{patient.id}' has withdrawn, so her code is not given again. Check the ID.")
     if readings and not (patient.screening or of_kind(patient.values, SCREENING)):

@@ -12,6 +12,7 @@ from adaptive.conduct.patient import COVARIATE, EVENT, SCREENING, Patient, Value
 from adaptive.conduct.state import State
 from adaptive.conduct.visits import premature_visits, visits_of
 from adaptive.errors import counted
+from adaptive.intake.cells import folded
 from adaptive.intake.labels import look_alike, near_twins
 from adaptive.intake.suspects import categories_doubt, looks_like_categories
 from adaptive.queries.check import check_data
@@ -85,21 +86,25 @@ def covariate_notes(state: State, revised: Mapping[str, Values]) -> Iterator[str
             yield categories_doubt(name, numbers, remedy)
 
 
-def doubts_at_randomisation(state: State, name: str, readings: Sequence[float]) -> tuple[str, ...]:
+def doubts_at_randomisation(
+    state: State, name: str, readings: Sequence[float], site: str | None = None
+) -> tuple[str, ...]:
     """What to make sure of before a new patient is randomised."""
     unaccounted = (
         f"Since a restoration, {counted(len(state.skipped), 'prescription')} can't be accounted for. Make sure that "
         f"'{name}' was not given a code before."
     )
-    return (*doubts_about_patient(state, name, readings), *[unaccounted] * bool(state.skipped))
+    return (*doubts_about_patient(state, name, readings, site), *[unaccounted] * bool(state.skipped))
 
 
-def doubts_about_patient(state: State, name: str, readings: Sequence[float]) -> tuple[str, ...]:
-    """About a new patient's ID and screening readings."""
+def doubts_about_patient(
+    state: State, name: str, readings: Sequence[float], site: str | None = None
+) -> tuple[str, ...]:
+    """About a new patient's screening readings, and her ID beside the others of her site."""
     doubts = [
         f"Patient '{other.id}' was randomised on {other.day}, and '{name}' looks like that ID. Is she another person?"
-        for other in state.patients.values()
-        if look_alike(name, other.id)
+        for other in state.visible
+        if (site is None or folded(other.site or "") == folded(site)) and look_alike(name, other.id)
     ]
     by_patient = [*(list(of_kind(each.values, SCREENING).values()) for each in state.consenting), readings]
     values = np.array([value for own in by_patient for value in own], float)

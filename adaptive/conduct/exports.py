@@ -9,6 +9,7 @@ from adaptive.conduct.adverse_events import DETAIL_HEADERS, events_of
 from adaptive.conduct.patient import ADHERENCE, COVARIATE, SECONDARY, Patient, baseline_of, early_visits_of, of_kind
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
+from adaptive.design.sites import SITE
 from adaptive.intake.cells import header_key
 from adaptive.intake.cycles import STAGES
 
@@ -51,6 +52,8 @@ def patient_sheet(state: State, unblinded: bool, patients: Sequence[Patient] | N
     columns += [*_early_visits(design, patients), *_outcomes(state, patients)]
     columns += [(name, stored(COVARIATE + name)) for name in design.outcome.covariates if not design.is_baseline(name)]
     columns += [(endpoint.header, stored(SECONDARY + endpoint.name)) for endpoint in design.secondary]
+    columns += [(SITE, [patient.site for patient in patients])] * bool(state.site_entries)
+    columns += [(each.name, [patient.factors[each.name] for patient in patients]) for each in design._asked_factors]
     columns.append((names.order, [patient.number for patient in patients]))
     columns += [(names.phase, [patient.phase for patient in patients])] * unblinded
     columns.append((names.randomised, [patient.day for patient in patients]))

@@ -4,6 +4,8 @@ import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
@@ -69,14 +71,26 @@ class Writer:
             raise InputError("The trial is locked. To correct its data, unlock it first, with a reason.")
 
 
+@dataclass
+class _Shared:
+    state: State | None = None
+    turn: threading.Lock = field(default_factory=threading.Lock)
+
+
 class Ledger:
     """Keeps the state between transactions, and reads only the entries added since. Threads take turns."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.simulated_day: date | None = None
-        self._state: State | None = None
-        self._turn = threading.Lock()
+        self.site: str | None = None
+        self._shared = _Shared()
+
+    def at_site(self, site: str | None) -> "Ledger":
+        """The same ledger, whose states find only that site's patients by name or number."""
+        held = copy(self)
+        held.site = site
+        return held
 
     @contextmanager
     def reading(self) -> Iterator[State]:
@@ -101,12 +115,14 @@ class Ledger:
 
     @contextmanager
     def _transaction(self, write: bool) -> Iterator[tuple[sqlite3.Connection, State]]:
-        with self._turn:
-            known, self._state = self._state, None  # kept only if all goes well
+        with self._shared.turn:
+            known, self._shared.state = self._shared.state, None  # kept only if all goes well
             with store.transaction(self.folder, write) as connection:
                 state = self._caught_up(connection, known)
+                state.scope = self.site
                 yield connection, state
-            self._state = state
+                state.scope = None
+            self._shared.state = state
 
     def _caught_up(self, connection: sqlite3.Connection, state: State | None) -> State:
         entries = store.read_entries(connection, state.entries[-1].number if state else None)

@@ -38,6 +38,9 @@ class Patient:
     withdrawal: Withdrawal | None = None
     withdrawn: tuple[str, str] = ("", "")  # the day and the reason
     unblinded_on: str | None = None
+    site: str | None = None
+    factors: dict[str, str] = field(default_factory=dict)  # the levels that she was randomised with
+    stratum: tuple[object, ...] = ()
     dispensed: list[tuple[str, str]] = field(default_factory=list)  # the day and the user
 
 

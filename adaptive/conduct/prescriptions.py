@@ -1,13 +1,16 @@
 """A file of the prescriptions that were issued: the pharmacy's log, or a later export."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import date
 
 import numpy as np
 
+from adaptive.conduct.chain import Details
 from adaptive.conduct.ledger import checked_text
 from adaptive.conduct.lists import as_issued
+from adaptive.conduct.strata import entry_details
 from adaptive.design.design import Design
+from adaptive.design.sites import SITE
 from adaptive.intake.cycles import wide_columns
 from adaptive.intake.dates import read_dates
 from adaptive.intake.labels import patient_column, read_labels, reject_garbled
@@ -29,6 +32,14 @@ class Issued:
     code: str
     day: str | None
     screening: dict[str, float]
+    site: str | None = None
+    factors: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def details(self) -> Details:
+        """For an entry."""
+        own = {key: value for key, value in asdict(self).items() if key not in ("site", "factors")}
+        return own | entry_details(self.site, self.factors)
 
 
 def read_prescriptions(
@@ -53,6 +64,10 @@ def read_prescriptions(
         for (stage, cycle), column in wide_columns(table, ((), ())).items()
         if stage == "screening"
     }
+    site, asked = table.find(SITE), [factor.name for factor in design._asked_factors]
+    factors = dict(
+        zip(asked, table.require(*((name, "Randomisation is stratified by it.") for name in asked)), strict=True)
+    )
     table.raise_faults()
     return [
         Issued(
@@ -61,6 +76,8 @@ def read_prescriptions(
             as_issued(code.text(row)),
             days[row],
             {cycle: float(values[row]) for cycle, values in readings.items() if not np.isnan(values[row])},
+            site.labelled().text(row) or None if site else None,
+            {name: column.labelled().text(row) for name, column in factors.items()},
         )
         for row in range(len(table.rows))
     ]

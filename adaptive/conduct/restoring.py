@@ -1,7 +1,7 @@
 """Making a backup the live trial, so that no number or code that was issued after it is issued again."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from adaptive.conduct.chain import Details
@@ -9,7 +9,9 @@ from adaptive.conduct.enrolment import is_eligible, listed_arm, needs_baseline
 from adaptive.conduct.entry_checks import doubts_about_patient
 from adaptive.conduct.ledger import Writer, checked_reason
 from adaptive.conduct.prescriptions import Issued
+from adaptive.conduct.sites import known_site, site_names
 from adaptive.conduct.state import State
+from adaptive.conduct.strata import Stratum, checked_factors, stratum_of
 from adaptive.errors import InputError, counted, fault_list
 from adaptive.intake.cells import folded
 
@@ -75,7 +77,7 @@ def restoration_of(state: State, issued: Sequence[Issued], last: int) -> Details
     places = {code: (arm, place) for arm, codes in enumerate(state.codes) for place, code in enumerate(codes)}
     holders = {patient.code: patient.id for patient in state.patients.values()}
     names, numbers = set(state.patients), {patient.sequence for patient in state.patients.values()}
-    patients, faults = list[Details](), []
+    patients, faults, by_stratum = list[Details](), [], dict[Stratum, list[int]]()
     for each in sorted(issued, key=lambda each: each.sequence):
         known = state.patients.get(folded(each.patient))
         if known and (known.sequence, known.code) == (each.sequence, each.code):
@@ -83,9 +85,23 @@ def restoration_of(state: State, issued: Sequence[Issued], last: int) -> Details
         if problem := _clash(each, names, numbers, holders) or _misfit(each, places.get(each.code)):
             faults.append(f"prescription {each.sequence}, for '{each.patient}': {problem}")
             continue
-        arm = places[each.code][0]
-        as_listed = each.sequence <= state.issued or arm == listed_arm(state, each.sequence)
-        patients.append(asdict(each) | {"arm": arm, "as_listed": as_listed})
+        try:
+            placed = _with_site_and_factors(state, each)
+        except InputError as error:
+            faults.append(f"prescription {each.sequence}, for '{each.patient}': {error}")
+            continue
+        arm, stratum = (
+            places[each.code][0],
+            stratum_of(state.design, placed.site, placed.factors, [*each.screening.values()]),
+        )
+        if stratum and (None in stratum or state.skipped or each.sequence > len(numbers) + 1):
+            as_listed = state.probabilities[arm] > 0  # her place in a block can't be known
+        else:
+            as_listed = each.sequence > state.issued and arm == listed_arm(
+                state, each.sequence, stratum, by_stratum.get(stratum, ())
+            )
+        by_stratum.setdefault(stratum, []).append(each.sequence)
+        patients.append(placed.details | {"arm": arm, "as_listed": as_listed or each.sequence <= state.issued})
         names.add(folded(each.patient))
         numbers.add(each.sequence)
         holders[each.code] = each.patient
@@ -93,6 +109,15 @@ def restoration_of(state: State, issued: Sequence[Issued], last: int) -> Details
         raise fault_list("The list of prescriptions", faults)
     skipped = [number for number in range(state.issued + 1, last + 1) if number not in numbers]
     return {"patients": patients, "skipped": skipped, "last": last}
+
+
+def _with_site_and_factors(state: State, each: Issued) -> Issued:
+    """As the trial spells them. Her site need not be open in this copy."""
+    names = site_names(state)
+    if len(names) > 1 and not each.site:
+        raise InputError("it needs her site, in a column 'site'.")
+    site = known_site(state, each.site) if each.site and names else next(iter(names.values()), None)
+    return replace(each, site=site, factors=checked_factors(state.design, each.factors))
 
 
 def _clash(each: Issued, names: set[str], numbers: set[int], holders: dict[str, str]) -> str | None:
@@ -118,7 +143,7 @@ def _doubts(state: State, taken: Sequence[Details]) -> Iterator[str]:
     """What randomising them would have asked or refused."""
     for each in taken:
         name, readings = each["patient"], list(each["screening"].values())
-        doubts = [*doubts_about_patient(state, name, readings)]
+        doubts = [*doubts_about_patient(state, name, readings, each.get("site"))]
         if readings and not is_eligible(state.design, readings):
             doubts.append("Her baseline is under the entry minimum.")
         yield from (f"Prescription {each['sequence']}, for '{name}': {doubt}" for doubt in doubts)

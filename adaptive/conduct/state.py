@@ -1,5 +1,6 @@
 """A trial as its entries leave it. Applying an entry checks nothing and computes nothing: `verify` does that."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -7,12 +8,14 @@ from typing import Any, Literal
 
 from adaptive.conduct.chain import Details, Entry
 from adaptive.conduct.follow_up import exposure_of, is_complete, is_in
-from adaptive.conduct.patient import EVENT, SCREENING, Patient, outcome_of, screening_cycles
+from adaptive.conduct.patient import COVARIATE, EVENT, SCREENING, Patient, outcome_of, screening_cycles
 from adaptive.conduct.schedule import Schedule
+from adaptive.conduct.strata import stratum_of
 from adaptive.design.design import Design
 from adaptive.design.settings import parse
+from adaptive.design.sites import SITE
 from adaptive.errors import InputError, suggestion
-from adaptive.intake.cells import folded
+from adaptive.intake.cells import folded, header_key
 
 Stage = Literal["enrolling", "paused", "full", "stopped", "locked"]
 Fate = Literal["pending", "approved", "rejected", "replaced", "voided"]
@@ -48,6 +51,10 @@ class State:
         self.blinded_entries = [first]  # without those that would tell of a closed dose
         self.is_backup = False
         self.entry_day: date | None = None  # of the entry that is being written or verified
+        self.scope: str | None = None  # the site that the transaction in hand is held to
+        self.recorded: dict[str, list[Entry]] = defaultdict(list)  # by action, for those that only keep a record
+        self.site_entries: dict[str, list[Entry]] = {}  # by folded name: each opening and closing
+        self.adopted_by: str | None = None  # the first site of a trial that began with none
         self.design = parse(Design, details["design"], "The trial's frozen design")
         self.target: int = details["design"]["patients"]
         self.rehearsal: bool = details["rehearsal"]
@@ -198,19 +205,31 @@ class State:
 
     def patient(self, name: str) -> Patient:
         """By her ID, in any letter case."""
-        if patient := self.patients.get(folded(name)):
+        if patient := self.find(name):
             return patient
-        hint = suggestion(name, (patient.id for patient in self.patients.values())) if self.patients else ""
-        raise InputError(f"No patient '{name}' has been randomised. {hint}")
+        hint = suggestion(name, (patient.id for patient in visible)) if (visible := self.visible) else ""
+        raise InputError(f"No patient '{name}' has been randomised{f' at {self.scope}' if self.scope else ''}. {hint}")
+
+    def find(self, name: str) -> Patient | None:
+        """The same, if she is among the `visible`."""
+        patient = self.patients.get(folded(name))
+        return patient if patient and self.scope in (None, patient.site) else None
+
+    @property
+    def visible(self) -> list[Patient]:
+        """Those who may be named to whoever is asking: everyone, or the patients of the site in `scope`."""
+        return [patient for patient in self.patients.values() if self.scope in (None, patient.site)]
 
     def numbered(self, number: int) -> Patient | None:
         """By her place in the sequence."""
-        return next((patient for patient in self.patients.values() if patient.number == number), None)
+        return next((patient for patient in self.visible if patient.number == number), None)
 
     def apply(self, entry: Entry) -> None:
         """Move on by one entry."""
         was_paused = self.paused
-        if entry.action not in _WITHOUT_EFFECT:
+        if entry.action in _RECORDS:
+            self.recorded[entry.action].append(entry)
+        elif entry.action not in _WITHOUT_EFFECT:
             _EFFECTS[entry.action](self, entry)
         self.entries.append(entry)
         is_look = entry.action == "look" and entry.details["what"] in (DOSES_LOOK, REFUSAL_LOOK)
@@ -257,10 +276,24 @@ class State:
             code=details["code"],
             screening=tuple(readings.values()),
             values={f"{SCREENING}{cycle}": value for cycle, value in readings.items()},
+            site=details.get("site"),
+            factors=details.get("factors", {}),
         )
+        patient.stratum = stratum_of(self.design, patient.site, patient.factors, patient.screening)
+        given = {SITE: patient.site} | {header_key(name): level for name, level in patient.factors.items()}
+        for name in filter(self.design._is_given_at_entry, self.design.outcome.covariates):
+            patient.values[COVARIATE + name] = given[header_key(name)]
         self.patients[folded(patient.id)] = patient
         self.allocated[patient.arm] += 1
         self.ineligible.discard(folded(patient.id))
+
+    def _change_site(self, entry: Entry) -> None:
+        site = entry.details["site"]
+        if not (self.site_entries or self.design.site):
+            self.adopted_by = site
+            for patient in self.patients.values():
+                patient.site = site
+        self.site_entries.setdefault(folded(site), []).append(entry)
 
     def _load(self, entry: Entry) -> None:
         for name, field, old, new in entry.details["values"]:
@@ -325,6 +358,8 @@ _EFFECTS: dict[str, Callable[[State, Entry], None]] = {
     "unblind": State._unblind,
     "ineligible": lambda state, entry: state.ineligible.add(folded(entry.details["patient"])),
     "load": State._load,
+    "open-site": State._change_site,
+    "close-site": State._change_site,
     "withdraw": State._withdraw,
     "reinstate": State._withdraw,
     "adapt": State._adapt,
@@ -341,4 +376,5 @@ _EFFECTS: dict[str, Callable[[State, Entry], None]] = {
     "dispense": lambda state, entry: state.patient(entry.details["patient"]).dispensed.append((entry.day, entry.user)),
     "rehearse": lambda state, entry: setattr(state, "scenario", entry.details["scenario"]),
 }
+_RECORDS = frozenset({"deviation", "query", "stock", "token", "security", "second-factor", "signature"})
 _WITHOUT_EFFECT = frozenset({"repeat", "look", "export", "backup", "web"})

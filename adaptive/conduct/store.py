@@ -12,11 +12,12 @@ from adaptive.errors import InputError
 from adaptive.output import replacing
 
 FILE_NAME = "trial.sqlite"
-STORE_FORMAT = 3
+STORE_FORMAT = 4
 _BACKUP_MARK = "CREATE TABLE backup_mark (head TEXT NOT NULL)"  # a backup has a row here, until it is restored
 MIGRATIONS: dict[int, Callable[[sqlite3.Connection], object]] = {
     1: lambda _: None,  # format 2 has entries for accounts and dispensing, which an older version would take for damage
     2: lambda connection: connection.execute(_BACKUP_MARK),
+    3: lambda _: None,  # format 4 has entries for sites, amendments, deviations, tokens and signatures
 }
 """The step from each older format to the next. None may change an entry, or published heads would be lost."""
 

@@ -2,7 +2,8 @@
 
 import getpass
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import astuple, dataclass, fields
 from datetime import date
 from pathlib import Path
@@ -10,7 +11,6 @@ from typing import TYPE_CHECKING, get_args
 
 from adaptive.analysis.result import Analysis
 from adaptive.conduct import (
-    accounts,
     adaptation,
     committee,
     enrolment,
@@ -22,9 +22,11 @@ from adaptive.conduct import (
     setup,
     store,
 )
-from adaptive.conduct.accounts import Account, Role
+from adaptive.conduct.accounts import AccountCommands
 from adaptive.conduct.adaptation import Proposal, Review
+from adaptive.conduct.amendments import AmendmentCommands
 from adaptive.conduct.audit import AuditLine, audit_lines, in_cells
+from adaptive.conduct.clinic import ClinicCommands
 from adaptive.conduct.committee import DoseChange
 from adaptive.conduct.enrolment import Randomisation
 from adaptive.conduct.exports import Export
@@ -34,8 +36,13 @@ from adaptive.conduct.locking import LeftOut
 from adaptive.conduct.patient import Withdrawal
 from adaptive.conduct.pharmacy import Prescription
 from adaptive.conduct.prescriptions import read_prescriptions
+from adaptive.conduct.redcap import RedcapCommands
 from adaptive.conduct.restoring import Restoration
+from adaptive.conduct.security import SecurityCommands
+from adaptive.conduct.sites import SiteCommands
 from adaptive.conduct.status import Status, status_of
+from adaptive.conduct.supply import SupplyCommands
+from adaptive.conduct.tokens import TokenCommands
 from adaptive.design.design import Design
 from adaptive.design.files import as_design
 from adaptive.errors import InputError
@@ -80,7 +87,16 @@ def _login_name() -> str:
         raise InputError("--user is needed, since this account has no login name.") from None
 
 
-class Trial:
+class Trial(
+    SiteCommands,
+    AmendmentCommands,
+    ClinicCommands,
+    SupplyCommands,
+    TokenCommands,
+    SecurityCommands,
+    RedcapCommands,
+    AccountCommands,
+):
     """The live trial in a folder. Any number of threads and processes may use it at once.
 
     A method that returns has its entry on the disk. One that is refused raises InputError. `user` and `reason` go
@@ -93,25 +109,52 @@ class Trial:
 
     @property
     def design(self) -> Design:
-        """As it was frozen."""
+        """The version in force."""
         with self._ledger.reading() as state:
             return state.design
+
+    def _at_site(self, site: str | None) -> "Trial":
+        """For a site's staff: it randomises there, and knows no other site's patient by name. None is every site."""
+        held = copy(self)
+        held._ledger = self._ledger.at_site(site)
+        return held
 
     def status(self, *, unblinded: bool = False) -> Status:
         """Counts, what is due and who must act. Only the `unblinded` form changes when a dose is closed or reopened."""
         with self._ledger.reading() as state:
             return status_of(state, unblinded)
 
-    def randomise(self, patient: str, baseline: Sequence[float] = (), *, user: str) -> Randomisation:
-        """Check her screening readings, and give her the next medication code; asking again gives the same one."""
+    def randomise(
+        self,
+        patient: str,
+        baseline: Sequence[float] = (),
+        *,
+        user: str,
+        site: str | None = None,
+        factors: Mapping[str, object] | None = None,
+    ) -> Randomisation:
+        """Check her screening readings, and give her the next medication code; asking again gives the same one.
+
+        A trial with several sites needs her `site`, and a stratified one her level of each of the `factors`:
+
+            trial.randomise("L-017", [82, 74], site="Leeds", factors={"age": "under 40"}, user="nurse")
+        """
         enrolment.warm_up(self.design)
         with self._ledger.writing(user) as writer:
-            return enrolment.randomise(writer, patient, baseline)
+            return enrolment.randomise(writer, patient, baseline, site, factors)
 
-    def screen(self, patient: str, baseline: Sequence[float] = (), *, user: str) -> bool:
+    def screen(
+        self,
+        patient: str,
+        baseline: Sequence[float] = (),
+        *,
+        user: str,
+        site: str | None = None,
+        factors: Mapping[str, object] | None = None,
+    ) -> bool:
         """Refuse as `randomise` would, but allocate nothing. Returns whether she is already randomised."""
         with self._ledger.writing(user) as writer:
-            return enrolment.screen(writer, patient, baseline) is not None
+            return enrolment.screen(writer, patient, baseline, site, factors) is not None
 
     def look_up(self, medication_code: str, *, user: str) -> Prescription:
         """For the pharmacist: the patient and the dose of an issued code."""
@@ -362,28 +405,6 @@ class Trial:
         issued = None if prescriptions is None else read_prescriptions(prescriptions, design, options, *days)
         with self._ledger.writing(user) as writer:
             return restoring.restore(writer, issued, last, more_to_come, reason, dry_run)
-
-    def accounts(self) -> tuple[Account, ...]:
-        """The website's."""
-        with self._ledger.reading() as state:
-            return tuple(map(accounts.account_of, state.accounts.values()))
-
-    def add_account(self, name: str, role: Role, password: str, *, user: str) -> None:
-        """Make an account for the website."""
-        password_hash = accounts.hashed(password)
-        with self._ledger.writing(user) as writer:
-            accounts.add_account(writer, name, role, password_hash)
-
-    def reset_account(self, name: str, password: str, *, user: str) -> None:
-        """Set its password, enable it and end its logins."""
-        password_hash = accounts.hashed(password)
-        with self._ledger.writing(user) as writer:
-            accounts.set_password(writer, name, password_hash)
-
-    def disable_account(self, name: str, *, user: str) -> None:
-        """End its logins, and allow no more."""
-        with self._ledger.writing(user) as writer:
-            accounts.set_password(writer, name, None)
 
     def verify(self, head: str | None = None) -> "Verification":
         """Check the chain, and recompute every allocation and adaptation. `head` is an earlier head to look for."""

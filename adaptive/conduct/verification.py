@@ -13,6 +13,7 @@ from adaptive.allocation.decision import decide
 from adaptive.allocation.interim import starting_probabilities
 from adaptive.allocation.policy import policy_of
 from adaptive.conduct import store
+from adaptive.conduct.action_table import ACTIONS
 from adaptive.conduct.adaptation import overrun
 from adaptive.conduct.chain import Details, Entry, break_between
 from adaptive.conduct.committee import after_dose_change
@@ -22,8 +23,10 @@ from adaptive.conduct.lists import is_well_formed
 from adaptive.conduct.prescriptions import Issued
 from adaptive.conduct.restoring import restoration_of
 from adaptive.conduct.schedule import look_number
+from adaptive.conduct.sites import is_open, site_names
 from adaptive.conduct.snapshot import interim_result, reduced, take_snapshot
 from adaptive.conduct.state import State
+from adaptive.conduct.strata import checked_factors, stratum_of
 from adaptive.errors import InputError
 from adaptive.intake.cells import folded
 from adaptive.models.summary import has_comparison
@@ -102,7 +105,8 @@ def _replay(folder: Path, entries: Sequence[Entry]) -> tuple[State | None, str |
 
 def _problem(state: State, entry: Entry) -> str | None:
     allowed = ("repeat", "unblind", "look", "export", "backup", "unlock", "account", "web", "restore")
-    if state.locked and entry.action not in allowed and entry.details.get("kind") != "data":
+    is_allowed = entry.action in allowed or (entry.action in ACTIONS and ACTIONS[entry.action].while_locked)
+    if state.locked and not is_allowed and entry.details.get("kind") != "data":
         return "the trial was locked"
     state.entry_day = date.fromisoformat(entry.day)
     return _CHECKS[entry.action](state, entry) if entry.action in _CHECKS else None
@@ -132,13 +136,22 @@ def _check_allocation(state: State, entry: Entry) -> str | None:
         return f"patient '{details['patient']}' could not be randomised then"
     if not is_eligible(state.design, details["screening"]):
         return f"patient '{details['patient']}' was not eligible"
-    if any(details[key] != value for key, value in next_allocation(state).items()):
+    site, factors = details.get("site"), details.get("factors", {})
+    if not (is_open(state, site) if site else not site_names(state)) or factors != checked_factors(
+        state.design, factors
+    ):
+        return f"patient '{details['patient']}' had no open site, or not the design's factors"
+    stratum = stratum_of(state.design, site, factors, details["screening"])
+    if any(details[key] != value for key, value in next_allocation(state, stratum).items()):
         return f"the allocation of patient '{details['patient']}' is not the one that her place in the lists gives"
     return None
 
 
 def _check_restoration(state: State, entry: Entry) -> str | None:
-    issued = [Issued(**{key.name: each[key.name] for key in fields(Issued)}) for each in entry.details["patients"]]
+    issued = [
+        Issued(**{key.name: each[key.name] for key in fields(Issued) if key.name in each})
+        for each in entry.details["patients"]
+    ]
     again = restoration_of(state, issued, entry.details["last"])
     is_sound = again["last"] >= state.issued and all(entry.details[key] == value for key, value in again.items())
     return None if is_sound and not (state.locked and issued) else "the prescriptions do not fit the lists"
@@ -250,4 +263,4 @@ _CHECKS: dict[str, Callable[[State, Entry], str | None]] = {
     "reject": _check_review,
     "close-dose": _check_dose_change,
     "reopen-dose": _check_dose_change,
-}
+} | {name: action.check for name, action in ACTIONS.items() if action.check}

@@ -29,6 +29,7 @@ from adaptive.design.settings import (
     ProbabilityOrZero,
     Settings,
 )
+from adaptive.design.sites import SITE, Site, StratificationFactor, site_conflicts
 from adaptive.design.visits import Visits
 from adaptive.errors import InputError
 from adaptive.intake.cells import header_key
@@ -86,6 +87,8 @@ class Design(Settings):
     comparator: Comparator | None = None
     control: EarlierControls | None = None
     allocation: Allocation = Field(default_factory=Allocation)
+    site: tuple[Site, ...] = ()
+    stratify: tuple[StratificationFactor, ...] = ()
     looks: Looks = Field(default_factory=Looks)
     success: Success = Field(default_factory=Success)
     stopping: Stopping = Field(default_factory=Stopping)
@@ -217,6 +220,16 @@ class Design(Settings):
         return self.column_of(covariate).casefold() == self.columns.baseline.casefold()
 
     @property
+    def _asked_factors(self) -> tuple[StratificationFactor, ...]:
+        """Those whose level must be given at randomisation."""
+        return tuple(factor for factor in self.stratify if factor._is_asked)
+
+    def _is_given_at_entry(self, covariate: str) -> bool:
+        """Whether it is the site or such a factor, and so a category whatever its labels."""
+        keys = [factor._key for factor in self._asked_factors]
+        return header_key(covariate) in ([*keys, SITE] if self.site else keys)
+
+    @property
     def screening_needed(self) -> int:
         """How many screening readings make a baseline."""
         return self.cycles.min_screening or len(self.cycles.screening) or self.outcome.readings
@@ -285,6 +298,9 @@ class Design(Settings):
                 f"{self.outcome.lag_months:g} is not the last of visits.months, {self.visits.months[-1]:g}; make them "
                 "the same, or leave lag_months out.",
             )
+
+    def _check_sites(self) -> Conflicts:
+        yield from site_conflicts(self)
 
     def _check_rules(self) -> Conflicts:
         yield from rule_conflicts(self)

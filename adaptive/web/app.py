@@ -18,19 +18,23 @@ from werkzeug.exceptions import HTTPException
 from adaptive.conduct.trial import Trial
 from adaptive.errors import InputError, counted
 from adaptive.web.access import check_access, roles_of
+from adaptive.web.api import add_api
 from adaptive.web.forms import in_page_words
 from adaptive.web.jobs import Jobs
 from adaptive.web.logins import Login
 from adaptive.web.pages import (
     account,
+    clinic,
     committee,
     events,
     home,
     patients,
     pharmacy,
+    protocol,
     randomising,
     reports,
     statistician,
+    supply,
     visits,
 )
 from adaptive.web.site import Site, site, state
@@ -96,6 +100,9 @@ def create_app(folder: str | Path, hosts: Sequence[str] | None = LOOPBACK_NAMES,
     CSRFProtect(app)
     for pages in (account, home, randomising, patients, visits, events, pharmacy, statistician, committee, reports):
         app.register_blueprint(pages.pages)
+    for pages in (clinic, supply, protocol):
+        app.register_blueprint(pages.pages)
+    add_api(app)
     app.extensions["adaptive-limiter"] = limiter = Limiter(get_remote_address, app=app, storage_uri="memory://")
     account.throttle(app, limiter)
     app.after_request(_with_headers)

@@ -2,7 +2,18 @@
 
 import typer
 
-from adaptive.cli.trial import committee, events, patients, records, statistician
+from adaptive.cli.trial import (
+    amendments,
+    clinic,
+    committee,
+    events,
+    patients,
+    records,
+    redcap,
+    security,
+    sites,
+    statistician,
+)
 
 app = typer.Typer(help="Run a live trial, or rehearse one.", no_args_is_help=True, rich_markup_mode=None)
 for command in (
@@ -13,5 +24,6 @@ for command in (
     *(committee.close_dose, committee.reopen_dose, committee.pause, committee.resume, committee.stop),
     *(statistician.extend, statistician.lock, statistician.unlock, statistician.analyse),
     *(records.export, records.audit, records.verify, records.backup, records.restore),
+    *(*sites.COMMANDS, *amendments.COMMANDS, *clinic.COMMANDS, *redcap.COMMANDS, *security.COMMANDS),
 ):
     app.command()(command)

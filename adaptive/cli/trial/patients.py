@@ -22,7 +22,7 @@ from adaptive.cli.trial.common import (
     opened,
     should_ask,
 )
-from adaptive.errors import counted
+from adaptive.errors import InputError, counted
 from adaptive.intake.options import ReadOptions
 
 
@@ -33,6 +33,10 @@ def randomise(
     baseline: Annotated[
         list[float] | None, typer.Option(metavar="X", help="Give one for each screening reading.")
     ] = None,
+    site: Annotated[str | None, typer.Option(metavar="NAME", help="Her site, if the trial has several.")] = None,
+    factor: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=LEVEL", help="Give one for each stratification factor.")
+    ] = None,
     yes: Yes = False,
     json: Json = False,
 ) -> None:
@@ -40,12 +44,22 @@ def randomise(
     from adaptive.conduct.entry_checks import doubts_at_randomisation
 
     trial, readings, asks = opened(folder), baseline or (), should_ask(yes, json)
-    if asks and not trial.screen(patient, readings, user=user):
-        confirm(trial, "Randomise her all the same?", lambda state: doubts_at_randomisation(state, patient, readings))
-    given = trial.randomise(patient, readings, user=user)
+    factors = _levels(factor or [])
+    if asks and not trial.screen(patient, readings, user=user, site=site, factors=factors):
+        confirm(
+            trial, "Randomise her all the same?", lambda state: doubts_at_randomisation(state, patient, readings, site)
+        )
+    given = trial.randomise(patient, readings, user=user, site=site, factors=factors)
     verb = "REPEAT: patient {} was already randomised" if given.repeat else "Patient {} is randomised"
     words = f"{verb.format(given.patient)}, as number {given.sequence}.\nMedication code: {given.medication_code}"
     answer(json, given.to_dict(), words, () if asks else given.notes)
+
+
+def _levels(written: list[str]) -> dict[str, str]:
+    levels = {name.strip(): level for name, _, level in (each.partition("=") for each in written)}
+    if len(levels) < len(written) or not all("=" in each for each in written):
+        raise InputError("Give --factor once for each factor, as NAME=LEVEL.")
+    return levels
 
 
 @reads_data
