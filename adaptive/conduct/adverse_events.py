@@ -105,7 +105,7 @@ def reject_others_ids(table: Table, state: State, patient: Patient, items: Seque
     for item in (
         item for item in items if _MADE_HERE.fullmatch(item.value.get("id", "")) and item.field not in patient.values
     ):
-        for other in state.patients.values():
+        for other in state.visible:
             made = (event_id(other.id, field, {}) for field in other.values if field.startswith(EVENT))
             if column and other is not patient and item.value["id"].upper() in made:
                 table.reject_row(column, item.index, f"is the ID of an event of patient '{other.id}'; correct one.")

@@ -68,7 +68,7 @@ def read_items(table: Table, patients: Column, state: State, visits: VisitValues
     ):
         items += _numbers(column, OUTCOME, read_numbers(table, column, scale))
     for name in design.outcome.covariates:
-        if not design.is_baseline(name) and (column := table.find(name)):
+        if not (design.is_baseline(name) or design._is_given_at_entry(name)) and (column := table.find(name)):
             items += _covariate(table, column, name, state)
     if names.adherence and (column := table.find(names.adherence)):
         taken = read_numbers(table, column, Scale("%"))

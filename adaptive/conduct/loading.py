@@ -11,6 +11,7 @@ import numpy as np
 from adaptive.analysis.visit_file import visit_header, visit_headers
 from adaptive.analysis.visit_rows import visit_column
 from adaptive.conduct.adverse_events import TERM_HEADERS, read_events, reject_onsets, reject_others_ids
+from adaptive.conduct.as_randomised import disagreements, entry_columns
 from adaptive.conduct.entry_checks import covariate_notes, queries_on_entry, query_in_words
 from adaptive.conduct.event_matching import matched, possible_twins, repeats, serious_notes
 from adaptive.conduct.follow_up import duration_in_words, is_in, months_since_randomised, outcome_in_words
@@ -35,7 +36,6 @@ from adaptive.conduct.start_dates import with_start_dates
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
 from adaptive.errors import InputError, counted
-from adaptive.intake.cells import folded
 from adaptive.intake.datasets import FRAME
 from adaptive.intake.labels import OTHER_PATIENT_HEADERS, look_alike, patient_column, read_labels, reject_garbled
 from adaptive.intake.options import ReadOptions
@@ -126,6 +126,8 @@ def _revisions(state: State, table: Table, how: Loading) -> tuple[dict[str, Revi
     for column in used:
         reject_garbled(table, column)
     rows, notes = _patients_of_rows(table, ids, items, state)
+    compared = entry_columns(table, state, whole == EVENT)
+    notes += disagreements(table, compared, rows)
     by_patient: dict[str, list[Item]] = {patient.id: [] for patient in rows if patient}
     for item in items:
         if patient := rows[item.index]:
@@ -149,7 +151,7 @@ def _revisions(state: State, table: Table, how: Loading) -> tuple[dict[str, Revi
         if not has_reason or (corrects and not revision.changed):
             _reject_future(table, state, state.patient(name), by_patient[name], revision)
     table.raise_faults()
-    return revisions, [*notes, *table.findings.notes, *_notes(state, table, [ids, *used], revisions, how)]
+    return revisions, [*notes, *table.findings.notes, *_notes(state, table, [ids, *used, *compared.values()], revisions, how)]
 
 
 def _read(table: Table, ids: Column, state: State) -> tuple[list[Item], list[Column], str | None]:
@@ -189,20 +191,23 @@ def _patients_of_rows(
 ) -> tuple[list[Patient | None], list[str]]:
     """None for a row that is passed over: a woman who was only screened, or who withdrew her data."""
     names, codes = read_labels(table, ids)
-    rows = [state.patients.get(folded(names[code])) if code >= 0 else None for code in codes]
+    rows = [state.find(names[code]) if code >= 0 else None for code in codes]
     unknown, followed = np.array([patient is None for patient in rows], np.bool_), np.zeros(len(rows), np.bool_)
     for item in items:
         followed[item.index] |= item.value is not None and not item.field.startswith((SCREENING, BASELINE, COVARIATE))
 
+    visible, here = state.visible, f" at {state.scope}" if state.scope else ""
+
     def hint(name: str) -> str:
-        return next((f" Did you mean '{each}'?" for each in state.ids if look_alike(name, each)), "")
+        return next((f" Did you mean '{each.id}'?" for each in visible if look_alike(name, each.id)), "")
 
     def problem(index: int) -> str:
-        return f"is not a randomised patient.{hint(ids.text(index))} Correct it, or use --skip-row {table.rows[index]}."
+        remedy = f"Correct it, or use --skip-row {table.rows[index]}."
+        return f"is not a randomised patient{here}.{hint(ids.text(index))} {remedy}"
 
     table.reject(ids, unknown & followed, problem)
     refused = np.array([bool(patient and patient.withdrawal == "data") for patient in rows], np.bool_)
-    reasons = {"of patients who were not randomised": unknown, "of patients who withdrew their data": refused}
+    reasons = {f"of patients who were not randomised{here}": unknown, "of patients who withdrew their data": refused}
     notes = [
         f"Passed over the rows {why} ({table.listed_rows(marked)})." for why, marked in reasons.items() if marked.any()
     ]

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from adaptive.conduct.state import State
-from adaptive.intake.cells import folded
 from adaptive.intake.labels import read_labels
 from adaptive.intake.table import Column, Table
 from adaptive.outcomes.durations import ROUNDING_DAYS
@@ -18,7 +17,7 @@ def with_start_dates(table: Table, ids: Column, state: State) -> Table:
     if not (start := kind and kind.reader.start_column(table, design)):
         return table
     names, codes = read_labels(table, ids)
-    days = [*(getattr(state.patients.get(folded(name)), "day", "") for name in names), ""]
+    days = [*(getattr(state.find(name), "day", "") for name in names), ""]
     if not isinstance(start, Column):
         distinct, places = np.unique(np.array(days)[codes], return_inverse=True)
         return replace(table, columns=[*table.columns, Column(design.columns.randomised, distinct.tolist(), places)])
