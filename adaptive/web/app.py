@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from flask import Flask, Response, current_app, render_template, request, url_for
+from flask import Flask, Response, current_app, render_template, request
 from flask.typing import ResponseReturnValue
 from flask_limiter import Limiter
 from flask_limiter.util import get_remote_address
@@ -17,10 +17,11 @@ from werkzeug.exceptions import HTTPException
 
 from adaptive.conduct.trial import Trial
 from adaptive.errors import InputError, counted
-from adaptive.web.access import check_access, roles_of
+from adaptive.web.access import check_access
 from adaptive.web.api import add_api
 from adaptive.web.forms import in_page_words
 from adaptive.web.jobs import Jobs
+from adaptive.web.layout import menu
 from adaptive.web.logins import Login
 from adaptive.web.pages import (
     account,
@@ -53,21 +54,6 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "X-Frame-Options": "DENY",
 }
-_MENU = {
-    "home.home": "Home",
-    "randomising.enter": "Randomise",
-    "patients.listing": "Patients",
-    "visits.overdue": "Overdue visits",
-    "patients.queries": "Queries",
-    "pharmacy.look_up": "Look up a code",
-    "statistician.load": "Load data",
-    "statistician.adapt": "Adapt",
-    "committee.proposal": "Proposal",
-    "committee.decide": "Other decisions",
-    "reports.open_report": "Open report",
-    "reports.closed_reports": "Closed reports",
-    "reports.checks": "Checks",
-}
 _EXPLANATIONS = {
     403: "Your role may not open this page.",
     404: "There is no such page.",
@@ -88,16 +74,15 @@ def create_app(folder: str | Path, hosts: Sequence[str] | None = LOOPBACK_NAMES,
         SESSION_COOKIE_SECURE=tls,
         TRUSTED_HOSTS=hosts,
         MAX_CONTENT_LENGTH=LARGEST_UPLOAD,
+        WTF_CSRF_CHECK_DEFAULT=False,  # `_guard_pages` asks for it
         WTF_CSRF_TIME_LIMIT=None,  # a token lasts as long as its login
         PROVIDE_AUTOMATIC_OPTIONS=False,
     )
     app.extensions["adaptive"] = Site(trial, Jobs())
-    menu = partial(_menu, bool(trial.design.visits))
     app.jinja_env.globals.update(trial_name=status.name, rehearsal=status.rehearsal, menu=menu, counted=counted)
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     LoginManager(app).user_loader(_find_login)
-    app.before_request(check_access)
-    CSRFProtect(app)
+    app.before_request(partial(_guard_pages, CSRFProtect(app)))
     for pages in (account, home, randomising, patients, visits, events, pharmacy, statistician, committee, reports):
         app.register_blueprint(pages.pages)
     for pages in (clinic, supply, protocol):
@@ -115,11 +100,21 @@ def _find_login(token: str) -> Login | None:
         return site().logins.find(token, found)
 
 
-def _menu(has_visits: bool) -> list[tuple[str, str, bool]]:
-    """The address, the label and whether it is this page."""
-    role = current_user.account.role
-    shown = (page for page in _MENU if role in roles_of(page) and (has_visits or page != "visits.overdue"))
-    return [(url_for(page), _MENU[page], page == request.endpoint) for page in shown]
+def _is_for_api() -> bool:
+    """The API checks its own tokens, and reads no cookie, so a request to it can't be forged.
+
+    It words its errors with the function that it puts in `app.extensions["adaptive-api-errors"]`.
+    """
+    return request.path.startswith("/api/")
+
+
+def _guard_pages(forms: CSRFProtect) -> ResponseReturnValue | None:
+    if _is_for_api():
+        return None
+    refusal = check_access()
+    if refusal is None and request.endpoint:
+        forms.protect()
+    return refusal
 
 
 def _with_headers(response: Response) -> Response:
@@ -131,6 +126,9 @@ def _with_headers(response: Response) -> Response:
 
 def _error_page(error: Any) -> ResponseReturnValue:
     """It needs neither the trial nor a login, since either may be what failed."""
+    if _is_for_api() and (answer := current_app.extensions.get("adaptive-api-errors")):
+        found: ResponseReturnValue = answer(error)
+        return found
     if isinstance(error, CSRFError):
         code, words = 400, "This form has expired, and nothing was done. Go back, reload the page and try again."
     elif isinstance(error, HTTPException):

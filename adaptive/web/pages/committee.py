@@ -19,6 +19,7 @@ from adaptive.reporting.formats import dose_name
 from adaptive.reporting.trial_text import dose_change_points, dose_change_table, proposal_summary, proposal_table
 from adaptive.web.access import allow
 from adaptive.web.forms import Form, choice_field, done, reason_field
+from adaptive.web.layout import in_menu
 from adaptive.web.site import record, site, state, user
 
 pages = Blueprint("committee", __name__)
@@ -32,6 +33,7 @@ class Review(Form):
 
 @pages.get("/proposal")
 @allow("statistician", "validator", "dmc")
+@in_menu("Proposal", 90)
 def proposal() -> ResponseReturnValue:
     return _proposal_page(Review())
 
@@ -86,6 +88,7 @@ def _figure(latest: Proposal) -> str | None:
 
 @pages.route("/decisions", methods=["GET", "POST"])
 @allow("dmc")
+@in_menu("Other decisions", 100)
 def decide() -> ResponseReturnValue:
     with state() as found:
         design, closed, paused, stopped = found.design, list(found.closed), found.paused, found.stopped

@@ -8,6 +8,7 @@ from adaptive.conduct.accounts import ROLES
 from adaptive.conduct.status import point_in_words
 from adaptive.reporting.trial_text import STAGES
 from adaptive.web.access import allow
+from adaptive.web.layout import in_menu
 from adaptive.web.site import site
 
 pages = Blueprint("home", __name__)
@@ -15,6 +16,7 @@ pages = Blueprint("home", __name__)
 
 @pages.get("/")
 @allow(*ROLES)
+@in_menu("Home", 10)
 def home() -> ResponseReturnValue:
     oversees = current_user.account.role in ("statistician", "validator", "dmc")
     status = site().trial.status(unblinded=oversees)

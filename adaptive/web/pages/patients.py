@@ -34,6 +34,7 @@ from adaptive.web.entering import (
     reading_rows,
 )
 from adaptive.web.forms import Form, choice_field, done, number_field, number_in, reason_field
+from adaptive.web.layout import in_menu, patient_parts
 from adaptive.web.site import site, state, user
 
 pages = Blueprint("patients", __name__)
@@ -46,6 +47,7 @@ _WITHDRAWALS = {
 
 @pages.get("/patients")
 @allow("investigator")
+@in_menu("Patients", 30)
 def listing() -> ResponseReturnValue:
     with state() as found:
         patients = [blinded(found, patient) for patient in reversed(found.patients.values())]
@@ -63,6 +65,7 @@ def one(number: int) -> ResponseReturnValue:
         title=f"Patient {patient.id}",
         patient=patient,
         in_words=partial(visit_in_words, design),
+        parts=patient_parts(number),
         **forms,
     )
 
@@ -192,6 +195,7 @@ def emergency(number: int) -> ResponseReturnValue:
 
 @pages.get("/queries")
 @allow("investigator", "statistician")
+@in_menu("Queries", 50)
 def queries() -> ResponseReturnValue:
     with state() as found:
         listed = open_queries(found)

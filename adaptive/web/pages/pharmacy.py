@@ -7,6 +7,7 @@ from wtforms.validators import DataRequired, Length
 
 from adaptive.web.access import allow
 from adaptive.web.forms import Form, done
+from adaptive.web.layout import in_menu
 from adaptive.web.site import site, user
 
 pages = Blueprint("pharmacy", __name__)
@@ -22,6 +23,7 @@ class Code(Form):
 
 @pages.route("/pharmacy", methods=["GET", "POST"])
 @allow("pharmacist")
+@in_menu("Look up a code", 60)
 def look_up() -> ResponseReturnValue:
     form, trial = Code(), site().trial
     if form.validate_on_submit():

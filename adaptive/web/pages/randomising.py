@@ -15,6 +15,7 @@ from adaptive.errors import InputError
 from adaptive.reporting.formats import axis_title, with_unit
 from adaptive.web.access import allow
 from adaptive.web.forms import Form, done, number_field, number_in
+from adaptive.web.layout import in_menu
 from adaptive.web.site import record, site, state, user
 
 pages = Blueprint("randomising", __name__)
@@ -37,6 +38,7 @@ def _entry_form(design: Design) -> Form:
 
 @pages.route("/randomise", methods=["GET", "POST"])
 @allow("investigator")
+@in_menu("Randomise", 20)
 def enter() -> ResponseReturnValue:
     """One address for all three steps, so that a refusal at any of them keeps what was typed."""
     trial, step = site().trial, request.form.get("step")

@@ -10,6 +10,7 @@ from adaptive.reporting.reports.writing import write_report
 from adaptive.web import jobs
 from adaptive.web.access import allow
 from adaptive.web.forms import done
+from adaptive.web.layout import in_menu
 from adaptive.web.site import record, site, user
 
 pages = Blueprint("reports", __name__)
@@ -29,6 +30,7 @@ def _sent(path: Path) -> Response:
 
 @pages.get("/reports/open")
 @allow("investigator", "statistician", "validator", "dmc")
+@in_menu("Open report", 110)
 def open_report() -> ResponseReturnValue:
     with site().drawing, TemporaryDirectory() as folder:
         return _sent(*write_report("open", site().trial.folder, Path(folder) / "open.html", user=user()))
@@ -42,6 +44,7 @@ def _stored() -> dict[str, Path]:
 
 @pages.get("/reports/closed")
 @allow("statistician", "validator", "dmc")
+@in_menu("Closed reports", 120)
 def closed_reports() -> ResponseReturnValue:
     running, (_, failure) = site().jobs.is_running(_REPORT), site().jobs.outcome(_REPORT)
     stems = [path.stem for path in _stored().values() if path.suffix == ".html"]
@@ -65,6 +68,7 @@ def closed_report(name: str) -> ResponseReturnValue:
 
 @pages.get("/checks")
 @allow("validator")
+@in_menu("Checks", 130)
 def checks() -> ResponseReturnValue:
     return _checks_page()
 

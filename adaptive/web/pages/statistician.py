@@ -19,6 +19,7 @@ from adaptive.errors import InputError, counted
 from adaptive.intake.options import ReadOptions, conditions_of
 from adaptive.web.access import allow
 from adaptive.web.forms import Form, done, optional_field, reason_field
+from adaptive.web.layout import in_menu
 from adaptive.web.site import site, state, user
 
 pages = Blueprint("statistician", __name__)
@@ -57,6 +58,7 @@ class Upload(Form):
 
 @pages.route("/load", methods=["GET", "POST"])
 @allow("statistician")
+@in_menu("Load data", 70)
 def load() -> ResponseReturnValue:
     form = Upload()
     if form.validate_on_submit():
@@ -85,6 +87,7 @@ class Adaptation(Form):
 
 @pages.route("/adapt", methods=["GET", "POST"])
 @allow("statistician")
+@in_menu("Adapt", 80)
 def adapt() -> ResponseReturnValue:
     form, trial = Adaptation(), site().trial
     if form.validate_on_submit():

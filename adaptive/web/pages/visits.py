@@ -14,6 +14,7 @@ from adaptive.reporting.formats import axis_title
 from adaptive.web.access import allow
 from adaptive.web.entering import CORRECTION, Blinded, blinded_patient, enter, load_answers, load_rows, reading_rows
 from adaptive.web.forms import Form, choice_field, number_field, number_in, reason_field
+from adaptive.web.layout import in_menu
 from adaptive.web.site import site, state
 
 pages = Blueprint("visits", __name__)
@@ -21,6 +22,7 @@ pages = Blueprint("visits", __name__)
 
 @pages.get("/visits")
 @allow("investigator", "statistician")
+@in_menu("Overdue visits", 40, when=lambda found: found.design.visits)
 def overdue() -> ResponseReturnValue:
     with state() as found:
         if not found.design.visits:
