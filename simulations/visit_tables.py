@@ -1,6 +1,7 @@
 """The tables of docs/visits.md: bias and coverage, the FACTS example, and what visits buy DexFEM."""
 
 import argparse
+import re
 
 import numpy as np
 
@@ -21,7 +22,7 @@ DROPOUT = {"dropout": [0, 0.15, 0.15, 0.15], "dropout_slope": 1.5}
 
 
 def row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)).replace("-0", "−0"), "|", flush=True)
+    print("|", re.sub(r"-(?=\d)", "−", " | ".join(map(str, cells))), "|", flush=True)
 
 
 def heading(*cells: str) -> None:

@@ -70,8 +70,10 @@ def uses_visits(data: TrialData) -> bool:
 
 
 def visit_results(design: Design, data: TrialData, alone: Estimates) -> VisitResults | None:
-    """`alone` is from the last visit. None for data without visits."""
+    """`alone` is from the last visit. None for data without any early visit."""
     if not (design.visits and data.visits and isinstance(data.summary, VisitSummary)):
+        return None
+    if np.isnan(data.visits.value[:, :-1]).all():
         return None
     is_used, fit, n = uses_visits(data), data.summary.fit, data.summary.n
     without = np.column_stack([alone.benefit, alone.lower, alone.upper])[1 : len(design.doses)]

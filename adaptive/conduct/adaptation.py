@@ -12,6 +12,7 @@ from adaptive.conduct.ledger import Writer, checked_reason
 from adaptive.conduct.schedule import look_number
 from adaptive.conduct.state import Fate, State
 from adaptive.conduct.status import point_in_words
+from adaptive.conduct.versions import by_new_arms
 from adaptive.design.design import Design
 from adaptive.errors import InputError
 from adaptive.intake.cells import folded
@@ -69,7 +70,8 @@ def proposal_of(state: State, number: int) -> Proposal:
     """As it was stored; they are numbered from 1."""
     if not 1 <= number <= len(state.proposals):
         raise InputError(f"There is no proposal {number}." if state.proposals else "There is no proposal yet.")
-    entry, design, fate = state.proposals[number - 1], state.design, state.fates[number - 1]
+    entry, fate = state.proposals[number - 1], state.fates[number - 1]
+    design = state.design_at(entry)
     details, since = entry.details, (*(_staleness(state) if fate == "pending" else ()), *_dose_changes(state, entry))
     return Proposal(
         design=design,
@@ -81,7 +83,7 @@ def proposal_of(state: State, number: int) -> Proposal:
         analysis=details["analysis"] and restored_analysis(design, details["analysis"]),
         notes=(*details["notes"], *since),
         since=since,
-        in_force=tuple(state.probabilities),
+        in_force=tuple(by_new_arms(state.design, design, state.probabilities, 0.0)),
         rehearsal=state.rehearsal,
         points=tuple(details["points"]),
         current=tuple(details["current"]),
@@ -101,10 +103,12 @@ def _dose_changes(state: State, proposal: Entry) -> Iterator[str]:
     for later in state.entries[proposal.number :]:
         if later.action in ("close-dose", "reopen-dose"):
             dose, verb = (
-                state.design.doses[later.details["arm"]],
+                state.design_at(later).doses[later.details["arm"]],
                 "closed" if later.action == "close-dose" else "reopened",
             )
             yield f"Since this proposal, dose {dose:g} was {verb}, on {later.day}. That changed the probabilities."
+        elif later.action == "approve-amendment":
+            yield f"Since this proposal, amendment {later.details['amendment']} came into force, on {later.day}."
 
 
 def warm_up(design: Design) -> None:

@@ -1,5 +1,6 @@
 """The analyses of a live trial: the committee's, and the final one."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import compress
 
@@ -108,12 +109,24 @@ def _with_its_ending(state: State) -> Analysis:
     return analysis if state.none_open else as_ended(analysis, stop["stop"])
 
 
+def _late_arms(state: State) -> Iterator[str]:
+    for each in state.versions.approved if state.design.model.time_trend == "none" else ():
+        for arm, label in enumerate(each.design._arm_labels):
+            if each.after and label not in each.before._arm_labels:
+                yield (
+                    f"The arm of {each.design._arm_name(arm)} began after {counted(each.after, 'patient')}, and is "
+                    "compared with the controls from before that too. Set it beside the analysis with a time trend."
+                )
+
+
 def final_analysis(state: State) -> Analysis:
     """With the design's time trend. A closed dose can't succeed, and nor can a trial that stopped for futility."""
     analysis, none_open = _with_its_ending(state), state.none_open
     if unfinished := sum(state.outcome(patient) is not None for patient in state.awaited):
         note = f"The follow-up of {counted(unfinished, 'patient')} is unfinished, and is analysed as far as it goes."
         analysis = replace(analysis, warnings=(note, *analysis.warnings))
+    if notes := tuple(_late_arms(state)):
+        analysis = replace(analysis, warnings=(*notes, *analysis.warnings))
     if none_open or state.stopped == "futility":
         why = "Every dose was closed" if none_open else "The trial stopped for futility"
         return replace(

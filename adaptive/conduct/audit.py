@@ -11,7 +11,9 @@ from adaptive.conduct.follow_up import duration_in_words, has_exposure, outcome_
 from adaptive.conduct.loading import FROM_CORRECTION, FROM_FORM, FROM_PYTHON
 from adaptive.conduct.patient import EVENT, EXPOSURE, OUTCOME, VISIT, Values, field_name, value_in_words
 from adaptive.conduct.state import State
+from adaptive.conduct.versions import stored_design
 from adaptive.design.design import Design
+from adaptive.design.differences import differences
 from adaptive.errors import counted
 from adaptive.intake.cells import folded
 
@@ -98,6 +100,9 @@ def _line(state: State, number: int, entry: Entry, unblinded: bool) -> AuditLine
     if action == "load":
         opening = _opening(state, entry) + f": {what}" * (details["source"] != FROM_CORRECTION)
         what = "; ".join([opening, *_changes(state, details)])
+    elif action == "amend":
+        changes = differences(state.design_at(entry), stored_design(entry))
+        what = "; ".join([what, *(f"{each.key}, {each.was}, now {each.now}" for each in changes)])
     elif (
         action in ("randomise", "ineligible") and details["screening"] and not _has_withdrawn(state, details["patient"])
     ):
@@ -107,7 +112,7 @@ def _line(state: State, number: int, entry: Entry, unblinded: bool) -> AuditLine
         if action == "review" or (reason and action not in _OPEN_REASONS):  # only a rejection must have one
             reason = WITHHELD
     elif "arm" in details and not (action == "randomise" and _has_withdrawn(state, details["patient"])):
-        what += f": {state.design._arm_name(details['arm'])}"
+        what += f": {state.design_at(entry)._arm_name(details['arm'])}"
     return AuditLine(number, entry.at, entry.user, action, what, reason, entry.hash)
 
 

@@ -1,9 +1,11 @@
 """The two lists that are drawn in advance: uniform numbers and medication codes."""
 
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import chain
 
 from adaptive.conduct.chain import Details
+from adaptive.design.design import Design
 from adaptive.errors import InputError
 
 LONGEST_LIST = 50_000
@@ -11,6 +13,12 @@ REHEARSAL_PREFIX = "DUMMY-"  # no real code can start so, since none has a U
 # Nothing that looks like 0 or 1. The number of characters is prime, which the check character needs.
 _ALPHABET = "23456789BCDEFGHJKMNPQRSTVWXYZ"
 _RANDOM_CHARACTERS = 7
+_SPARE_PLACES = 20
+
+
+def places_for(design: Design) -> int:
+    """Enough for a withdrawal of every other patient."""
+    return 2 * (design.patients or 0) + _SPARE_PLACES
 
 
 def draw_lists(arms: int, places: range, rehearsal: bool, seed: int | None, taken: Iterable[str] = ()) -> Details:
@@ -23,13 +31,25 @@ def draw_lists(arms: int, places: range, rehearsal: bool, seed: int | None, take
         from adaptive.simulation.patients import allocation_numbers
 
         numbers = allocation_numbers(seed, places)
+    return {"numbers": numbers, "codes": draw_codes(arms, len(places), rehearsal, taken)}
+
+
+def draw_codes(arms: int, places: int, rehearsal: bool, taken: Iterable[str]) -> list[list[str]]:
+    """By arm, and none of them among those `taken`."""
     used, codes = set(taken), list[str]()
-    while len(codes) < arms * len(places):
+    while len(codes) < arms * places:
         code = REHEARSAL_PREFIX * rehearsal + _new_code()
         if code not in used:
             used.add(code)
             codes.append(code)
-    return {"numbers": numbers, "codes": [codes[arm::arms] for arm in range(arms)]}
+    return [codes[arm::arms] for arm in range(arms)]
+
+
+def are_sound(numbers: Sequence[float], codes: Sequence[Sequence[str]]) -> bool:
+    """Whether `draw_lists` could have drawn them."""
+    distinct = set(chain(*codes))
+    fit = all(len(own) == len(numbers) for own in codes) and len(distinct) == len(codes) * len(numbers)
+    return fit and all(map(is_well_formed, distinct)) and all(0 <= number < 1 for number in numbers)
 
 
 def _new_code() -> str:

@@ -151,7 +151,11 @@ def _revisions(state: State, table: Table, how: Loading) -> tuple[dict[str, Revi
         if not has_reason or (corrects and not revision.changed):
             _reject_future(table, state, state.patient(name), by_patient[name], revision)
     table.raise_faults()
-    return revisions, [*notes, *table.findings.notes, *_notes(state, table, [ids, *used, *compared.values()], revisions, how)]
+    return revisions, [
+        *notes,
+        *table.findings.notes,
+        *_notes(state, table, [ids, *used, *compared.values()], revisions, how),
+    ]
 
 
 def _read(table: Table, ids: Column, state: State) -> tuple[list[Item], list[Column], str | None]:

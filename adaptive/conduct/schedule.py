@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from adaptive.conduct.follow_up import is_in
 from adaptive.conduct.patient import Patient
 from adaptive.design.design import Design
+from adaptive.intake.cells import folded
 from adaptive.intake.dates import DAYS_A_MONTH
 
 if TYPE_CHECKING:
@@ -22,11 +23,15 @@ def look_number(design: Design, points: Sequence[float]) -> int:
 class Schedule:
     """How far a trial has come through its design's adaptation points."""
 
-    def __init__(self, state: "State") -> None:
-        self._state, self._design = state, state.design
+    def __init__(self, state: "State", design: Design, before: "Schedule | None" = None) -> None:
+        """`before` is that of the version which this one amends. The looks that it had reached must be the same."""
+        self._state, self._design = state, design
         self.counted: set[str] = set()  # those with an event or else a whole outcome, whose data may be used
         self._reached: dict[float, int] = {}  # by each look's number of those, the patients randomised by then
         self.settled: float = 0  # every adaptation point up to this is dealt with
+        if before:
+            self.settled, self._reached = before.settled, dict(before._reached)
+            self.count_outcomes(state.ids)
 
     @property
     def due(self) -> list[float]:
@@ -93,7 +98,7 @@ class Schedule:
         design = self._design
         if not (design.outcome._ends_at_event or design.looks.outcomes):
             return
-        for patient in map(self._state.patient, names):
+        for patient in (self._state.patients[folded(name)] for name in names):
             has_one = is_in(design, patient, patient.values) if design.looks.outcomes else self._state.outcome(patient)
             (self.counted.add if has_one and patient.withdrawal != "data" else self.counted.discard)(patient.id)
         points = (point for point in design.looks.events or design.looks.outcomes if point <= self.progress)

@@ -7,13 +7,11 @@ from pathlib import Path
 from adaptive.conduct import store
 from adaptive.conduct.chain import sealed
 from adaptive.conduct.ledger import Writer, checked_reason, checked_text
-from adaptive.conduct.lists import draw_lists
+from adaptive.conduct.lists import draw_lists, places_for
 from adaptive.design.design import Design
 from adaptive.errors import InputError
 from adaptive.seeds import checked_seed
 from adaptive.version import __version__
-
-_SPARE_PLACES = 20
 
 
 def create_trial(folder: Path, design: Design, user: str, rehearsal: bool, seed: int | None) -> None:
@@ -32,7 +30,7 @@ def create_trial(folder: Path, design: Design, user: str, rehearsal: bool, seed:
         "rehearsal": bool(rehearsal),
         "seed": seed,
         "probabilities": starting_probabilities(policy_of(design)).tolist(),
-        **draw_lists(design._arms, range(2 * design.patients + _SPARE_PLACES), bool(rehearsal), seed),
+        **draw_lists(design._arms, range(places_for(design)), bool(rehearsal), seed),
     }
     store.create(folder, sealed(None, date.today(), checked_text(user, "--user"), "init", "", details))
 

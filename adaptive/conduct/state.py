@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from typing import Any, Literal
 
@@ -11,8 +11,8 @@ from adaptive.conduct.follow_up import exposure_of, is_complete, is_in
 from adaptive.conduct.patient import COVARIATE, EVENT, SCREENING, Patient, outcome_of, screening_cycles
 from adaptive.conduct.schedule import Schedule
 from adaptive.conduct.strata import stratum_of
+from adaptive.conduct.versions import Versions, by_new_arms, stored_design
 from adaptive.design.design import Design
-from adaptive.design.settings import parse
 from adaptive.design.sites import SITE
 from adaptive.errors import InputError, suggestion
 from adaptive.intake.cells import folded, header_key
@@ -30,16 +30,16 @@ def none_open(design: Design, closed: Sequence[bool]) -> bool:
 
 @dataclass(frozen=True)
 class Phase:
-    """The probabilities in force once `after` patients were randomised, and the entry that worked them out."""
+    """The probabilities in force once `after` patients were randomised, and the entry that worked them out.
+
+    The lists are by the arms of today's design, whichever the entry's were.
+    """
 
     after: int
     source: Entry
-    issued: int = 0  # the last sequence number before it
-
-    @property
-    def probabilities(self) -> list[float]:
-        """By arm."""
-        return list(self.source.details["probabilities"])
+    issued: int  # the last sequence number before it
+    probabilities: list[float]
+    closed: list[bool]
 
 
 class State:
@@ -55,8 +55,8 @@ class State:
         self.recorded: dict[str, list[Entry]] = defaultdict(list)  # by action, for those that only keep a record
         self.site_entries: dict[str, list[Entry]] = {}  # by folded name: each opening and closing
         self.adopted_by: str | None = None  # the first site of a trial that began with none
-        self.design = parse(Design, details["design"], "The trial's frozen design")
-        self.target: int = details["design"]["patients"]
+        self.design = stored_design(first)
+        self.versions = Versions(self.design)
         self.rehearsal: bool = details["rehearsal"]
         self.seed: int | None = details["seed"]
         self.scenario: dict[str, object] | None = None  # of a rehearsal's simulated patients
@@ -69,12 +69,12 @@ class State:
         self.codes_used = [0] * len(self.codes)  # by arm: issued, or set aside by a restoration
         self.skipped: set[int] = set()
         self.ineligible: set[str] = set()
-        self.schedule = Schedule(self)
+        self.schedule = Schedule(self, self.design)
         self._leavers: dict[str, Patient] = {}
 
         self.probabilities: list[float] = details["probabilities"]
         self.closed = [False] * len(self.codes)
-        self.phases = [Phase(0, first)]
+        self.phases = [Phase(0, first, 0, self.probabilities, self.closed)]
         self.proposals: list[Entry] = []
         self.fates: list[Fate] = []
         self.accounts: dict[str, Entry] = {}  # by folded name, the latest entry of each
@@ -82,6 +82,15 @@ class State:
         self.lost_decision = 0  # the entry of a restoration whose prescriptions show that one is missing
         self.former_events: dict[str, list[Details]] = {}  # by patient, as they were before a correction
         self.stopped: Literal["committee", "success", "futility", "complete"] | None = None
+
+    @property
+    def target(self) -> int:
+        """The design's number of patients."""
+        return self.design.patients or 0
+
+    def design_at(self, entry: Entry) -> Design:
+        """The version that an entry's arms and probabilities refer to."""
+        return self.versions.at(entry)
 
     @property
     def head(self) -> str:
@@ -280,12 +289,40 @@ class State:
             factors=details.get("factors", {}),
         )
         patient.stratum = stratum_of(self.design, patient.site, patient.factors, patient.screening)
-        given = {SITE: patient.site} | {header_key(name): level for name, level in patient.factors.items()}
-        for name in filter(self.design._is_given_at_entry, self.design.outcome.covariates):
-            patient.values[COVARIATE + name] = given[header_key(name)]
+        self._copy_covariates(patient)
         self.patients[folded(patient.id)] = patient
         self.allocated[patient.arm] += 1
         self.ineligible.discard(folded(patient.id))
+
+    def _copy_covariates(self, patient: Patient) -> None:
+        """Those that were given at her randomisation."""
+        given = {SITE: patient.site} | {header_key(name): level for name, level in patient.factors.items()}
+        for name in filter(self.design._is_given_at_entry, self.design.outcome.covariates):
+            patient.values.setdefault(COVARIATE + name, given[header_key(name)])
+
+    def _amend(self, entry: Entry) -> None:
+        """A new dose takes its place among the others, so the arms above it are numbered afresh."""
+        old, new = self.design, self.versions.decide(entry, "approved", len(self.patients))
+        self.design, more_codes = new, iter(entry.details["codes"])
+        self.codes = [own or list(next(more_codes)) for own in by_new_arms(old, new, self.codes, [])]
+        self.allocated, self.codes_used = (by_new_arms(old, new, each, 0) for each in (self.allocated, self.codes_used))
+        for patient in self.patients.values():
+            patient.arm = new._arm_labels.index(old._arm_labels[patient.arm])
+            self._copy_covariates(patient)
+        self.phases = [
+            replace(
+                phase,
+                probabilities=by_new_arms(old, new, phase.probabilities, 0.0),
+                closed=by_new_arms(old, new, phase.closed, False),
+            )
+            for phase in self.phases
+        ]
+        self.schedule = Schedule(self, new, self.schedule)
+        self._start_phase(entry)
+
+    def _start_phase(self, source: Entry) -> None:
+        self.probabilities, self.closed = source.details["probabilities"], source.details["closed"]
+        self.phases.append(Phase(len(self.patients), source, self.issued, self.probabilities, self.closed))
 
     def _change_site(self, entry: Entry) -> None:
         site = entry.details["site"]
@@ -326,9 +363,8 @@ class State:
         self.fates.append("pending")
 
     def _approve(self, _: Entry) -> None:
-        proposal = self.proposals[-1].details
-        self.probabilities, self.closed, self.stopped = proposal["probabilities"], proposal["closed"], proposal["stop"]
-        self.phases.append(Phase(len(self.patients), self.proposals[-1], self.issued))
+        self.stopped = self.proposals[-1].details["stop"]
+        self._start_phase(self.proposals[-1])
         self._settle("approved")
 
     def _settle(self, fate: Fate) -> None:
@@ -338,9 +374,8 @@ class State:
                 self.schedule.settle(proposal.details["points"])
 
     def _change_doses(self, entry: Entry) -> None:
-        self.probabilities, self.closed = entry.details["probabilities"], entry.details["closed"]
+        self._start_phase(entry)
         self.paused |= self.none_open
-        self.phases.append(Phase(len(self.patients), entry, self.issued))
         self._settle("voided")
 
     def _end(self, entry: Entry) -> None:
@@ -351,13 +386,16 @@ class State:
         self._settle("voided")
 
 
-_EFFECTS: dict[str, Callable[[State, Entry], None]] = {
+_EFFECTS: dict[str, Callable[[State, Entry], object]] = {
     "extend": State._extend,
     "randomise": State._randomise,
     "restore": State._restore,
     "unblind": State._unblind,
     "ineligible": lambda state, entry: state.ineligible.add(folded(entry.details["patient"])),
     "load": State._load,
+    "amend": lambda state, entry: state.versions.propose(entry, len(state.patients)),
+    "approve-amendment": State._amend,
+    "reject-amendment": lambda state, entry: state.versions.decide(entry, "rejected", len(state.patients)),
     "open-site": State._change_site,
     "close-site": State._change_site,
     "withdraw": State._withdraw,

@@ -10,6 +10,7 @@ from adaptive.conduct.enrolment import WITHDRAWALS
 from adaptive.conduct.follow_up import has_exposure
 from adaptive.conduct.last_contacts import stale_contacts
 from adaptive.conduct.locking import lacking_covariates
+from adaptive.conduct.sites import is_open, site_names
 from adaptive.conduct.state import Stage, State
 from adaptive.conduct.visits import OverdueVisit, overdue_visits
 from adaptive.errors import counted
@@ -54,14 +55,18 @@ class Status:
     """For looks by months, once the first patient is randomised."""
     overdue_visits: tuple[OverdueVisit, ...] | None = None
     """If the design has visits: each with its `patient`, `visit`, `due` and `days_late`, the longest overdue first."""
+    version: int = 1
+    """Of the design. Each approved amendment makes another."""
+    amendment_pending: bool = False
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints. It leaves out those of the last four that the design has no use for."""
+        """What `--json` prints. It leaves out those of the last six that the trial has no use for."""
         unused = {
             "events": self.events is None,
             "adapts_after": self.events is None and self.adapts_after == "patients",
             "next_adaptation_day": self.adapts_after != "months",
             "overdue_visits": self.overdue_visits is None,
+            **dict.fromkeys(("version", "amendment_pending"), self.version == 1 and not self.amendment_pending),
         }
         return {key: value for key, value in asdict(self).items() if not unused.get(key)}
 
@@ -104,6 +109,8 @@ def status_of(state: State, unblinded: bool = False) -> Status:
         events=state.events,
         adapts_after=state.design._look_unit,
         overdue_visits=overdue_visits(state) if state.design.visits else None,
+        version=len(state.versions.approved) + 1,
+        amendment_pending=bool(state.versions.pending and not state.stopped),
     )
 
 
@@ -116,6 +123,10 @@ def _tasks(state: State, going_on: bool, pending: Entry | None) -> Iterator[Task
         return
     if pending:
         yield Task("committee", "Approve or reject the proposed adaptation.")
+    if state.versions.pending and not state.stopped:
+        yield Task("committee", f"Approve or reject amendment {len(state.versions.proposed)}.")
+    if going_on and (sites := site_names(state)) and not any(is_open(state, site) for site in sites):
+        yield Task("statistician", "Open a site: none is open.")
     if state.skipped:
         yield Task("statistician", f"Restore any prescriptions of the {counted(len(state.skipped), 'number')} skipped.")
     if lacking := sum(bool(lacking_covariates(state, patient)) for patient in state.consenting):
@@ -140,7 +151,7 @@ def _tasks(state: State, going_on: bool, pending: Entry | None) -> Iterator[Task
         yield Task("investigators", f"Follow up {counted(len(overdue), 'overdue visit')}.")
     if going_on and len(state.numbers) - state.issued < state.places_left:
         yield Task("statistician", "Extend the lists, which are too short to reach the target.")
-    if state.stage == "enrolling":
+    if state.stage == "enrolling" and (not state.scope or is_open(state, state.scope)):
         yield Task("investigators", f"Randomise {counted(state.places_left, 'more patient')}.")
     if not going_on and state.awaited:
         until = "to the end" if has_exposure(state.design) else "with no outcome yet"

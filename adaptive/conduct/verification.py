@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, fields
 from datetime import date
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from adaptive.conduct.chain import Details, Entry, break_between
 from adaptive.conduct.committee import after_dose_change
 from adaptive.conduct.enrolment import is_eligible, next_allocation
 from adaptive.conduct.ledger import advanced
-from adaptive.conduct.lists import is_well_formed
+from adaptive.conduct.lists import are_sound
 from adaptive.conduct.prescriptions import Issued
 from adaptive.conduct.restoring import restoration_of
 from adaptive.conduct.schedule import look_number
@@ -124,10 +123,7 @@ def _check_extension(state: State, entry: Entry) -> str | None:
 
 
 def _check_lists(numbers: Sequence[float], codes: Sequence[Sequence[str]]) -> str | None:
-    distinct = set(chain(*codes))
-    sound = all(len(own) == len(numbers) for own in codes) and len(distinct) == len(codes) * len(numbers)
-    sound = sound and all(map(is_well_formed, distinct)) and all(0 <= number < 1 for number in numbers)
-    return None if sound else "the lists are not sound"
+    return None if are_sound(numbers, codes) else "the lists are not sound"
 
 
 def _check_allocation(state: State, entry: Entry) -> str | None:

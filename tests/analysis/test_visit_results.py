@@ -27,7 +27,7 @@ months = [1.8, 3.7, 5.5]
 
 @pytest.fixture
 def adas(shared, write):
-    return shared / "data/cdisc_adas_visits.csv", write("design.toml", ADAS)
+    return shared / "data/cdisc_adas_visits.csv", write(ADAS, "design.toml")
 
 
 def test_the_command_meets_the_reference(cli, adas, shared):

@@ -95,7 +95,8 @@ EXTRAS = {
 }
 
 
-@pytest.mark.parametrize("model", ["ndlm", "unpooled", "average"])
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["ndlm", "unpooled", pytest.param("average", marks=pytest.mark.long)])
 def test_with_nothing_missing_the_mixed_model_is_the_ordinary_analysis(model):
     """One patient with a single visit, on an arm that has no other, forces the fit and can tell it nothing."""
     rng = np.random.default_rng(3)

@@ -1,5 +1,7 @@
 """adaptive trial …"""
 
+from collections.abc import Callable
+
 import typer
 
 from adaptive.cli.trial import (
@@ -16,7 +18,7 @@ from adaptive.cli.trial import (
 )
 
 app = typer.Typer(help="Run a live trial, or rehearse one.", no_args_is_help=True, rich_markup_mode=None)
-for command in (
+_COMMANDS: tuple[Callable[..., None], ...] = (
     *(statistician.init, statistician.rehearse, records.status),
     *(patients.randomise, patients.load, patients.withdraw, patients.reinstate, patients.unblind),
     *(events.correct_event, events.remove_event),
@@ -25,5 +27,6 @@ for command in (
     *(statistician.extend, statistician.lock, statistician.unlock, statistician.analyse),
     *(records.export, records.audit, records.verify, records.backup, records.restore),
     *(*sites.COMMANDS, *amendments.COMMANDS, *clinic.COMMANDS, *redcap.COMMANDS, *security.COMMANDS),
-):
+)
+for command in _COMMANDS:
     app.command()(command)

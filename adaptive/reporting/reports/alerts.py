@@ -15,7 +15,7 @@ _MOST_NAMED = 6
 
 def alerts(state: State, analysis: Analysis | None) -> list[Paragraph]:
     """Where the model may not suit the data, and what is out of the ordinary in the trial's course."""
-    course = " ".join([*_left_out(state), *_closed(state), *_unblinded(state), *_restored(state)])
+    course = " ".join([*_left_out(state), *_closed(state), *_amended(state), *_unblinded(state), *_restored(state)])
     found = [course, *(analysis._cautions if analysis else ()), *_queried(state)]
     return [Paragraph(words, "alert") for words in found if words]
 
@@ -43,10 +43,15 @@ def _left_out(state: State) -> Iterator[str]:
 
 def _closed(state: State) -> Iterator[str]:
     for arm, dose in enumerate(state.design.doses):
-        was_closed = any(phase.source.details.get("closed", state.closed)[arm] for phase in state.phases[1:])
+        was_closed = any(phase.closed[arm] for phase in state.phases)
         if state.closed[arm] or was_closed:
             standing = "is closed, and can't be chosen" if state.closed[arm] else "was closed for a time"
             yield f"The arm of {dose_name(state.design, dose)} {standing}."
+
+
+def _amended(state: State) -> Iterator[str]:
+    if after := [str(each.after) for each in state.versions.approved]:
+        yield f"The design was amended after {_some(after)} patients."
 
 
 def _unblinded(state: State) -> Iterator[str]:

@@ -24,6 +24,8 @@ _OTHER_DECISIONS = {
     "stop": "enrolment was stopped",
     "unlock": "the data were unlocked",
     "unblind": "patient {patient} was unblinded",
+    "approve-amendment": "amendment {amendment} was put in force",
+    "reject-amendment": "amendment {amendment} was rejected",
     "restore": "the records were restored from a backup",
 }
 
@@ -76,7 +78,9 @@ def allocation_history(state: State, proposal: Proposal | None) -> Iterator[Bloc
     for phase in state.phases:
         source = phase.source
         if source.action in _DECISIONS:
-            cause = f"Dose {design.doses[source.details['arm']]:g} {_DECISIONS[source.action]}"
+            cause = f"Dose {state.design_at(source).doses[source.details['arm']]:g} {_DECISIONS[source.action]}"
+        elif source.action == "approve-amendment":
+            cause = f"Amendment {source.details['amendment']}"
         else:
             cause = "Start" if source.action == "init" else f"Proposal {state.proposals.index(source) + 1}"
         rows.append([cause, str(phase.after + 1), *map(allocation_share, phase.probabilities)])
@@ -103,7 +107,8 @@ def _expected_table(state: State, doses: list[str], unit: str) -> TextTable:
     note = "Expected is the sum of the probabilities that each patient met. Most arms lie within two SDs of it."
     if state.design.allocation.blocks:
         del rows[1]
-        note = "Expected is the sum of the probabilities in force. Blocks keep each arm within two of it in each phase."
+        note = "Expected is the sum of the probabilities in force. Blocks keep each arm within two of it in each phase"
+        note += " and stratum." if state.design.stratify else "."
     return TextTable(f"Patients allocated to each {unit}", ["", *doses], rows, note)
 
 
@@ -122,7 +127,7 @@ def decisions(state: State, entries: Sequence[Entry]) -> Iterator[str]:
                 f"overrun {details['overrun']}.{why}"
             )
         elif entry.action in _DECISIONS:
-            dose = dose_name(state.design, state.design.doses[details["arm"]])
+            dose = dose_name(state.design, state.design_at(entry).doses[details["arm"]])
             yield f"{entry.day}: {dose} was {_DECISIONS[entry.action]} by {entry.user}.{why}"
         elif entry.action in _OTHER_DECISIONS:
             yield f"{entry.day}: {_OTHER_DECISIONS[entry.action].format_map(details)} by {entry.user}.{why}"

@@ -14,7 +14,7 @@ from adaptive.reporting.documents.model import Block, Bullets, Paragraph
 from adaptive.reporting.formats import NO_VALUE, TextTable, ed_name, probability
 from adaptive.reporting.reports.allocation import decisions
 
-_DECISIONS = ("approve", "reject", "close-dose", "reopen-dose", "pause", "resume", "stop")
+_DECISIONS = ("approve", "reject", "close-dose", "reopen-dose", "pause", "resume", "stop", "approve-amendment")
 _DAYS_OF_DRAFTING = 7
 _COUNTS: dict[str, Callable[[State], int]] = {
     "Randomised": lambda state: len(state.patients),
