@@ -19,6 +19,9 @@ Name = Annotated[str, typer.Argument(metavar="NAME", help="The account's name.")
 Generate = Annotated[
     bool, typer.Option("--generate", help="Make a random password and show it once, instead of asking.")
 ]
+Site = Annotated[str | None, typer.Option(metavar="NAME", help="The one site of an investigator or a pharmacist.")]
+AllSites = Annotated[bool, typer.Option("--all-sites", help="Let an investigator or a pharmacist see every site.")]
+Email = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Where the trial's mail to this person goes.")]
 
 
 def serve(
@@ -78,12 +81,31 @@ def add(
     name: Name,
     role: Annotated[Literal["investigator", "pharmacist", "statistician", "validator", "dmc"], typer.Option()],
     user: User,
+    site: Site = None,
+    all_sites: AllSites = False,
+    email: Email = None,
     generate: Generate = False,
     json: Json = False,
 ) -> None:
     """Make an account, with one role for good."""
-    opened(folder).add_account(name, role, password := _password(generate), user=user)
+    trial, password = opened(folder), _password(generate)
+    trial.add_account(name, role, password, user=user, site=site, all_sites=all_sites, email=email)
     _show(json, name, f"Made the {role} account '{name}'.", password if generate else None)
+
+
+@accounts.command()
+def change(
+    folder: Folder,
+    name: Name,
+    user: User,
+    site: Site = None,
+    all_sites: AllSites = False,
+    email: Email = None,
+    json: Json = False,
+) -> None:
+    """Move an account to another site, or set its email address; --email "" removes it."""
+    opened(folder).change_account(name, user=user, site=site, all_sites=all_sites, email=email)
+    _show(json, name, f"'{name}' is changed, and signed out.")
 
 
 @accounts.command()
@@ -105,9 +127,11 @@ def listing(folder: Folder, json: Json = False) -> None:
     """Show the accounts."""
     found = opened(folder).accounts()
     if json:
-        show_json({"accounts": list(map(asdict, found))})
-    else:
-        say_unwrapped(
-            "\n".join(f"{each.name}: {each.role}{'' if each.enabled else ', disabled'}" for each in found)
-            or "There are none."
-        )
+        rows = [{key: value for key, value in asdict(each).items() if value is not None} for each in found]
+        show_json({"accounts": rows})
+        return
+    lines = (
+        f"{each.name}: " + ", ".join(filter(None, [each.role, each.site, each.email, "disabled" * (not each.enabled)]))
+        for each in found
+    )
+    say_unwrapped("\n".join(lines) or "There are none.")

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+from adaptive.conduct.accounts import account_in_words
 from adaptive.conduct.action_table import ACTIONS
 from adaptive.conduct.adverse_events import DETAIL_HEADERS, event_id
 from adaptive.conduct.chain import Details, Entry
@@ -66,7 +67,7 @@ _PLAIN: dict[str, str | Callable[[Details], str]] = {
         + ". Paused, since a decision is missing"
         * (not all(each["as_listed"] for each in details["patients"]))
     ),
-    "account": "{change} the {role} account '{name}'",
+    "account": account_in_words,
     "dispense": "Dispensed to {patient}",
     "web": "{what}",
     "rehearse": "Began to add simulated patients",

@@ -11,9 +11,10 @@ from pathlib import Path
 
 from adaptive.conduct import store
 from adaptive.conduct.chain import Details, Entry, break_between, sealed
+from adaptive.conduct.signatures import needs_signature, signature_of
 from adaptive.conduct.state import REFUSAL_LOOK, State
 from adaptive.errors import InputError
-from adaptive.intake.cells import shown
+from adaptive.intake.cells import folded, shown
 
 _LONGEST_NAME = 100
 _LONGEST_REASON = 5000
@@ -40,17 +41,38 @@ class RecordedRefusalError(InputError):
     """A refusal whose entry is kept."""
 
 
-class Writer:
-    """One user's transaction."""
+class UnsignedError(InputError):
+    """The trial requires a signature for this, and no password was given."""
 
-    def __init__(self, connection: sqlite3.Connection, state: State, user: str) -> None:
-        self.state, self.user, self._connection = state, user, connection
+
+class Writer:
+    """One user's transaction. `signer` is the entry of the account whose password was given for it."""
+
+    def __init__(self, connection: sqlite3.Connection, state: State, user: str, signer: Entry | None = None) -> None:
+        self.state, self.user, self._connection, self._signer = state, user, connection, signer
         self.day = state.today
 
     def record(self, action: str, details: Details | None = None, reason: str | None = None) -> Entry:
-        """Append an entry, and move the state on."""
+        """Append an entry, and its signature if the trial requires one, and move the state on."""
         reason = checked_reason(reason) if reason and reason.strip() else ""
-        entry = sealed(self.state.entries[-1], self.day, self.user, action, reason, details or {})
+        signer = self._checked_signer() if needs_signature(self.state, action, self.user) else None
+        entry = self._append(action, details or {}, reason)
+        if signer:
+            self._append("signature", *signature_of(entry, signer))
+        return entry
+
+    def _checked_signer(self) -> Entry:
+        if self._signer is None:
+            raise UnsignedError(
+                "This trial requires a signature for that, by an account's password, and nothing was done. "
+                "In Python, use trial.signed(user=…, password=…)."
+            )
+        if self.state.accounts.get(folded(self.user)) != self._signer:
+            raise InputError(f"The password that was given is not that of '{self.user}' as the account now stands.")
+        return self._signer
+
+    def _append(self, action: str, details: Details, reason: str) -> Entry:
+        entry = sealed(self.state.entries[-1], self.day, self.user, action, reason, details)
         store.append(self._connection, entry)
         self.state.apply(entry)
         return entry
@@ -84,6 +106,7 @@ class Ledger:
         self.folder = folder
         self.simulated_day: date | None = None
         self.site: str | None = None
+        self.signer: Entry | None = None
         self._shared = _Shared()
 
     def at_site(self, site: str | None) -> "Ledger":
@@ -103,7 +126,7 @@ class Ledger:
         """What the block records is stored whole when it ends, or not at all."""
         user, refusal = checked_text(user, "--user"), None
         with self._transaction(write=True) as (connection, state):
-            writer = Writer(connection, state, user)
+            writer = Writer(connection, state, user, self.signer)
             writer.day = state.entry_day = max(writer.day, self.simulated_day or writer.day)
             try:
                 yield writer

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, fields
 from datetime import date
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from adaptive.conduct.lists import are_sound
 from adaptive.conduct.prescriptions import Issued
 from adaptive.conduct.restoring import restoration_of
 from adaptive.conduct.schedule import look_number
+from adaptive.conduct.signatures import needs_signature
 from adaptive.conduct.sites import is_open, site_names
 from adaptive.conduct.snapshot import interim_result, reduced, take_snapshot
 from adaptive.conduct.state import State
@@ -89,11 +91,13 @@ def _verdict(state: State | None, mismatch: str | None) -> Verification:
 
 def _replay(folder: Path, entries: Sequence[Entry]) -> tuple[State | None, str | None]:
     state = None
-    for entry in entries:
+    for entry, following in zip_longest(entries, entries[1:]):
         if finding := break_between(state.entries[-1] if state else None, entry):
             return state, finding
         try:
             problem = _problem(state, entry) if state else _check_start(advanced(None, entry, folder))
+            if state and needs_signature(state, entry.action, entry.user):
+                problem = problem or (None if following and following.action == "signature" else "it is not signed")
             state = state if problem else advanced(state, entry, folder)
         except (LookupError, TypeError, ValueError):
             problem = "it is not one that this version could have written"

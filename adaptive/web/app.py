@@ -22,7 +22,6 @@ from adaptive.web.api import add_api
 from adaptive.web.forms import in_page_words
 from adaptive.web.jobs import Jobs
 from adaptive.web.layout import menu
-from adaptive.web.logins import Login
 from adaptive.web.pages import (
     account,
     clinic,
@@ -38,7 +37,7 @@ from adaptive.web.pages import (
     supply,
     visits,
 )
-from adaptive.web.site import Site, site, state
+from adaptive.web.site import Site, find_login
 
 LARGEST_UPLOAD = 20 * 2**20
 LOOPBACK_NAMES = ("localhost", "127.0.0.1", "[::1]")
@@ -81,7 +80,7 @@ def create_app(folder: str | Path, hosts: Sequence[str] | None = LOOPBACK_NAMES,
     app.extensions["adaptive"] = Site(trial, Jobs())
     app.jinja_env.globals.update(trial_name=status.name, rehearsal=status.rehearsal, menu=menu, counted=counted)
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
-    LoginManager(app).user_loader(_find_login)
+    LoginManager(app).user_loader(find_login)
     app.before_request(partial(_guard_pages, CSRFProtect(app)))
     for pages in (account, home, randomising, patients, visits, events, pharmacy, statistician, committee, reports):
         app.register_blueprint(pages.pages)
@@ -93,11 +92,6 @@ def create_app(folder: str | Path, hosts: Sequence[str] | None = LOOPBACK_NAMES,
     app.after_request(_with_headers)
     app.register_error_handler(Exception, _error_page)
     return app
-
-
-def _find_login(token: str) -> Login | None:
-    with state() as found:
-        return site().logins.find(token, found)
 
 
 def _is_for_api() -> bool:

@@ -15,6 +15,16 @@ IDLE_SECONDS = 30 * 60
 LONGEST_SECONDS = 12 * 3600
 
 
+@dataclass(frozen=True)
+class HeldSignature:
+    """A password that was found right, while its form's question waits for an answer."""
+
+    ticket: str
+    path: str
+    account: Entry
+    until: float
+
+
 @dataclass(eq=False)
 class Login(UserMixin):  # type: ignore[misc]
     """`version` is the hash of the account's entry, which a reset or disabling replaces."""
@@ -24,6 +34,8 @@ class Login(UserMixin):  # type: ignore[misc]
     version: str
     started: float
     last_seen: float
+    held: HeldSignature | None = None
+    failures: int = 0  # to sign, in a row
 
     @property
     def has_expired(self) -> bool:
@@ -37,11 +49,11 @@ class Logins:
     def __init__(self) -> None:
         self._by_token: dict[str, Login] = {}
 
-    def begin(self, entry: Entry) -> Login:
+    def begin(self, state: State, entry: Entry) -> Login:
         """For the account as this entry left it."""
         for old in [login for login in list(self._by_token.values()) if login.has_expired]:
             self.end(old.id)
-        login = Login(secrets.token_urlsafe(32), account_of(entry), entry.hash, time(), time())
+        login = Login(secrets.token_urlsafe(32), account_of(state, entry), entry.hash, time(), time())
         self._by_token[login.id] = login
         return login
 
@@ -52,7 +64,7 @@ class Logins:
         if not (login and entry) or login.has_expired or entry.hash != login.version:
             self.end(token)
             return None
-        login.last_seen = time()
+        login.account, login.last_seen = account_of(state, entry), time()  # a first site may have taken it
         return login
 
     def end(self, token: str) -> None:

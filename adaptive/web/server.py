@@ -91,5 +91,5 @@ def prepare_rehearsal(folder: str | Path) -> dict[str, str]:
         if role in existing:
             trial.reset_account(role, passwords[role], user="rehearsal")
         else:
-            trial.add_account(role, role, passwords[role], user="rehearsal")
+            trial.add_account(role, role, passwords[role], user="rehearsal", all_sites=bool(trial.sites()))
     return {str(role): password for role, password in passwords.items()}

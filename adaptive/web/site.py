@@ -11,7 +11,7 @@ from flask_login import current_user
 from adaptive.conduct.state import State
 from adaptive.conduct.trial import Trial
 from adaptive.web.jobs import Jobs
-from adaptive.web.logins import Logins
+from adaptive.web.logins import Login, Logins
 
 
 @dataclass
@@ -35,10 +35,21 @@ def user() -> str:
     return str(current_user.account.name)
 
 
+def find_login(token: str) -> Login | None:
+    """If it still holds."""
+    with site().trial._ledger.reading() as found:
+        return site().logins.find(token, found)
+
+
+def trial() -> Trial:
+    """The request's, held to its account's site."""
+    return site().trial._at_site(current_user.account.site if current_user.is_authenticated else None)
+
+
 @contextmanager
 def state() -> Iterator[State]:
     """Unblinded: a blinded page must take only what it shows, and inside the block."""
-    with site().trial._ledger.reading() as found:
+    with trial()._ledger.reading() as found:
         yield found
 
 

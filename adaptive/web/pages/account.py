@@ -17,7 +17,7 @@ from adaptive.errors import InputError
 from adaptive.intake.cells import folded
 from adaptive.web.access import allow, public
 from adaptive.web.forms import Form, done
-from adaptive.web.site import record, site, state, user
+from adaptive.web.site import record, site, state, trial, user
 
 pages = Blueprint("account", __name__)
 _FAILURES_A_NAME, _FAILURES_AN_ADDRESS = "5 per 15 minutes", "30 per 15 minutes"
@@ -93,7 +93,8 @@ def sign_in() -> ResponseReturnValue:
         if password_fits(entry, form.password.data) and entry:
             record("Signed in", as_user=entry.details["name"])
             session.clear()
-            login_user(site().logins.begin(entry))
+            with state() as found:
+                login_user(site().logins.begin(found, entry))
             return redirect(url_for("home.home"), 303)
         if entry:
             record("Failed to sign in", as_user=entry.details["name"])
@@ -120,6 +121,6 @@ def password() -> ResponseReturnValue:
         with form.showing_refusals():
             if not password_fits(_entry_of(user()), form.current.data):
                 raise InputError("The current password is wrong.")
-            site().trial.reset_account(user(), form.new.data, user=user())
+            trial().reset_account(user(), form.new.data, user=user())
             return done("Your password is changed. Sign in with it.", "account.sign_in")
     return form.page("Change your password", "Change it")
