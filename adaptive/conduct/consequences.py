@@ -9,6 +9,7 @@ from adaptive.conduct.follow_up import has_exposure, is_complete, outcome_in_wor
 from adaptive.conduct.last_contacts import stale_warnings
 from adaptive.conduct.locking import lacking_covariates, left_out
 from adaptive.conduct.patient import EVENT, Patient, Withdrawal, of_kind, value_in_words
+from adaptive.conduct.sites import site_names
 from adaptive.conduct.state import State
 from adaptive.conduct.visits import has_only_early_visits, visits_of
 from adaptive.design.design import listed
@@ -90,6 +91,16 @@ def of_approval(state: State) -> Iterator[str]:
         dose for dose, was, now in zip(state.design.doses, state.closed, details["closed"], strict=False) if now > was
     ]:
         yield f"This proposal closes dose {listed(closes)}."
+
+
+def of_new_site(state: State, name: str) -> Iterator[str]:
+    """Blinded."""
+    yield "A site can be closed, but not renamed or removed."
+    if not site_names(state):
+        yield (
+            f"The trial has had no sites, so {name} takes the {counted(len(state.patients), 'patient')} so far, and "
+            "the investigators' and pharmacists' accounts. Name the present centre first, and then add the others."
+        )
 
 
 def of_locking(state: State) -> Iterator[str]:

@@ -10,13 +10,17 @@ from adaptive.intake.dates import DAYS_A_MONTH
 
 
 def stale_contacts(state: State, day: date) -> dict[str, float]:
-    """Of a time to an event: the months that each patient's record is behind, if over the design's days of grace."""
+    """Of a time to an event: the months that each patient's record is behind, if over the design's days of grace.
+
+    A request that is held to a site gets only that site's.
+    """
     design = state.design
     if not design.outcome._ends_at_event or state.locked:
         return {}
     behind = {
         patient.id: min(months_since_randomised(patient, day), planned_months(design)) - patient.values.get(EXPOSURE, 0)
         for patient in state.awaited
+        if state.find(patient.id)
     }
     return {name: months for name, months in behind.items() if months * DAYS_A_MONTH > design.checks.grace_days + 1}
 

@@ -153,8 +153,8 @@ def _tasks(state: State, going_on: bool, pending: Entry | None) -> Iterator[Task
         yield Task("statistician", "Extend the lists, which are too short to reach the target.")
     if state.stage == "enrolling" and (not state.scope or is_open(state, state.scope)):
         yield Task("investigators", f"Randomise {counted(state.places_left, 'more patient')}.")
-    if not going_on and state.awaited:
+    if not going_on and (own := [patient for patient in state.awaited if state.find(patient.id)]):
         until = "to the end" if has_exposure(state.design) else "with no outcome yet"
-        yield Task("investigators", f"Follow up {counted(len(state.awaited), 'patient')} {until}.")
-    elif not going_on and not (state.schedule.is_looking and state.schedule.due):
+        yield Task("investigators", f"Follow up {counted(len(own), 'patient')} {until}.")
+    elif not going_on and not state.awaited and not (state.schedule.is_looking and state.schedule.due):
         yield Task("statistician", "Check the data, then lock the trial.")

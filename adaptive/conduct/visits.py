@@ -68,10 +68,10 @@ def visits_of(state: State, patient: Patient) -> list[Visit]:
 
 
 def overdue_visits(state: State) -> tuple[OverdueVisit, ...]:
-    """The longest overdue first."""
+    """Of the patients who are visible, the longest overdue first."""
     found = (
         OverdueVisit(patient.id, visit.label, visit.due.isoformat(), (today_of(state) - visit.due).days)
-        for patient in state.patients.values()
+        for patient in state.visible
         for visit in visits_of(state, patient)
         if visit.standing == "overdue"
     )

@@ -24,6 +24,7 @@ from adaptive.web.jobs import Jobs
 from adaptive.web.layout import menu
 from adaptive.web.pages import (
     account,
+    amendments,
     clinic,
     committee,
     events,
@@ -84,7 +85,7 @@ def create_app(folder: str | Path, hosts: Sequence[str] | None = LOOPBACK_NAMES,
     app.before_request(partial(_guard_pages, CSRFProtect(app)))
     for pages in (account, home, randomising, patients, visits, events, pharmacy, statistician, committee, reports):
         app.register_blueprint(pages.pages)
-    for pages in (clinic, supply, protocol):
+    for pages in (clinic, supply, protocol, amendments):
         app.register_blueprint(pages.pages)
     add_api(app)
     app.extensions["adaptive-limiter"] = limiter = Limiter(get_remote_address, app=app, storage_uri="memory://")

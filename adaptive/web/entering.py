@@ -17,6 +17,7 @@ from adaptive.conduct.loading import FROM_FORM, Loaded, Loading
 from adaptive.conduct.patient import (
     ADHERENCE,
     BASELINE,
+    COVARIATE,
     EVENT,
     EXPOSURE,
     OUTCOME,
@@ -30,19 +31,23 @@ from adaptive.conduct.patient import (
     value_in_words,
     visit_fields,
 )
+from adaptive.conduct.sites import site_names
 from adaptive.conduct.state import State
 from adaptive.conduct.visits import Visit, visits_of
 from adaptive.design.design import Design
 from adaptive.errors import InputError
 from adaptive.web.forms import Form, done, in_page_words
-from adaptive.web.site import site, state, user
+from adaptive.web.site import state, trial, user
 
 CORRECTION = "Needed only to change what is already stored."
 
 
 @dataclass(frozen=True)
 class Blinded:
-    """All that these pages know of a patient. `events` are their IDs and their words."""
+    """All that these pages know of a patient. `events` are their IDs and their words.
+
+    `at_entry` is her site and her level of each factor, each with its label.
+    """
 
     id: str
     number: int
@@ -54,6 +59,24 @@ class Blinded:
     values: list[tuple[str, str]]
     events: list[tuple[str, str]]
     visits: list[Visit]
+    site: str | None
+    at_entry: list[tuple[str, str]]
+
+
+def spans_sites(found: State) -> bool:
+    """Whether this user works for several sites, and so must be asked and told which."""
+    return not found.scope and len(site_names(found)) > 1
+
+
+def factor_label(name: str) -> str:
+    """With a capital, and its own kept."""
+    return name[0].upper() + name[1:]
+
+
+def given_at_entry(patient: Patient) -> list[tuple[str, str]]:
+    """Her site and her level of each factor, each with its label."""
+    site = [("Site", patient.site)] if patient.site else []
+    return [*site, *((factor_label(name), level) for name, level in patient.factors.items())]
 
 
 def blinded(found: State, patient: Patient) -> Blinded:
@@ -68,6 +91,8 @@ def blinded(found: State, patient: Patient) -> Blinded:
     if patient.withdrawal:
         standing = f"Withdrawn from {patient.withdrawal}"
     shown = stored | {"baseline": baseline_of(design, stored), OUTCOME: outcome if stored else None, EXPOSURE: None}
+    for name in filter(design._is_given_at_entry, design.outcome.covariates):
+        shown[COVARIATE + name] = None
     values = []
     if design.outcome._events and outcome is not None and stored:
         words = outcome_in_words(design, outcome, found.exposure(patient))
@@ -90,6 +115,8 @@ def blinded(found: State, patient: Patient) -> Blinded:
         values,
         events,
         visits_of(found, patient),
+        patient.site,
+        [] if has_withdrawn else given_at_entry(patient),
     )
 
 
@@ -103,9 +130,8 @@ def load_rows(patient: Blinded, rows: list[dict[str, Any]], reason: str, dry_run
     """Through the same checks as a file."""
     if patient.withdrawal == "data":
         raise InputError("She has withdrawn her data, so nothing more is stored.")
-    trial = site().trial
-    rows = [{trial.design.columns.patient: patient.id, **each} for each in rows]
-    return trial._load(pd.DataFrame(rows), user(), Loading(reason, dry_run=dry_run, source=FROM_FORM))
+    rows = [{trial().design.columns.patient: patient.id, **each} for each in rows]
+    return trial()._load(pd.DataFrame(rows), user(), Loading(reason, dry_run=dry_run, source=FROM_FORM))
 
 
 def load_answers(patient: Blinded, row: dict[str, Any], reason: str, dry_run: bool) -> Loaded:

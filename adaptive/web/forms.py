@@ -4,11 +4,14 @@ import hashlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from flask import flash, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 from flask_wtf import FlaskForm
+from werkzeug.utils import secure_filename
 from wtforms import RadioField, SelectField, StringField, TextAreaField
 from wtforms.fields import SelectChoice
 from wtforms.validators import DataRequired, InputRequired, Length, ValidationError
@@ -23,6 +26,9 @@ _AS_FIELDS = {
     r"The DataFrame: row \d+, column '[^']*': ": "",
     r"--reason is needed": "A reason is needed",
     r"--reason": "a reason",
+    r"--planned-per-month": "The planned rate",
+    r"leave out --new": "open it from the list of sites",
+    r"--site": "The site",
     r"--patient": "The patient's ID",
     r"--baseline [^:]*: a": "A",
     r"`adaptive trial status`": "the home page",
@@ -54,7 +60,7 @@ class Form(FlaskForm):  # type: ignore[misc]
 
         Only the site's own pages send `asking`, so a script that posts a form is never left with a question.
         """
-        digest = hashlib.sha256(repr((points, tables)).encode()).hexdigest()
+        digest = digest_of(points, tables)
         if not (points or tables) or "asking" not in request.form or request.form.get("answered") == digest:
             return None
         typed = [(name, value) for name, value in request.form.items() if name not in ("csrf_token", "answered")]
@@ -67,6 +73,22 @@ class Form(FlaskForm):  # type: ignore[misc]
         """Status 422 tells a refused form from an accepted one."""
         page = render_template(template, form=self, title=title, button=button, intro=intro, **more)
         return page, 422 if request.method == "POST" and (self.errors or self.refusal) else 200
+
+
+def digest_of(points: Sequence[str], tables: Sequence[TextTable] = ()) -> str:
+    """Sent back with an answer, to say what had been read."""
+    return hashlib.sha256(repr((list(points), list(tables))).encode()).hexdigest()
+
+
+@contextmanager
+def uploaded(name: str) -> Iterator[Path]:
+    """Where to keep an upload while it is read. A refusal gives its name, and not that place."""
+    with TemporaryDirectory() as folder:
+        path = Path(folder) / (secure_filename(name)[-100:] or "upload")
+        try:
+            yield path
+        except InputError as error:
+            raise InputError(str(error).replace(str(path), path.name)) from None
 
 
 def in_page_words(error: InputError) -> str:

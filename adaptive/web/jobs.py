@@ -12,8 +12,10 @@ from typing import Any
 from adaptive.conduct.trial import Trial
 from adaptive.errors import InputError
 from adaptive.reporting.formats import TextTable
+from adaptive.reporting.reports.writing import RERUNS, Report, write_report
 
-REPORTS = "reports"
+REPORTS = "reports"  # the folder
+REPORT, VALIDATION = "report", "validation"  # the jobs
 
 
 class Jobs:
@@ -62,14 +64,11 @@ class Jobs:
                 worker.terminate()
 
 
-def write_closed_report(folder: Path, user: str, mcmc: bool) -> None:
+def write_unblinded_report(folder: Path, user: str, kind: Report, mcmc: bool, reruns: int = RERUNS) -> None:
     """Into the trial's own folder, in both forms."""
-    from adaptive.reporting.reports.writing import write_report
-
-    stem = f"closed-{datetime.now(UTC):%Y-%m-%d-%H%M%S}{'' if mcmc else '-draft'}"
-    write_report(
-        "closed", folder, [folder / REPORTS / f"{stem}.{form}" for form in ("pdf", "html")], user=user, mcmc=mcmc
-    )
+    stem = f"{kind}-{datetime.now(UTC):%Y-%m-%d-%H%M%S}{'' if mcmc else '-draft'}"
+    paths = [folder / REPORTS / f"{stem}.{form}" for form in ("pdf", "html")]
+    write_report(kind, folder, paths, user=user, mcmc=mcmc, reruns=reruns)
 
 
 def run_validation(folder: Path, user: str) -> tuple[bool, str, TextTable]:

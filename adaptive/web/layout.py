@@ -11,6 +11,8 @@ from adaptive.conduct.state import State
 from adaptive.web.access import View, roles_of
 from adaptive.web.site import state
 
+OVERSEERS = ("statistician", "validator", "dmc")
+"""The roles that are shown the committee's business."""
 Part = Callable[[int], str]
 _PARTS: dict[str, list[Part]] = {"actions": [], "sections": []}
 

@@ -14,22 +14,32 @@ def quick_hashes(monkeypatch):
 
 
 @pytest.fixture
-def start(tmp_path):
-    """A small trial at its first adaptation point, and its site."""
+def site_of():
+    """The website of a trial."""
     apps = []
+
+    def made(trial, **options):
+        apps.append(app := create_app(trial.folder, **options))
+        app.trial, app.visit = trial, lambda *arguments: Visitor(app.test_client(), *arguments)
+        return app
+
+    yield made
+    for app in apps:
+        app.extensions["adaptive"].jobs.close()
+
+
+@pytest.fixture
+def start(tmp_path, site_of):
+    """A small trial at its first adaptation point, and its site."""
 
     def started(seed=3, design=SMALL, **options):
         trial = adaptive.init_trial(tmp_path / str(seed), design, user="admin", rehearsal=True, seed=seed)
         enrol(trial, 6)
         load_outcomes(trial, 5)
         add_accounts(trial)
-        apps.append(app := create_app(trial.folder, **options))
-        app.trial, app.visit = trial, lambda *arguments: Visitor(app.test_client(), *arguments)
-        return app
+        return site_of(trial, **options)
 
-    yield started
-    for app in apps:
-        app.extensions["adaptive"].jobs.close()
+    return started
 
 
 @pytest.fixture

@@ -35,6 +35,14 @@ EXPECTED = {
     "GET POST /load": ("statistician",),
     "GET POST /adapt": ("statistician",),
     "POST /reports/closed/new": ("statistician",),
+    "GET /protocol": ("statistician",),
+    **{f"GET POST /sites/{page}": ("statistician",) for page in ("new", "open", "close")},
+    "GET POST /lock": ("statistician",),
+    "GET POST /reports/final": ("statistician",),
+    "GET /amendments": ROLES,
+    "GET POST /amendments/new": ("statistician",),
+    "POST /amendments/propose": ("statistician",),
+    "POST /amendments/decision": ("statistician", "dmc"),
     "GET /proposal": READERS,
     "GET /reports/closed": READERS,
     "GET /reports/closed/<name>": READERS,
@@ -44,6 +52,7 @@ EXPECTED = {
     "POST /proposal/decision": ("dmc",),
     "GET POST /decisions": ("dmc",),
 }
+TOO_SOON = ("/sites/open", "/sites/close", "/lock", "/reports/final")  # for this trial
 EXAMPLES = {
     "<int:place>": "1",
     "<int:number>": "1",
@@ -78,7 +87,8 @@ def test_every_route_with_every_role_and_with_none(role, start, monkeypatch):
         before = app.trial.status().entries
         answer = visitor.get(path) if method == "GET" else visitor.post(path)
         if role in allowed:
-            assert answer.status_code in ((200,) if method == "GET" else (200, 303, 400, 422)), path
+            usual = (200,) if method == "GET" else (200, 303, 400, 422)
+            assert answer.status_code in ((409,) if path in TOO_SOON else usual), path
             assert path == "/sign-out" or answer.location != "/sign-in"
         else:
             assert (answer.status_code, answer.location) == ((403, None) if role else (303, "/sign-in")), path

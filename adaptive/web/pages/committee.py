@@ -6,8 +6,8 @@ from functools import partial
 from flask import Blueprint, render_template
 from flask.typing import ResponseReturnValue
 from flask_login import current_user
-from wtforms import BooleanField, HiddenField
-from wtforms.validators import DataRequired, Regexp
+from wtforms import BooleanField
+from wtforms.validators import DataRequired
 
 from adaptive.conduct import consequences
 from adaptive.conduct.adaptation import Proposal
@@ -20,15 +20,12 @@ from adaptive.reporting.trial_text import dose_change_points, dose_change_table,
 from adaptive.web.access import allow
 from adaptive.web.forms import Form, choice_field, done, reason_field
 from adaptive.web.layout import in_menu
-from adaptive.web.site import record, site, state, user
+from adaptive.web.reviewing import review_form
+from adaptive.web.signing import SignedForm
+from adaptive.web.site import record, site, state, trial, user
 
 pages = Blueprint("committee", __name__)
-
-
-class Review(Form):
-    number = HiddenField(validators=[Regexp(r"[0-9]{1,9}$")], default="")  # the proposal that was read
-    verdict = choice_field("The committee's decision", {"approve": "Approve", "reject": "Reject"})
-    reason = reason_field(required=False, description="Needed to reject.")
+Review = review_form("The committee's decision", "proposal")
 
 
 @pages.get("/proposal")
@@ -41,7 +38,7 @@ def proposal() -> ResponseReturnValue:
 @pages.post("/proposal/decision")
 @allow("dmc")
 def review() -> ResponseReturnValue:
-    form, trial = Review(), site().trial
+    form = Review()
     if form.validate_on_submit():
         with form.showing_refusals():
             with state() as found:
@@ -49,19 +46,20 @@ def review() -> ResponseReturnValue:
                 points = list(consequences.of_approval(found)) if is_approval else []
             if asked := form.question("Approve this proposal?", points, "Approve it", unblinded=True):
                 return asked
-            decide = trial.approve if form.verdict.data == "approve" else trial.reject
+            signing = form.signing_trial()
+            decide = signing.approve if form.verdict.data == "approve" else signing.reject
             decided = decide(int(form.number.data), user=user(), reason=form.reason.data)
             words = "approved, and in force" if decided.approved else "rejected"
             return done(" ".join([f"Proposal {decided.proposal} is {words}.", *decided.notes]))
     return _proposal_page(form)
 
 
-def _proposal_page(form: Review) -> ResponseReturnValue:
+def _proposal_page(form: SignedForm) -> ResponseReturnValue:
     with state() as found:
         has_any = bool(found.proposals)
     if not has_any:
         return render_template("message.html", title="Proposal", words="There is no proposal yet.")
-    latest = site().trial.proposal(user=user())
+    latest = trial().proposal(user=user())
     form.number.data = str(latest.number)
     analysis = latest.analysis
     return form.page(
@@ -115,7 +113,6 @@ def decide() -> ResponseReturnValue:
 
 
 def _on_enrolment(form: Form, verb: str) -> ResponseReturnValue:
-    trial = site().trial
     with state() as found:
         points = (
             list({"stop": consequences.of_stopping, "resume": consequences.of_resuming}[verb](found))
@@ -125,16 +122,15 @@ def _on_enrolment(form: Form, verb: str) -> ResponseReturnValue:
     question, button = ("Stop enrolment for good?", "Stop enrolment") if verb == "stop" else ("Resume?", "Resume")
     if asked := form.question(question, points, button):
         return asked
-    {"pause": trial.pause, "resume": trial.resume, "stop": trial.stop}[verb](user=user(), reason=form.reason.data)
+    {"pause": trial().pause, "resume": trial().resume, "stop": trial().stop}[verb](user=user(), reason=form.reason.data)
     return done("The decision is in force.")
 
 
 def _change_dose(form: Form, verb: str, dose: float) -> ResponseReturnValue:
-    trial = site().trial
     act = partial(
-        trial.close_dose if verb == "close" else trial.reopen_dose, dose, user=user(), reason=form.reason.data
+        trial().close_dose if verb == "close" else trial().reopen_dose, dose, user=user(), reason=form.reason.data
     )
-    name, change = dose_name(design := trial.design, dose), act(dry_run=True)
+    name, change = dose_name(design := trial().design, dose), act(dry_run=True)
     points, table = dose_change_points(design, change), dose_change_table(design, change)
     if asked := form.question(f"{verb.capitalize()} {name}?", points, f"{verb.capitalize()} it", [table], True):
         return asked

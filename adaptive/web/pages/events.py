@@ -14,7 +14,7 @@ from adaptive.conduct.adverse_events import events_of
 from adaptive.web.access import allow
 from adaptive.web.entering import CORRECTION, blinded_patient, enter, load_rows
 from adaptive.web.forms import Form, choice_field, done, optional_field, reason_field
-from adaptive.web.site import site, state, user
+from adaptive.web.site import state, trial, user
 
 pages = Blueprint("events", __name__)
 _DETAILS = ("term", "onset", "serious", "severity", "related")
@@ -59,7 +59,7 @@ def new(number: int) -> ResponseReturnValue:
 @pages.route("/patients/<int:number>/events/<path:event>", methods=["GET", "POST"])
 @allow("investigator")
 def correct(number: int, event: str) -> ResponseReturnValue:
-    patient, trial = blinded_patient(number), site().trial
+    patient = blinded_patient(number)
     with state() as found:
         stored = next((each for each in events_of(found.patient(patient.id)) if each["id"] == event), None)
     if stored is None or patient.withdrawal == "data":
@@ -73,12 +73,12 @@ def correct(number: int, event: str) -> ResponseReturnValue:
                     "serious": form.serious.data == "yes"
                 }
                 return enter(
-                    form, patient, "The correction", partial(trial.correct_event, patient.id, event, **details, **why)
+                    form, patient, "The correction", partial(trial().correct_event, patient.id, event, **details, **why)
                 )
             with state() as found:
                 points = list(consequences.of_removing_event(found, patient.id, event))
             if asked := form.question("Remove this event?", points, "Remove it"):
                 return asked
-            trial.remove_event(patient.id, event, **why)
+            trial().remove_event(patient.id, event, **why)
             return done("The event is removed.", "patients.one", number=number)
     return form.page(f"Correct event {event} of patient {patient.id}", "Save the correction")

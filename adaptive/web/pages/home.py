@@ -8,8 +8,8 @@ from adaptive.conduct.accounts import ROLES
 from adaptive.conduct.status import point_in_words
 from adaptive.reporting.trial_text import STAGES
 from adaptive.web.access import allow
-from adaptive.web.layout import in_menu
-from adaptive.web.site import site
+from adaptive.web.layout import OVERSEERS, in_menu
+from adaptive.web.site import trial
 
 pages = Blueprint("home", __name__)
 
@@ -18,11 +18,14 @@ pages = Blueprint("home", __name__)
 @allow(*ROLES)
 @in_menu("Home", 10)
 def home() -> ResponseReturnValue:
-    oversees = current_user.account.role in ("statistician", "validator", "dmc")
-    status = site().trial.status(unblinded=oversees)
+    oversees = current_user.account.role in OVERSEERS
+    status = trial().status(unblinded=oversees)
     tasks = [task for task in status.tasks if oversees or task.who == "investigators"]
     point = status.next_adaptation and point_in_words(
         status.next_adaptation, status.adapts_after, status.next_adaptation_day
     )
     title = f"The trial is {STAGES[status.stage]}"
-    return render_template("home.html", title=title, status=status, tasks=tasks, oversees=oversees, point=point)
+    own = trial().sites()[0] if current_user.account.site else None
+    return render_template(
+        "home.html", own=own, title=title, status=status, tasks=tasks, oversees=oversees, point=point
+    )

@@ -32,10 +32,12 @@ from adaptive.web.entering import (
     load_answers,
     load_rows,
     reading_rows,
+    spans_sites,
 )
 from adaptive.web.forms import Form, choice_field, done, number_field, number_in, reason_field
 from adaptive.web.layout import in_menu, patient_parts
-from adaptive.web.site import site, state, user
+from adaptive.web.signing import SignedForm
+from adaptive.web.site import state, trial, user
 
 pages = Blueprint("patients", __name__)
 _WITHDRAWALS = {
@@ -50,15 +52,16 @@ _WITHDRAWALS = {
 @in_menu("Patients", 30)
 def listing() -> ResponseReturnValue:
     with state() as found:
-        patients = [blinded(found, patient) for patient in reversed(found.patients.values())]
+        patients = [blinded(found, patient) for patient in reversed(found.visible)]
         stale = stale_contacts(found, found.today)
-    return render_template("patients.html", title="Patients", patients=patients, stale=stale)
+        by_site = spans_sites(found)
+    return render_template("patients.html", title="Patients", patients=patients, stale=stale, by_site=by_site)
 
 
 @pages.get("/patients/<int:number>")
 @allow("investigator")
 def one(number: int) -> ResponseReturnValue:
-    patient, design = blinded_patient(number), site().trial.design
+    patient, design = blinded_patient(number), trial().design
     forms = {"outcome": design.outcome._events and _outcome_noun(design), "has_readings": _readings_of(patient, design)}
     return render_template(
         "patient.html",
@@ -78,7 +81,7 @@ def _outcome_noun(design: Design) -> str:
 @allow("investigator")
 def outcome(number: int) -> ResponseReturnValue:
     """A continuous outcome is one of her readings."""
-    patient, design = blinded_patient(number), site().trial.design
+    patient, design = blinded_patient(number), trial().design
     if not design.outcome._events:
         return reading(number)
     entries, noun = design.outcome._events.reader.entries(design), _outcome_noun(design)
@@ -131,7 +134,7 @@ def _readings_of(patient: Blinded, design: Design) -> dict[str, str]:
 @pages.route("/patients/<int:number>/reading", methods=["GET", "POST"])
 @allow("investigator")
 def reading(number: int) -> ResponseReturnValue:
-    patient, design = blinded_patient(number), site().trial.design
+    patient, design = blinded_patient(number), trial().design
     if not (choices := _readings_of(patient, design)):
         abort(404)
 
@@ -169,12 +172,13 @@ def withdraw(number: int) -> ResponseReturnValue:
                 points = list(consequences.of_withdrawal(found, patient.id, form.kind.data))
             if asked := form.question(f"Withdraw patient {patient.id} from {form.kind.data}?", points, "Withdraw her"):
                 return asked
-            site().trial.withdraw(patient.id, form.kind.data, user=user(), reason=form.reason.data)
+            trial().withdraw(patient.id, form.kind.data, user=user(), reason=form.reason.data)
             return done("The withdrawal is recorded.", ".one", number=number)
     return form.page(f"Withdraw patient {patient.id}", "Record the withdrawal")
 
 
-class Emergency(Form):
+class Emergency(SignedForm):
+    meaning = "that you take responsibility for this unblinding"
     reason = reason_field()
     needed = BooleanField("Her care depends on knowing her treatment", [DataRequired("Unblind only if this is so.")])
 
@@ -185,7 +189,7 @@ def emergency(number: int) -> ResponseReturnValue:
     patient, form = blinded_patient(number), Emergency()
     if form.validate_on_submit():
         with form.showing_refusals():
-            found = site().trial.unblind(patient.id, user=user(), reason=form.reason.data)
+            found = form.signing_trial().unblind(patient.id, user=user(), reason=form.reason.data)
             return render_template(
                 "unblinded.html", title=f"Patient {patient.id}, unblinded", found=found, unblinded=True
             )

@@ -6,15 +6,16 @@ from tempfile import TemporaryDirectory
 from flask import Blueprint, Response, abort, render_template, request
 from flask.typing import ResponseReturnValue
 
+from adaptive.conduct.sites import site_names
+from adaptive.conduct.state import State
 from adaptive.reporting.reports.writing import write_report
 from adaptive.web import jobs
 from adaptive.web.access import allow
 from adaptive.web.forms import done
 from adaptive.web.layout import in_menu
-from adaptive.web.site import record, site, user
+from adaptive.web.site import record, site, state, trial, user
 
 pages = Blueprint("reports", __name__)
-_REPORT, _VALIDATION = "report", "validation"
 _REPORT_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'none'"
 
 
@@ -28,17 +29,27 @@ def _sent(path: Path) -> Response:
     return Response(path.read_bytes(), mimetype="text/html", headers={"Content-Security-Policy": _REPORT_POLICY})
 
 
+def _may_read_open_report(found: State) -> bool:
+    """It names patients and lists their events, so it is not for the staff of one site among several."""
+    return not found.scope or len(site_names(found)) == 1
+
+
 @pages.get("/reports/open")
 @allow("investigator", "statistician", "validator", "dmc")
-@in_menu("Open report", 110)
+@in_menu("Open report", 110, when=_may_read_open_report)
 def open_report() -> ResponseReturnValue:
+    with state() as found:
+        is_allowed = _may_read_open_report(found)
+    if not is_allowed:
+        abort(403)
     with site().drawing, TemporaryDirectory() as folder:
-        return _sent(*write_report("open", site().trial.folder, Path(folder) / "open.html", user=user()))
+        return _sent(*write_report("open", trial().folder, Path(folder) / "open.html", user=user()))
 
 
 def _stored() -> dict[str, Path]:
-    """By file name, the newest first."""
-    paths = sorted((site().trial.folder / jobs.REPORTS).glob("closed-*"), reverse=True)
+    """By file name, the final reports and then the closed, each the newest first."""
+    folder = trial().folder / jobs.REPORTS
+    paths = sorted([*folder.glob("closed-*"), *folder.glob("final-*")], reverse=True)
     return {path.name: path for path in paths if path.suffix in (".html", ".pdf")}
 
 
@@ -46,7 +57,7 @@ def _stored() -> dict[str, Path]:
 @allow("statistician", "validator", "dmc")
 @in_menu("Closed reports", 120)
 def closed_reports() -> ResponseReturnValue:
-    running, (_, failure) = site().jobs.is_running(_REPORT), site().jobs.outcome(_REPORT)
+    running, (_, failure) = site().jobs.is_running(jobs.REPORT), site().jobs.outcome(jobs.REPORT)
     stems = [path.stem for path in _stored().values() if path.suffix == ".html"]
     return render_template("reports.html", title="Closed reports", stems=stems, running=running, failure=failure)
 
@@ -54,7 +65,9 @@ def closed_reports() -> ResponseReturnValue:
 @pages.post("/reports/closed/new")
 @allow("statistician")
 def produce() -> ResponseReturnValue:
-    site().jobs.start(_REPORT, jobs.write_closed_report, site().trial.folder, user(), "draft" not in request.form)
+    site().jobs.start(
+        jobs.REPORT, jobs.write_unblinded_report, trial().folder, user(), "closed", "draft" not in request.form
+    )
     return done("The report has been started.", ".closed_reports")
 
 
@@ -74,10 +87,10 @@ def checks() -> ResponseReturnValue:
 
 
 def _checks_page(**more: object) -> str:
-    validation, failure = site().jobs.outcome(_VALIDATION)
+    validation, failure = site().jobs.outcome(jobs.VALIDATION)
     if validation:
         record("a validation", "look")
-    running = site().jobs.is_running(_VALIDATION)
+    running = site().jobs.is_running(jobs.VALIDATION)
     return render_template(
         "checks.html",
         title="Checks",
@@ -94,7 +107,7 @@ def _checks_page(**more: object) -> str:
 def verify() -> ResponseReturnValue:
     head = request.form.get("head", "")
     try:
-        found = site().trial.verify(head.strip() or None)
+        found = trial().verify(head.strip() or None)
     except ValueError:
         return _checks_page(
             head=head, head_error="An earlier head is at least 16 of its 64 characters, 0–9 and a–f."
@@ -106,5 +119,5 @@ def verify() -> ResponseReturnValue:
 @pages.post("/checks/validate")
 @allow("validator")
 def validate() -> ResponseReturnValue:
-    site().jobs.start(_VALIDATION, jobs.run_validation, site().trial.folder, user())
+    site().jobs.start(jobs.VALIDATION, jobs.run_validation, trial().folder, user())
     return done("The validation has been started.", ".checks")

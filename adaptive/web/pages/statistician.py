@@ -1,26 +1,23 @@
 """Loading data and adapting."""
 
 import re
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from flask import Blueprint, render_template
 from flask.typing import ResponseReturnValue
 from flask_wtf.file import FileField, FileRequired
-from werkzeug.utils import secure_filename
 from wtforms import BooleanField, StringField, TextAreaField
 from wtforms.validators import Regexp
 
 from adaptive.conduct import consequences
 from adaptive.conduct.follow_up import has_exposure
 from adaptive.conduct.loading import Loaded
-from adaptive.errors import InputError, counted
+from adaptive.errors import counted
 from adaptive.intake.options import ReadOptions, conditions_of
 from adaptive.web.access import allow
-from adaptive.web.forms import Form, done, optional_field, reason_field
+from adaptive.web.forms import Form, done, optional_field, reason_field, uploaded
 from adaptive.web.layout import in_menu
-from adaptive.web.site import site, state, user
+from adaptive.web.site import state, trial, user
 
 pages = Blueprint("statistician", __name__)
 
@@ -64,21 +61,17 @@ def load() -> ResponseReturnValue:
     if form.validate_on_submit():
         with form.showing_refusals():
             return render_template("loaded.html", title="The file is loaded", loaded=_load(form))
-    outcomes = "Outcomes" if site().trial.design.outcome._events else "Outcomes, cycles"
+    outcomes = "Outcomes" if trial().design.outcome._events else "Outcomes, cycles"
     intro = f"{outcomes} and secondary endpoints, or adverse events. The file goes in whole or not at all."
     return form.page("Load data", "Load", intro, folded_from="sheet")
 
 
 def _load(form: Upload) -> Loaded:
-    with TemporaryDirectory() as folder:
-        path = Path(folder) / (secure_filename(form.data.data.filename)[-100:] or "upload")
+    with uploaded(form.data.data.filename) as path:
         form.data.data.save(path)
-        try:
-            return site().trial.load(
-                path, user=user(), reason=form.reason.data, replace=form.replace.data, options=form.options()
-            )
-        except InputError as error:
-            raise InputError(str(error).replace(str(path), path.name)) from None
+        return trial().load(
+            path, user=user(), reason=form.reason.data, replace=form.replace.data, options=form.options()
+        )
 
 
 class Adaptation(Form):
@@ -89,23 +82,23 @@ class Adaptation(Form):
 @allow("statistician")
 @in_menu("Adapt", 80)
 def adapt() -> ResponseReturnValue:
-    form, trial = Adaptation(), site().trial
+    form = Adaptation()
     if form.validate_on_submit():
         with form.showing_refusals():
             with state() as found:
                 points = consequences.of_adapting(found)
             if asked := form.question("Adapt on these data?", points, "Adapt all the same"):
                 return asked
-            proposal = trial.adapt(user=user(), reason=form.reason.data)
+            proposal = trial().adapt(user=user(), reason=form.reason.data)
             return done(
                 f"Proposal {proposal.number} is stored. The committee must now decide on it.", "committee.proposal"
             )
-    status = trial.status(unblinded=True)
+    status = trial().status(unblinded=True)
     due = "An adaptation is due." if status.adaptation_due else "No adaptation is due."
     replaces = " A new proposal replaces the one that is pending." * status.proposal_pending
     data = f"the {status.outcomes} outcomes now in"
     if status.events is not None:
         data = f"everyone's follow-up as it is on the record, with {counted(status.events, 'event')}"
-    elif has_exposure(trial.design):
+    elif has_exposure(trial().design):
         data = "every count on the record, with the follow-up that it covers"
     return form.page("Adapt", "Make a proposal", f"{due} It would use {data}.{replaces}")

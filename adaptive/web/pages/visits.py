@@ -15,7 +15,7 @@ from adaptive.web.access import allow
 from adaptive.web.entering import CORRECTION, Blinded, blinded_patient, enter, load_answers, load_rows, reading_rows
 from adaptive.web.forms import Form, choice_field, number_field, number_in, reason_field
 from adaptive.web.layout import in_menu
-from adaptive.web.site import site, state
+from adaptive.web.site import state, trial
 
 pages = Blueprint("visits", __name__)
 
@@ -36,7 +36,7 @@ def overdue() -> ResponseReturnValue:
 @allow("investigator")
 def one(number: int, place: int) -> ResponseReturnValue:
     """`place` counts the design's visits from 1."""
-    patient, design = blinded_patient(number), site().trial.design
+    patient, design = blinded_patient(number), trial().design
     if not 1 <= place <= len(patient.visits):
         abort(404)
     visit, reader = patient.visits[place - 1], design.outcome._events and design.outcome._events.reader
