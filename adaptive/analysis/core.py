@@ -75,6 +75,9 @@ def analyse_data(
     arms = [_arm(arm, design, data, estimates, decision, was_closed) for arm in range(design._arms)]
     cautions += [_UNTRIED.format(design.doses[estimates.optimal])] * (success and not data.summary.n[estimates.optimal])
     cautions += lack_of_fit(design, last, alone)
+    cautions += dict.fromkeys(
+        note for terms in (len(data.terms), data.interim_terms) for note in fallback_notes(data.summary, terms)
+    )
     return Analysis(
         design=design,
         arms=tuple(arms[: len(design.doses)]),
@@ -88,7 +91,13 @@ def analyse_data(
         adjusted_for=tuple(term for term, out in zip(data.terms, estimates.dropped, strict=True) if not out),
         held=decision.held,
         stop=decision.stop,
-        warnings=(*data.notes, *of_look, *cautions, *_warnings(design, data, estimates), *decision.notes),
+        warnings=(
+            *data.notes,
+            *of_look,
+            *cautions,
+            *_warnings(design, data, estimates),
+            *(note for note in decision.notes if note not in cautions),
+        ),
         med=design.doses[estimates.med] if estimates.med else None,
         model_probabilities=estimates.mixture.family_probabilities(design) if design.model.kind == AVERAGE else None,
         continuous_ed95=estimates.continuous_ed95,
@@ -154,9 +163,6 @@ def _measures(arm: int, design: Design, estimates: Estimates) -> dict[str, tuple
 
 def _warnings(design: Design, data: TrialData, estimates: Estimates) -> Iterator[str]:
     count = data.summary.n
-    yield from set(fallback_notes(data.summary, len(data.terms))) - set(
-        fallback_notes(data.summary, data.interim_terms)
-    )
     if empty := [dose for dose, n in zip(design.doses[1:], count[1:], strict=False) if not n]:
         yield f"No outcomes yet at {listed(empty)}: the estimates there come from the model alone."
     if design.comparator and not count[-1]:

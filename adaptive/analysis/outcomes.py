@@ -95,7 +95,7 @@ def reject_repeated_patients(table: Table, design: Design, remedy: str) -> None:
         codes = read_labels(table, patients).codes
         faults = len(table.findings.faults)
         reject_repeats(table, patients, codes, remedy)
-        if len(table.findings.faults) > faults and not design.visits:
+        if len(table.findings.faults) > faults:
             point_to_visits(table, design)
 
 

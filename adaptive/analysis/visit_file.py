@@ -21,6 +21,7 @@ from adaptive.intake.table import Column, Table
 from adaptive.outcomes.coding import read_events
 from adaptive.outcomes.reader import is_named
 
+_REMEDY = "Name the column of values, such as ADaM's AVAL, with --outcome or columns.outcome."
 _ALIKE = 0.8
 _JOIN = r"[-–.:,(\[]*"
 _CLOSE = r"[)\]]?"
@@ -101,7 +102,7 @@ def read_visits(table: Table, design: Design) -> VisitValues:
     """Read whichever visits the table has, recording faults and notes. The plain outcome column is the last visit."""
     if not (visits := visits_of_rows(table, design)):
         return _read_columns(table, design, _labelled_columns(table, design))
-    column = outcome_column(table, design) or table.require((_outcome_header(design), "A file of visits needs it."))[0]
+    column = outcome_column(table, design) or table.require((_outcome_header(design), _REMEDY))[0]
     if header_key(_outcome_header(design)) not in column.other_names:
         table.note(f"The outcome was read from column '{column.header}'.")
     row_owner, index, visit = rows_of_visits(table, design, visits, column)

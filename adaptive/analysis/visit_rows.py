@@ -15,6 +15,7 @@ from adaptive.outcomes.reader import is_named
 
 ROW_A_VISIT = "The file seems to have a row a visit"
 
+_OTHER_HEADERS = ("timepoint", "time point", "time", "visit name", "visit label", "assessment", "week", "month", "day")
 _BEFORE_TREATMENT = re.compile(
     r"(?<!post)(?<!post-)baseline|screen|run-?in|^randomi[sz]|^enrol|^bl$|^(week|wk|day|month|visit|cycle)?0$"
     r"|^(week|day|month)[-−]\d+$"
@@ -25,13 +26,21 @@ _CLOSING = re.compile(r"endof|^eo[ts]$|endpoint|follow-?up|retrieval|final|last|
 
 def visit_column(table: Table, design: Design) -> Column | None:
     """ADaM's VISIT is the visit as collected, and AVISIT the one that it counts for."""
-    return table.find(*[adam.VISIT] * (not is_named(design, "visit")), design.columns.visit)
+    if is_named(design, "visit"):
+        return table.find(design.columns.visit)
+    others = filter(None, map(table.find, _OTHER_HEADERS if design.visits else ()))
+    labels = design.visits.labels if design.visits else ()
+    return table.find(adam.VISIT, design.columns.visit) or next(
+        (column for column in others if (_places(column, labels) >= 0).any()), None
+    )
 
 
 def point_to_visits(table: Table, design: Design) -> None:
-    """For a table that lists patients twice, where the design has no visits."""
+    """For a table that lists patients twice, and was not read as one of visits."""
     column = visit_column(table, design)
-    if column and len(names := read_labels(table.afresh(), column).names) > 1:
+    if design.visits:
+        table.findings.hints.append("If the file has a row a visit, name their column in the design as columns.visit.")
+    elif column and len(names := read_labels(table.afresh(), column).names) > 1:
         pick = f"pick one with --where '{column.header}={names[-1]}'"
         kind = design.outcome._events
         every = "" if kind and kind.has_exposure else ", or use them all by listing them under [visits] in a design"
@@ -68,8 +77,13 @@ def rows_of_visits(table: Table, design: Design, visits: Column, values: Column)
 
 
 def _places(visits: Column, labels: tuple[str, ...]) -> Integers:
-    """For each row, its visit's place among the labels, or −1. A value with a label may match by either."""
+    """For each row, its visit's place among the labels, or −1. A value with a label may match by either.
+
+    Under the header 'week', 8 is 'Week 8'.
+    """
     places = {visit_key(label): place for place, label in enumerate(labels)}
+    places = {key.removeprefix(visit_key(visits.header)): place for key, place in places.items()} | places
+    places.pop("", None)
     by_cell = [
         places.get(visit_key(visits.labels.get(cell, cell)), places.get(visit_key(cell), -1)) for cell in visits.cells
     ]

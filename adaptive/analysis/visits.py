@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 from adaptive.analysis.data import TrialData, VisitRows
 from adaptive.analysis.least_squares import least_squares_of
 from adaptive.analysis.raw_means import raw_rate
+from adaptive.arrays import Flags, Floats
 from adaptive.design.design import Design
 from adaptive.models.estimates import Estimates
 from adaptive.models.fitting import INTERVAL_TAIL
@@ -89,31 +90,43 @@ def visit_results(design: Design, data: TrialData, alone: Estimates) -> VisitRes
 def _means(design: Design, rows: VisitRows, visit: int, label: str) -> VisitMeans:
     summary = rows.summary(design, visit)
     is_used = fit_visits(summary, covariates_in(summary))
-    of_arm = _rate if design.outcome._events else _modelled if is_used else _from_one_visit
-    means = (of_arm(design, rows, summary, arm, is_used) if n else None for arm, n in enumerate(summary.n))
-    return VisitMeans(label, tuple(summary.n.tolist()), tuple(means))
+    values = rows.value[:, visit]
+    seen = ~np.isnan(values)
+    if not seen.any():
+        return VisitMeans(label, (0,) * design._arms, (None,) * design._arms)
+    estimate, error, dof = _modelled(design, summary) if is_used else _from_one_visit(design, rows, values, seen)
+    margin, patients = (
+        error * stdtrit(dof, 1 - INTERVAL_TAIL),
+        summary.n * (summary.fit.gain[: design._arms] if is_used else 1),
+    )
+
+    def of_arm(arm: int) -> Interval | None:
+        if design.outcome._events:
+            return raw_rate(design.outcome, float(estimate[arm].clip(0, 1) * patients[arm]), float(patients[arm]))
+        return (
+            (float(estimate[arm]), float(estimate[arm] - margin[arm]), float(estimate[arm] + margin[arm]))
+            if dof > 0
+            else None
+        )
+
+    return VisitMeans(
+        label, tuple(summary.n.tolist()), tuple(of_arm(arm) if n else None for arm, n in enumerate(summary.n))
+    )
 
 
-def _rate(design: Design, _: VisitRows, summary: VisitSummary, arm: int, is_used: bool) -> Interval:
-    move, gain = (summary.fit.move[arm], summary.fit.gain[arm]) if is_used else (0, 1)
-    rate, patients = np.clip(summary.last.events[arm] / summary.n[arm] + move, 0, 1), summary.n[arm] * gain
-    return raw_rate(design.outcome, float(rate * patients), float(patients))
+def _modelled(design: Design, summary: VisitSummary) -> tuple[Floats, Floats, float]:
+    """The arms' estimates, their standard errors and the degrees of freedom."""
+    fit, space, arms = summary.fit, summary.space, slice(design._arms)
+    return (
+        design.outcome._summary_sign * space.estimate[arms],
+        np.sqrt(fit.variance * np.diag(space.covariance)[arms]),
+        fit.dof,
+    )
 
 
-def _modelled(design: Design, _: VisitRows, summary: VisitSummary, arm: int, __: bool) -> Interval | None:
-    error = np.sqrt(summary.fit.variance * summary.space.covariance[arm, arm])
-    return _interval(design.outcome.sign * summary.space.estimate[arm], error, summary.fit.dof)
-
-
-def _from_one_visit(design: Design, rows: VisitRows, summary: VisitSummary, arm: int, _: bool) -> Interval | None:
-    value = rows.value[:, summary.fit.visits - 1]
-    seen = ~np.isnan(value)
+def _from_one_visit(design: Design, rows: VisitRows, values: Floats, seen: Flags) -> tuple[Floats, Floats, float]:
     on_curve = seen & (rows.arm < len(design.doses))
     centred = rows.covariates - rows.covariates[on_curve if on_curve.any() else seen].mean(axis=0)
-    fit = least_squares_of(design._arms, rows.arm[seen], np.column_stack([value, centred])[seen])
-    return _interval(*fit.contrast(np.eye(design._arms)[arm]), fit.dof)
-
-
-def _interval(estimate: float, error: float, dof: float) -> Interval | None:
-    margin = error * stdtrit(dof, 1 - INTERVAL_TAIL)
-    return (float(estimate), float(estimate - margin), float(estimate + margin)) if dof > 0 else None
+    fit = least_squares_of(design._arms, rows.arm[seen], np.column_stack([values, centred])[seen])
+    estimate, error = np.transpose([fit.contrast(weights) for weights in np.eye(design._arms)])
+    return estimate, error, fit.dof

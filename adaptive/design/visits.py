@@ -1,6 +1,7 @@
 """A design's visits, and how a scenario's patients fare at them."""
 
 import re
+from itertools import pairwise
 from typing import Annotated
 
 from pydantic import Field
@@ -57,6 +58,15 @@ class Visits(Settings):
                 yield "labels", "has a blank; give each visit a name."
             elif keys[place] in keys[:place]:
                 yield "labels", f"'{label}' is repeated; list each visit once."
+
+    def _check_order(self) -> Conflicts:
+        for labels in pairwise(self.labels):
+            first, second = (
+                re.fullmatch(r"(week|month|day|year|cycle|visit)(\d+)", visit_key(each)) for each in labels
+            )
+            if first and second and first[1] == second[1] and int(first[2]) > int(second[2]):
+                yield "labels", f"'{labels[1]}' comes after '{labels[0]}'; list them in order, the outcome's last."
+                return
 
     def _check_months(self) -> Conflicts:
         if len(self.months) != len(self.labels):

@@ -38,10 +38,14 @@ def course_tables(design: Design, scenarios: Sequence[Scenario]) -> Iterator[Tex
     def by_visit(values: Sequence[float] | None, otherwise: str) -> str:
         return listed(values) if values else otherwise
 
+    def early_benefits(by_arm: Sequence[Sequence[float]]) -> Iterator[str]:
+        labels = design._early_visits or [f"Visit {number}" for number in range(1, len(by_arm) + 1)]
+        return (f"{label}: {listed(own)}" for label, own in zip(labels, by_arm, strict=False))
+
     rows = [
         [
             scenario.name,
-            by_visit(course.effect, "; ".join(map(listed, course.benefit or ())) or "all 1"),
+            by_visit(course.effect, "\n".join(early_benefits(course.benefit or ())) or "all 1"),
             by_visit(course.sd, NO_VALUE if design.outcome._events else "all 1"),
             f"{course.correlation:g}",
             by_visit(course.dropout, "none") + (f" ({course.dropout_slope:+g})" if course.dropout_slope else ""),
@@ -55,9 +59,9 @@ def course_tables(design: Design, scenarios: Sequence[Scenario]) -> Iterator[Tex
             "The course over the visits",
             ["Scenario", "Effect", "SD", "Correlation", "Dropout"],
             rows,
-            "The effect and the SD are shares of the last visit's; lists between semicolons are the early visits' "
-            f"benefits by arm. Dropout is the chance of leaving before each visit; in brackets is what {worse} at the "
-            "visit before adds to its log odds.",
+            "The effect and the SD are shares of the last visit's; but beside a visit's name are its "
+            "true benefits by arm. Dropout is the chance of leaving before each visit; in brackets is what "
+            f"{worse} at the visit before adds to its log odds.",
         )
 
 
@@ -81,8 +85,8 @@ def _course_table(analysis: Analysis, found: VisitResults) -> TextTable:
         f"{rate_title(outcome) if outcome._events else 'Mean'} at each visit, with the number of patients",
         ["Visit", *(row_label(design, arm) for arm in all_arms(analysis))],
         [[visit.label, *map(cell, visit.mean, visit.n)] for visit in found.course],
-        f"The columns are doses{f' in {design.dose_unit}' if design.dose_unit else ''}. Each estimate allows for the "
-        "patients seen only at earlier visits, and borrows nothing from other doses.",
+        f"The columns are doses{f' in {design.dose_unit}' if design.dose_unit else ''}. Each estimate is from that "
+        "visit and those before it, adjusted for any covariates, and borrows nothing from other doses.",
     )
 
 

@@ -2,9 +2,11 @@ import json
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import adaptive
+from adaptive.analysis.core import analyse_data
 from adaptive.conduct.visit_prediction import VisitChain
 from adaptive.reporting.analysis_text import analysis_summary, analysis_tables
 from adaptive.reporting.figures.analysis import plot_analysis
@@ -47,6 +49,31 @@ def test_the_text_and_the_figure_show_the_course_and_what_the_visits_add(adas):
     assert f"worth about {round(analysis.visits.worth)} more complete patients" in analysis_summary(analysis)
     lines = plot_analysis(analysis).axes[0].lines
     assert [line.get_ydata()[-1] for line in lines] == pytest.approx([arm.mean for arm in analysis.arms])
+
+
+@pytest.mark.parametrize(("header", "as_numbers"), [("Timepoint", False), ("week", True)])
+def test_the_visits_column_is_known_by_its_labels_under_other_usual_headers(adas, header, as_numbers):
+    rows = pd.read_csv(adas[0])
+    rows[header] = rows.pop("visit").str.removeprefix("Week " * as_numbers)
+    assert adaptive.analyse(rows, adas[1]).arms == adaptive.analyse(*adas).arms
+    with pytest.raises(adaptive.InputError, match=r"columns\.visit"):
+        adaptive.analyse(rows.rename(columns={header: "when"}), adas[1])
+
+
+def test_visits_that_are_listed_backwards_are_refused():
+    with pytest.raises(adaptive.InputError, match="'Week 16' comes after 'Week 24'"):
+        design_of(3, 3, visits__labels=["Week 24", "Week 16", "Week 8"])
+
+
+def test_each_visits_response_rates_are_adjusted_for_the_covariates():
+    """One arm loses those with a high baseline, who respond most; the arms are truly alike."""
+    rng, arm = np.random.default_rng(2), np.arange(8000) % 2
+    x = rng.uniform(0, 1, (8000, 1))
+    value = 1.0 * (rng.random((8000, 2)) < 0.2 + 0.6 * x)
+    value[(arm == 1) & (x[:, 0] > 0.5), 1] = np.nan
+    design = design_of(2, 2, outcome={"kind": "binary", "better": "higher", "control": 0.5})
+    course = analyse_data(design, data_of(design, arm, value, x)).visits.course
+    assert [mean[0] for mean in course[-1].mean] == pytest.approx([0.5, 0.5], abs=0.03)
 
 
 @pytest.mark.slow

@@ -7,7 +7,9 @@ from adaptive.models.visits.structures import NOT_CONVERGED, SINGULAR, TOO_FEW, 
 _REASONS = {
     TOO_FEW: "too few patients have the last visit to show how it follows from them",
     SINGULAR: "a visit never varies within an arm, or only repeats the others",
-    NOT_CONVERGED: "REML found no estimate of their covariance, as when a visit is seldom made or repeats another",
+    NOT_CONVERGED: (
+        "REML found no estimate of their covariance, as when a value is wild, or a visit is rare or repeats another"
+    ),
 }
 
 

@@ -83,7 +83,7 @@ def bar_colours(design: Design) -> list[str]:
 
 def arm_colours(arms: int) -> list[Any]:
     """Grey for the control, then light to dark with the dose."""
-    return [GREY, *mpl.colormaps["viridis"](np.linspace(0.92, 0.05, arms - 1))]
+    return [GREY, *mpl.colormaps["viridis"](np.linspace(0.92 if arms > 3 else 0.55, 0.05, arms - 1))]
 
 
 def design_colours(design: Design) -> list[Any]:

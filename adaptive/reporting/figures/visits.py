@@ -26,7 +26,7 @@ def draw_course(figure: Figure | SubFigure, analysis: Analysis) -> None:
     assert design.visits
     assert analysis.visits
     months, labels = np.array(design.visits.months), design.visits.labels
-    offsets = np.linspace(-0.2, 0.2, design._arms) * np.diff(months).min()
+    offsets = np.linspace(-1, 1, design._arms) * min(0.015 * design._arms, 0.2) * np.diff(months).min()
     factor = outcome._events.rate_factor if outcome._events else 1
     for arm, (name, colour) in enumerate(zip(arm_names(design), [INK, *design_colours(design)[1:]], strict=True)):
         mean, lower, upper = factor * np.array([each.mean[arm] or [np.nan] * 3 for each in analysis.visits.course]).T
