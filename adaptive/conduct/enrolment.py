@@ -77,8 +77,21 @@ class Candidate:
         return {"patient": self.name, "screening": self.readings, **entry_details(self.site, self.factors)}
 
 
+class DoubtsError(InputError):
+    """For a caller who would rather not go on while there are `doubts`."""
+
+    def __init__(self, doubts: tuple[str, ...]) -> None:
+        super().__init__(" ".join(doubts))
+        self.doubts = doubts
+
+
 def randomise(
-    writer: Writer, name: str, readings: Sequence[float], site: str | None = None, factors: Factors = None
+    writer: Writer,
+    name: str,
+    readings: Sequence[float],
+    site: str | None = None,
+    factors: Factors = None,
+    accept_doubts: bool = True,
 ) -> Randomisation:
     """A repeat is answered whatever stage the trial is at."""
     state, new = writer.state, Candidate.of(writer.state, name, readings, site, factors)
@@ -86,6 +99,8 @@ def randomise(
         writer.record("repeat", {"patient": known.id})
         return Randomisation(known.id, known.number, known.code, True, state.rehearsal, known.sequence, ())
     doubts = doubts_at_randomisation(state, new.name, new.readings, new.site)
+    if doubts and not accept_doubts:
+        raise DoubtsError(doubts)
     allocation = next_allocation(state, stratum_of(state.design, new.site, new.factors, new.readings))
     details = writer.record("randomise", new.details | allocation).details
     return Randomisation(new.name, details["number"], details["code"], False, state.rehearsal, state.issued, doubts)

@@ -1,7 +1,6 @@
 """The Flask application: its settings, its guards and its pages."""
 
 import secrets
-import traceback
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -19,6 +18,7 @@ from adaptive.conduct.trial import Trial
 from adaptive.errors import InputError, counted
 from adaptive.web.access import check_access
 from adaptive.web.api import add_api
+from adaptive.web.failures import log_failure
 from adaptive.web.forms import in_page_words
 from adaptive.web.jobs import Jobs
 from adaptive.web.layout import menu
@@ -132,7 +132,6 @@ def _error_page(error: Any) -> ResponseReturnValue:
     elif isinstance(error, InputError):
         code, words = 409, in_page_words(error)
     else:
-        # An exception's own words could hold unblinded data, so the log gets only where it was.
-        current_app.logger.error("%s\n%s", type(error).__name__, "".join(traceback.format_tb(error.__traceback__)))
+        log_failure(error)
         code, words = 500, "Something went wrong. Check whether it took effect before you try again."
     return render_template("error.html", words=words), code
