@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from adaptive.analysis.data import TrialData
 from adaptive.analysis.least_squares import least_squares
 from adaptive.analysis.outcomes import last_visit_only
 from adaptive.analysis.patient_file import DOSE_REMEDY, read_patients
+from adaptive.analysis.redcap.tables import is_from_redcap, tables_of
 from adaptive.analysis.result import Analysis
 from adaptive.analysis.visit_file import visit_headers
 from adaptive.design.design import MOST_ARMS, Better, Design, listed
@@ -27,6 +27,7 @@ from adaptive.intake.numbers import readings
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.printed_tables import with_arms_in_rows
 from adaptive.intake.reader import Source, read_table
+from adaptive.intake.redcap.export import HEADERS as REDCAP_HEADERS
 from adaptive.intake.selection import without_totals
 from adaptive.intake.table import Table
 from adaptive.models.summary import EventSummary, Summary
@@ -175,7 +176,14 @@ def read_trial_table(
     expected += [names.stage, names.cycle, names.value, *names.screening, *names.treatment, *arm_file.HEADERS]
     expected += kind.reader.headers(design) if (kind := design.outcome._events) else ()
     expected += visit_headers(design)
-    rearrange = partial(with_arms_in_rows, dose=names.dose)
+    expected += REDCAP_HEADERS
+
+    def rearrange(table: Table) -> Table:
+        if not is_from_redcap(table, design):
+            return with_arms_in_rows(table, names.dose)
+        table.findings.worded = worded
+        return tables_of(table, design, endpoints=more_headers).patients if len(table.rows) else table
+
     table = read_table(data, [*expected, *more_headers], design.data.added_to(options), rearrange=rearrange)
     table.findings.worded = worded
     table = without_totals(table, patient_column(table, names.patient), table.find(names.dose))

@@ -90,18 +90,18 @@ def has_visits(table: Table, design: Design) -> bool:
     """Whether the design has visits and the table names some, in its rows or its headers. Ask about cycles first."""
     if not design.visits:
         return False
-    return bool(_labelled_columns(table, design) or (visit_column(table, design) and outcome_column(table, design)))
+    return bool(labelled_columns(table, design) or (visit_column(table, design) and outcome_column(table, design)))
 
 
 def visits_of_rows(table: Table, design: Design) -> Column | None:
     """The column that names the visit, if the design has visits and the table has a row for each."""
-    return visit_column(table, design) if design.visits and not _labelled_columns(table, design) else None
+    return visit_column(table, design) if design.visits and not labelled_columns(table, design) else None
 
 
 def read_visits(table: Table, design: Design) -> VisitValues:
     """Read whichever visits the table has, recording faults and notes. The plain outcome column is the last visit."""
     if not (visits := visits_of_rows(table, design)):
-        return _read_columns(table, design, _labelled_columns(table, design))
+        return _read_columns(table, design, labelled_columns(table, design))
     column = outcome_column(table, design) or table.require((_outcome_header(design), _REMEDY))[0]
     if header_key(_outcome_header(design)) not in column.other_names:
         table.note(f"The outcome was read from column '{column.header}'.")
@@ -156,7 +156,7 @@ def _is_headed(column: Column, pattern: str) -> bool:
     return any(re.fullmatch(pattern, visit_key(name)) for name in column.other_names)
 
 
-def _labelled_columns(table: Table, design: Design) -> dict[int, Column]:
+def labelled_columns(table: Table, design: Design) -> dict[int, Column]:
     """By visit. Beside change_week_8, a bare 'Week 8' is something else, such as the reading or the date."""
     free, outcome = _free_columns(table, design), _outcome_names(design)
     labels = [re.escape(visit_key(label)) for label in _labels(design)]

@@ -16,11 +16,11 @@ from adaptive.outcomes.reader import is_named
 ROW_A_VISIT = "The file seems to have a row a visit"
 
 _OTHER_HEADERS = ("timepoint", "time point", "time", "visit name", "visit label", "assessment", "week", "month", "day")
-_BEFORE_TREATMENT = re.compile(
+BEFORE_TREATMENT = re.compile(
     r"(?<!post)(?<!post-)baseline|screen|run-?in|^randomi[sz]|^enrol|^bl$|^(week|wk|day|month|visit|cycle)?0$"
     r"|^(week|day|month)[-−]\d+$"
 )
-_UNSCHEDULED = re.compile(r"unsch|unplanned|^uns[\d.]*$|early(term|disc|withdr|exit)|^e[td]$|discontinu|withdraw")
+UNSCHEDULED = re.compile(r"unsch|unplanned|^uns[\d.]*$|early(term|disc|withdr|exit)|^e[td]$|discontinu|withdraw")
 _CLOSING = re.compile(r"endof|^eo[ts]$|endpoint|follow-?up|retrieval|final|last|post-?baseline")
 
 
@@ -54,7 +54,7 @@ def rows_of_visits(table: Table, design: Design, visits: Column, values: Column)
     labels, given = design.visits.labels, ~blanks(table, values)
     visit = _places(visits, labels)
     owner = row_owners(table, design, visits)
-    before = (visit < 0) & (_reads(visits, _BEFORE_TREATMENT) | adam.baseline_rows(table))
+    before = (visit < 0) & (_reads(visits, BEFORE_TREATMENT) | adam.baseline_rows(table))
     adam.pass_over(table, before, f"from before treatment, at {adam.named_cells(visits, before)}")
     rows = adam.observed_rows(table, ~before)
     _account_for_others(table, visits, labels, owner, np.where(rows, visit, -1), rows & (visit < 0), given)
@@ -115,7 +115,7 @@ def _account_for_others(
     else:
         table.reject(visits, unnamed & given, "names no visit; fill it in, or leave the row out with --skip-row.")
     others = others & ~unnamed
-    unscheduled = others & _reads(visits, _UNSCHEDULED)
+    unscheduled = others & _reads(visits, UNSCHEDULED)
     adam.pass_over(table, unscheduled, f"at unscheduled visits, {adam.named_cells(visits, unscheduled)}")
     others &= ~unscheduled
     attended = np.zeros((len(owner), len(labels)), np.bool_)

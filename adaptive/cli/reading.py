@@ -35,6 +35,10 @@ def _read_options(
         Repeatable,
         typer.Option(metavar="LABEL=DOSE", help="A label's dose, or 'omit' to leave its arm out. Repeatable."),
     ] = None,
+    dictionary: Annotated[Path | None, typer.Option(metavar="FILE", help="A REDCap export's data dictionary.")] = None,
+    skip_record: Annotated[
+        Repeatable, typer.Option(metavar="ID", help="Ignore this record of a REDCap export. Repeatable.")
+    ] = None,
 ) -> ReadOptions:
     return ReadOptions(
         where=conditions_of(where or []),
@@ -46,6 +50,8 @@ def _read_options(
         missing=missing or (),
         not_missing=not_missing or (),
         dose_labels=dict(map(_dose_label, dose_label or ())),
+        dictionary=dictionary,
+        skip_records=skip_record or (),
     )
 
 

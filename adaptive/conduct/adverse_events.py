@@ -10,6 +10,7 @@ import numpy as np
 from adaptive.conduct.incoming import Item
 from adaptive.conduct.patient import EVENT, Patient, Values
 from adaptive.conduct.state import State
+from adaptive.intake.adverse_headers import DETAIL_HEADERS, ID_HEADERS, VERBATIM_HEADERS
 from adaptive.intake.categories import NO_YES, read_categories
 from adaptive.intake.cells import shown
 from adaptive.intake.dates import read_dates
@@ -17,15 +18,6 @@ from adaptive.intake.labels import read_labels, reject_repeats
 from adaptive.intake.numbers import blanks
 from adaptive.intake.table import Column, Table
 
-_VERBATIM_HEADERS = ("verbatim", "aeterm")
-TERM_HEADERS = ("term", "aedecod", "adverse event", *_VERBATIM_HEADERS)
-ID_HEADERS = ("event id", "ae id")
-DETAIL_HEADERS = {
-    "serious": ("serious", "aeser"),
-    "onset": ("onset", "onset date", "start date", "astdt", "aestdt", "aestdtc"),
-    "severity": ("severity", "aesev"),
-    "related": ("related", "aerel"),
-}
 _YEARS_OF_A_BIRTH_DATE = 18
 _MADE_HERE = re.compile(r"AE-[0-9A-F]{6}", re.IGNORECASE)
 _PART_OF_A_DATE = re.compile(r"(19|20)\d\d(-(0[1-9]|1[0-2]))?")
@@ -33,7 +25,7 @@ _PART_OF_A_DATE = re.compile(r"(19|20)\d\d(-(0[1-9]|1[0-2]))?")
 
 def read_events(table: Table, patients: Column, term: Column) -> tuple[list[Item], list[Column]]:
     """The events and the columns that were read. Which stored event each is, if any, is yet to be settled."""
-    headers = {"id": ID_HEADERS, "verbatim": _VERBATIM_HEADERS, **DETAIL_HEADERS}
+    headers = {"id": ID_HEADERS, "verbatim": VERBATIM_HEADERS, **DETAIL_HEADERS}
     columns = {"term": term} | {key: found for key, names in headers.items() if (found := table.find(*names))}
     if "serious" not in columns:
         table.require(("serious", "A file of adverse events needs it, with yes or no."))

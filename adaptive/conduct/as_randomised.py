@@ -8,6 +8,7 @@ from adaptive.conduct.state import State
 from adaptive.design.sites import SITE
 from adaptive.intake.cells import folded
 from adaptive.intake.labels import read_labels
+from adaptive.intake.redcap.names import is_name_of
 from adaptive.intake.table import Column, Table
 
 _MOST_LISTED = 10
@@ -30,7 +31,7 @@ def disagreements(table: Table, columns: dict[str, Column], rows: Sequence[Patie
         differing: dict[str, str] = {}
         for patient, code, row in zip(rows, codes.tolist(), table.rows.tolist(), strict=True):
             own = patient and (patient.site if name == SITE else patient.factors.get(name))
-            if patient and own and code >= 0 and folded(labels[code]) != folded(own):
+            if patient and own and code >= 0 and not is_name_of(labels[code], own):
                 differing.setdefault(patient.id, f"'{patient.id}' has {labels[code]} in row {row}, not {own}")
         if listed := list(differing.values()):
             more = f"; and {len(listed) - _MOST_LISTED:,} more" * (len(listed) > _MOST_LISTED)

@@ -6,7 +6,7 @@ from functools import partial
 
 from adaptive.conduct.accounts import account_in_words
 from adaptive.conduct.action_table import ACTIONS
-from adaptive.conduct.adverse_events import DETAIL_HEADERS, event_id
+from adaptive.conduct.adverse_events import event_id
 from adaptive.conduct.chain import Details, Entry
 from adaptive.conduct.follow_up import duration_in_words, has_exposure, outcome_in_words
 from adaptive.conduct.loading import FROM_CORRECTION, FROM_FORM, FROM_PYTHON
@@ -16,6 +16,7 @@ from adaptive.conduct.versions import stored_design
 from adaptive.design.design import Design
 from adaptive.design.differences import differences
 from adaptive.errors import counted
+from adaptive.intake.adverse_headers import DETAIL_HEADERS
 from adaptive.intake.cells import folded
 
 WITHHELD = "(withheld)"

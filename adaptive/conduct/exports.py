@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 from adaptive.analysis.visit_file import visit_header
-from adaptive.conduct.adverse_events import DETAIL_HEADERS, events_of
+from adaptive.conduct.adverse_events import events_of
 from adaptive.conduct.patient import ADHERENCE, COVARIATE, SECONDARY, Patient, baseline_of, early_visits_of, of_kind
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
 from adaptive.design.sites import SITE
+from adaptive.intake.adverse_headers import DETAIL_HEADERS
 from adaptive.intake.cells import header_key
 from adaptive.intake.cycles import STAGES
 

@@ -2,15 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from adaptive.analysis.redcap.tables import is_from_redcap, tables_of
 from adaptive.analysis.visit_file import visit_header, visit_headers
 from adaptive.analysis.visit_rows import visit_column
-from adaptive.conduct.adverse_events import TERM_HEADERS, read_events, reject_onsets, reject_others_ids
+from adaptive.conduct.adverse_events import read_events, reject_onsets, reject_others_ids
 from adaptive.conduct.as_randomised import disagreements, entry_columns
 from adaptive.conduct.entry_checks import covariate_notes, queries_on_entry, query_in_words
 from adaptive.conduct.event_matching import matched, possible_twins, repeats, serious_notes
@@ -36,11 +37,13 @@ from adaptive.conduct.start_dates import with_start_dates
 from adaptive.conduct.state import State
 from adaptive.design.design import Design
 from adaptive.errors import InputError, counted
+from adaptive.intake.adverse_headers import TERM_HEADERS
 from adaptive.intake.datasets import FRAME
 from adaptive.intake.labels import OTHER_PATIENT_HEADERS, look_alike, patient_column, read_labels, reject_garbled
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source, read_table
-from adaptive.intake.selection import without_totals
+from adaptive.intake.redcap.export import HEADERS as REDCAP_HEADERS
+from adaptive.intake.selection import apply_where, without_totals
 from adaptive.intake.table import Column, Table
 from adaptive.queries.query import Query
 
@@ -78,28 +81,46 @@ class Loading:
     source: str = FROM_PYTHON
 
 
-def read_file(data: Source, design: Design, options: ReadOptions | None) -> Table:
+def read_file(data: Source, design: Design, options: ReadOptions | None) -> tuple[Table, ...]:
     """The slow part, for which the trial need not be held."""
     names = design.columns
     expected = [names.patient, *OTHER_PATIENT_HEADERS, names.outcome, names.stage, names.cycle, *TERM_HEADERS]
-    expected += visit_headers(design)
+    expected += [*visit_headers(design), *REDCAP_HEADERS, *(endpoint.header for endpoint in design.secondary)]
     if kind := design.outcome._events:
         expected += kind.reader.headers(design)
-    table = read_table(
-        data, [*expected, *(endpoint.header for endpoint in design.secondary)], design.data.added_to(options)
-    )
-    return without_totals(table, patient_column(table, names.patient))
+    options = design.data.added_to(options)
+    table = read_table(data, [*expected, *options.where], replace(options, where={}))  # an export picks its own rows
+    return tables_to_load(replace(table, options=options), design)
 
 
-def load(writer: Writer, table: Table, how: Loading) -> Loaded:
+def tables_to_load(table: Table, design: Design) -> tuple[Table, ...]:
+    """One, but for a REDCap export that has both patients' values and adverse events."""
+    if not is_from_redcap(table, design):
+        table = apply_where(table)
+        return (without_totals(table, patient_column(table, design.columns.patient)),)
+    found = tables_of(table, design, is_live=True)
+    if not (tables := tuple(filter(None, [found.patients if found.has_values else None, found.adverse_events]))):
+        words = "has nothing that the design has a use for. Name its fields in the design, under redcap.fields."
+        raise InputError(" ".join([table.source, words, *table.findings.notes]))
+    return tables
+
+
+def load(writer: Writer, tables: Sequence[Table], how: Loading) -> Loaded:
     """Record each value that is new or differs, with the one before it."""
     writer.refuse_if_locked()
     state = writer.state
-    revisions, notes = _revisions(state, table, how)
-    added, unchanged = (sum(getattr(each, name) for each in revisions.values()) for name in ("added", "unchanged"))
-    changed = sum(len(each.changed) + each.removed for each in revisions.values())
-    values = [row for name, revision in revisions.items() for row in _differences(state.patient(name), revision)]
-    revised = {name: revisions[name].values for name, *_ in values}
+    parts, table = [_revisions(state, each, how) for each in tables], tables[0]  # no field is in two of them
+    revisions = [pair for by_patient, _ in parts for pair in by_patient.items()]
+    notes = list(dict.fromkeys(note for _, own in parts for note in own))
+    added, unchanged = (sum(getattr(each, name) for _, each in revisions) for name in ("added", "unchanged"))
+    changed = sum(len(each.changed) + each.removed for _, each in revisions)
+    values = [row for name, revision in revisions for row in _differences(state.patient(name), revision)]
+    revised = {name: dict(state.patient(name).values) for name in dict.fromkeys(name for name, *_ in values)}
+    for name, field, _, new in values:
+        if new is None:
+            del revised[name][field]
+        else:
+            revised[name][field] = new
     queries = queries_on_entry(state, revised)
     notes += [*covariate_notes(state, revised), *_query_notes(queries)]
     outcomes = sum(is_in(state.design, each, revised.get(each.id, each.values)) for each in state.consenting)
@@ -206,7 +227,8 @@ def _patients_of_rows(
         return next((f" Did you mean '{each.id}'?" for each in visible if look_alike(name, each.id)), "")
 
     def problem(index: int) -> str:
-        remedy = f"Correct it, or use --skip-row {table.rows[index]}."
+        skipping = f"--skip-row {table.rows[index]}" if ids.rows is None else "--skip-record with its record's ID"
+        remedy = f"Correct it, or use {skipping}."
         return f"is not a randomised patient{here}.{hint(ids.text(index))} {remedy}"
 
     table.reject(ids, unknown & followed, problem)

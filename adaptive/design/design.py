@@ -13,6 +13,7 @@ from adaptive.design.endpoints import Endpoint
 from adaptive.design.model import Model as Model
 from adaptive.design.model import Targets
 from adaptive.design.outcome import Outcome as Outcome
+from adaptive.design.redcap import Redcap, redcap_conflicts
 from adaptive.design.rule_checks import rule_conflicts
 from adaptive.design.rulebook import Criterion, FullRule, full_rules
 from adaptive.design.rules import WITH_MARGIN, DecisionRule, Looks, order_conflicts
@@ -95,6 +96,7 @@ class Design(Settings):
     rule: tuple[DecisionRule, ...] = ()
     secondary: tuple[Endpoint, ...] = ()
     columns: Columns = Field(default_factory=Columns)
+    redcap: Redcap | None = None
     data: Data = Field(default_factory=Data)
     cycles: Cycles = Field(default_factory=Cycles)
     checks: Checks = Field(default_factory=Checks)
@@ -301,6 +303,9 @@ class Design(Settings):
 
     def _check_sites(self) -> Conflicts:
         yield from site_conflicts(self)
+
+    def _check_redcap(self) -> Conflicts:
+        yield from redcap_conflicts(self)
 
     def _check_rules(self) -> Conflicts:
         yield from rule_conflicts(self)

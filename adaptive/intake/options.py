@@ -3,9 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Final, Literal
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Final, Literal
 
 from adaptive.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 OMIT: Final = "omit"
 COMPARATOR: Final = "comparator"
@@ -30,13 +34,17 @@ class ReadOptions:
     """Cells that would mean "no value" but are labels here, such as NA for North America."""
     dose_labels: DoseLabels = field(default_factory=dict)
     """A label's dose, "omit" to leave its arm out, or "comparator": {"Low": 54, "Aspirin": "omit"}."""
+    dictionary: "str | PathLike[str] | pd.DataFrame | None" = None
+    """The data dictionary of the REDCap project that the file was exported from."""
+    skip_records: Sequence[str] = ()
+    """Records of a REDCap export to ignore, each with all its rows."""
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, "point", "comma"):
             raise InputError(f"decimal should be 'point' or 'comma' (found {self.decimal!r}).")
         if self.dates not in (None, "dmy", "mdy", "ymd"):
             raise InputError(f"dates should be 'dmy', 'mdy' or 'ymd' (found {self.dates!r}).")
-        for name in ("skip_rows", "missing", "not_missing"):
+        for name in ("skip_rows", "missing", "not_missing", "skip_records"):
             if isinstance(getattr(self, name), str | int | float):
                 raise InputError(f"{name} should be a list (found {getattr(self, name)!r}).")
         for label, meaning in self.dose_labels.items():

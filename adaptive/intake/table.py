@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -28,6 +29,8 @@ class Column:
     unit: str = ""
     """From a row of units."""
     takes_missing_codes: bool = True
+    rows: Integers | None = None
+    """The file's row for each cell, where a row of the table was gathered from several."""
 
     @property
     def title(self) -> str:
@@ -46,10 +49,11 @@ class Column:
         codes = np.fromiter((distinct.setdefault(cell, len(distinct)) for cell in cells), np.int64)
         return cls(header, list(distinct), codes)
 
-    def select(self, rows: Flags | Integers) -> "Column":
+    def select(self, rows: Flags | Integers) -> Self:
         """Only these rows, and only the cells that they have."""
         used, codes = np.unique(self.codes[rows], return_inverse=True)
-        return replace(self, cells=[self.cells[code] for code in used.tolist()], codes=codes)
+        numbers = None if self.rows is None else self.rows[rows]
+        return replace(self, cells=[self.cells[code] for code in used.tolist()], codes=codes, rows=numbers)
 
     def labelled(self) -> "Column":
         """With each value that has a label replaced by it."""
@@ -115,6 +119,18 @@ class Table:
             return self
         return replace(self, columns=[column.select(rows) for column in self.columns], rows=self.rows[rows])
 
+    def row_of(self, column: Column | None, index: int) -> int:
+        """The file's row that holds a cell."""
+        return int((self.rows if column is None or column.rows is None else column.rows)[index])
+
+    def index_of(self, fault: Fault) -> int | None:
+        """The row of this table that a fault is in, if any."""
+        for column in self.columns:
+            if column.rows is not None and column.header == fault.column and fault.row in column.rows:
+                return int(np.argmax(column.rows == fault.row))
+        index = int(np.searchsorted(self.rows, fault.row))
+        return index if index < len(self.rows) and self.rows[index] == fault.row else None
+
     def reject(self, column: Column, at_fault: Flags, problem: str | Callable[[int], str]) -> None:
         """Record a fault for each marked row; `problem` may be worded from the row's index."""
         indices = worded = np.flatnonzero(at_fault)
@@ -126,12 +142,12 @@ class Table:
             words = problem if isinstance(problem, str) else problem(index)
             unworded = (len(indices) - len(worded)) * (index == worded[-1])
             self.findings.faults.append(
-                Fault(int(self.rows[index]), column.header, column.text(index), words, int(unworded))
+                Fault(self.row_of(column, index), column.header, column.text(index), words, int(unworded))
             )
 
     def reject_row(self, column: Column, index: int, problem: str) -> None:
         """Record one fault."""
-        self.findings.faults.append(Fault(int(self.rows[index]), column.header, column.text(index), problem))
+        self.findings.faults.append(Fault(self.row_of(column, index), column.header, column.text(index), problem))
 
     def reject_cells(self, column: Column, problems: Mapping[int, str]) -> None:
         """Record a fault for each row whose cell, by its code, has a problem."""

@@ -152,8 +152,8 @@ def _add_faults(found: QueryList, dose_header: str | None, outcome: Column | Non
     unread = {fault.row for fault in findings.faults if outcome and fault.column == outcome.header}
     found.queries[:] = [query for query in found.queries if not (query.kind == "overdue" and query.row in unread)]
     for fault in findings.faults:
-        index = int(np.searchsorted(table.rows, fault.row))
-        patient = found.patient(index) if index < len(table.rows) and table.rows[index] == fault.row else ""
+        index = table.index_of(fault)
+        patient = "" if index is None else found.patient(index)
         # The remedies are for whoever runs the command, not for the team that gets the list.
         problem = fault.problem.split(". ")[0].split("; ")[0].rstrip(".")
         words = f"This {'' if fault.column else 'row '}{problem}."

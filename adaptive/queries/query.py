@@ -68,4 +68,4 @@ class QueryList:
         for index in (np.flatnonzero(rows) if rows.dtype == np.bool_ else rows).tolist():
             header, value = (column.header, column.text(index)) if column else ("", "")
             text = words if isinstance(words, str) else words(index)
-            self.queries.append(Query(self.patient(index), int(self.table.rows[index]), kind, header, value, text))
+            self.queries.append(Query(self.patient(index), self.table.row_of(column, index), kind, header, value, text))
