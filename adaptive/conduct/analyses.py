@@ -76,12 +76,13 @@ def interim_analysis(state: State) -> Analysis:
             _success_ruled_out=again._success_ruled_out and not stored.success,
         )
     look = look_number(design, state.schedule.due if state.schedule.is_looking else ())
-    analysis = _analysis(state, "none", look)
+    analysis = analysis_in_hand(state, "none", look)
     notes = (*stale_warnings(state, state.today), *unapplied_rules(design, look))
     return replace(analysis, warnings=(*notes, *analysis.warnings))
 
 
-def _analysis(state: State, trend: str, look: int) -> Analysis:
+def analysis_in_hand(state: State, trend: str, look: int) -> Analysis:
+    """With this time trend, the rules of this look, and the doses that are closed now."""
     design, data = labelled_design(state).changed({"model.time_trend": trend}), data_in_hand(state, trend)
     if not state.none_open:
         return analyse_data(design, data, compress(design.doses, state.closed), state.probabilities, look)
@@ -93,7 +94,7 @@ def _analysis(state: State, trend: str, look: int) -> Analysis:
 def _with_its_ending(state: State) -> Analysis:
     """The only interim rules that it reports are those of the look that stopped the trial, as they were judged then."""
     design, stop = state.design, state.stopped_by.details if state.stopped_by else None
-    analysis = _analysis(state, design.model.time_trend, look_number(design, stop["points"] if stop else ()))
+    analysis = analysis_in_hand(state, design.model.time_trend, look_number(design, stop["points"] if stop else ()))
     if design.rule:
         then = restored_analysis(design, stop["analysis"]).rules if stop else ()
         rules = [

@@ -2,18 +2,21 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import filterfalse
 
 import numpy as np
 
 from adaptive.conduct.adverse_events import event_id, is_before
 from adaptive.conduct.exports import patient_frame
 from adaptive.conduct.follow_up import visit_in_words
-from adaptive.conduct.patient import COVARIATE, EVENT, SCREENING, Patient, Values, of_kind
+from adaptive.conduct.measurements import measurements_of
+from adaptive.conduct.patient import COVARIATE, EVENT, Patient, Values, visit_fields
+from adaptive.conduct.query_history import QueryHistory, TrialQuery, field_of, fields_by_header
 from adaptive.conduct.state import State
 from adaptive.conduct.visits import premature_visits, visits_of
 from adaptive.errors import counted
 from adaptive.intake.cells import folded
-from adaptive.intake.labels import look_alike, near_twins
+from adaptive.intake.labels import likeness_key, look_alike, near_twins
 from adaptive.intake.suspects import categories_doubt, looks_like_categories
 from adaptive.queries.check import check_data
 from adaptive.queries.query import Query
@@ -21,51 +24,76 @@ from adaptive.queries.values import doubtful_readings
 
 ON_VALUES = ("impossible", "outlying", "entry", "dates")
 """The kinds of query that doubt a value, where the others ask for one."""
+_FEW_PATIENTS = 100  # among more, one is likely to have a query
 
 
-def open_queries(state: State, patients: Sequence[Patient] | None = None) -> tuple[Query, ...]:
-    """Those of the blinded export, and those on the dates of visits and adverse events."""
-    patients = state.consenting if patients is None else patients
+def open_queries(state: State) -> tuple[TrialQuery, ...]:
+    """Those that are not closed, on the patients in scope."""
+    return tuple(query for query in all_queries(state) if query.status != "closed")
+
+
+def all_queries(state: State) -> tuple[TrialQuery, ...]:
+    """Closed or not. A site's patients are compared with everyone, so that all who can see a query see the same."""
+    history, names = QueryHistory(state), {patient.id for patient in state.visible}
+    raised = _raised(state, state.consenting)
+    return tuple(history.of(query, field) for query, field in raised if not state.scope or query.patient in names)
+
+
+def _raised(state: State, patients: Sequence[Patient]) -> Iterator[tuple[Query, str]]:
+    """Those of the blinded export, and those on the dates of visits and adverse events. Each comes with its field."""
     if not patients:
-        return ()
+        return
     design = state.design.changed({"checks.dates": (), "data": {}})  # the export has no other dates, and no codes
-    found = check_data(patient_frame(state, False, patients), design, as_of=state.today).queries
-    if design.visits:  # the trial knows better than its export which visits it still awaits
-        found = tuple(query for query in found if query.kind != "overdue")
-    return (
-        *found,
-        *(query for each in patients for of in (_visit_queries, _onset_queries) for query in of(state, each)),
-    )
+    by_header = fields_by_header(design)
+    for query in check_data(patient_frame(state, False, patients), design, as_of=state.today).queries:
+        if not (design.visits and query.kind == "overdue"):  # the trial knows better which visits it still awaits
+            yield query, field_of(design, by_header, query)
+    for patient in patients:
+        yield from _visit_queries(state, patient)
+        yield from _onset_queries(state, patient)
 
 
-def _visit_queries(state: State, patient: Patient) -> Iterator[Query]:
+def _visit_queries(state: State, patient: Patient) -> Iterator[tuple[Query, str]]:
+    if not (visits := state.design.visits):
+        return
+    fields = dict(zip(visits.labels, visit_fields(state.design), strict=True))
     for visit in visits_of(state, patient):
         if visit.standing == "overdue":
-            yield Query(patient.id, 0, "overdue", visit.label, "", f"This visit was due on {visit.due}.")
+            words = f"This visit was due on {visit.due}."
+            yield Query(patient.id, 0, "overdue", visit.label, "", words), fields[visit.label]
     for visit in premature_visits(state, patient):
         words = f"This visit is not due until {visit.due}. Please confirm the patient and the visit."
-        yield Query(patient.id, 0, "dates", visit.label, visit_in_words(state.design, visit.value or 0), words)
+        value = visit_in_words(state.design, visit.value or 0)
+        yield Query(patient.id, 0, "dates", visit.label, value, words), fields[visit.label]
 
 
-def _onset_queries(state: State, patient: Patient) -> Iterator[Query]:
+def _onset_queries(state: State, patient: Patient) -> Iterator[tuple[Query, str]]:
     for field, event in patient.values.items():
         if field.startswith(EVENT) and (onset := event.get("onset")):
             item = f"onset of {event['term']} ({event_id(patient.id, field, event)})"
             if is_before(onset, patient.day):
                 words = f"This is before her randomisation, on {patient.day}. Please confirm it."
-                yield Query(patient.id, 0, "dates", item, onset, words)
+                yield Query(patient.id, 0, "dates", item, onset, words), field
             elif is_before(state.latest_day.isoformat(), onset):
-                yield Query(patient.id, 0, "dates", item, onset, "This is in the future. Please correct it.")
+                yield Query(patient.id, 0, "dates", item, onset, "This is in the future. Please correct it."), field
 
 
 def queries_on_entry(state: State, revised: Mapping[str, Values]) -> tuple[Query, ...]:
     """Those that these patients would have with their `revised` values, and don't have now."""
-    if not revised:
+    if not revised or (len(revised) <= _FEW_PATIENTS and _are_ordinary(state, revised)):
         return ()
-    after = [replace(each, values=revised.get(each.id, each.values)) for each in state.consenting]
-    raised = [each for each in open_queries(state, after) if each.patient in revised and each.kind in ON_VALUES]
-    known = set(open_queries(state)) if raised else set()
+    after = [replace(each, values=revised[each.id]) if each.id in revised else each for each in state.consenting]
+    raised = [each for each, _ in _raised(state, after) if each.patient in revised and each.kind in ON_VALUES]
+    known = {each for each, _ in _raised(state, state.consenting)} if raised else set()
     return tuple(each for each in raised if each not in known)
+
+
+def _are_ordinary(state: State, revised: Mapping[str, Values]) -> bool:
+    """Whether their values are doubted neither on their own nor beside everyone's. Most are, and this is quick."""
+    patients = [replace(state.patient(name), values=values) for name, values in revised.items()]
+    if measurements_of(state).stand_out({each.number - 1: each.values for each in patients}):
+        return False
+    return not any(query.kind in ON_VALUES for query, _ in _raised(state, patients))
 
 
 def query_in_words(query: Query) -> str:
@@ -76,11 +104,12 @@ def query_in_words(query: Query) -> str:
 
 def covariate_notes(state: State, revised: Mapping[str, Values]) -> Iterator[str]:
     """Among all that would be stored, since a category's other spelling may have come in an earlier file."""
-    for name in state.design.outcome.covariates:
-        values = [revised.get(each.id, each.values).get(COVARIATE + name) for each in state.consenting]
-        yield from near_twins(name, (value for value in values if isinstance(value, str)))
+    for name in filterfalse(state.design.is_baseline, state.design.outcome.covariates):
+        field = COVARIATE + name
+        values = [revised.get(each.id, each.values).get(field) for each in state.consenting]
+        yield from near_twins(name, (value for value in dict.fromkeys(values) if isinstance(value, str)))
         numbers = np.array([value for value in values if isinstance(value, float)])
-        is_entered = any(COVARIATE + name in own for own in revised.values())
+        is_entered = any(field in own for own in revised.values())
         if is_entered and looks_like_categories(name, numbers):
             remedy = "If its values are labels, load it blank with --replace, and then again in words."
             yield categories_doubt(name, numbers, remedy)
@@ -101,15 +130,16 @@ def doubts_about_patient(
     state: State, name: str, readings: Sequence[float], site: str | None = None
 ) -> tuple[str, ...]:
     """About a new patient's screening readings, and her ID beside the others of her site."""
+    known = measurements_of(state)
     doubts = [
         f"Patient '{other.id}' was randomised on {other.day}, and '{name}' looks like that ID. Is she another person?"
-        for other in state.visible
-        if (site is None or folded(other.site or "") == folded(site)) and look_alike(name, other.id)
+        for other in known.by_likeness.get(likeness_key(name), ())
+        if state.find(other.id) and (site is None or folded(other.site or "") == folded(site)) and look_alike(name, other.id)
     ]
-    by_patient = [*(list(of_kind(each.values, SCREENING).values()) for each in state.consenting), readings]
-    values = np.array([value for own in by_patient for value in own], float)
-    owner = np.repeat(np.arange(len(by_patient)), list(map(len, by_patient)))
-    is_hers, treated = owner == len(by_patient) - 1, np.zeros(len(values), np.bool_)
+    others = known.screening()
+    values = np.append(others, readings)
+    is_hers, treated = np.arange(len(values)) >= len(others), np.zeros(len(values), np.bool_)
+    owner = is_hers.astype(np.int64)  # whose the others' are has no bearing on hers
     for _, marked, words in doubtful_readings(state.design, state.design.outcome.sd or 0, values, owner, treated):
         doubts += [f"Screening reading {value:g}: {words}" for value in values[marked & is_hers]]
     return tuple(doubts)

@@ -61,6 +61,11 @@ def look_alike(one: str, other: str) -> bool:
     )
 
 
+def likeness_key(name: str) -> str:
+    """IDs that look alike have the same one."""
+    return "".join(_id_parts(name)[-1:])
+
+
 @lru_cache(2**16)
 def _id_parts(name: str) -> tuple[str, ...]:
     return _parts(re.sub(r"(?<![a-np-z])o+(?=\d)|(?<=\d)o+(?![a-z])", lambda zeros: "0" * len(zeros[0]), folded(name)))

@@ -19,8 +19,12 @@ def query_missed_visits(found: QueryList, design: Design, outcomes: Outcomes) ->
     seen = _seen(found.table, outcomes)
     missed = ~seen & _seen_then_or_later(seen) & seen.any(axis=0)
     for label, patients in zip(design._early_visits, missed.T, strict=False):
-        words = f"She has a later visit, but nothing at {label}. Please supply it, or confirm that it was missed."
-        found.add("missing", outcomes.on_first_rows(patients), None, words)
+        found.add("missing", outcomes.on_first_rows(patients), None, missed_visit_words(label))
+
+
+def missed_visit_words(label: str) -> str:
+    """The query has no column, so only these say which visit it is about."""
+    return f"She has a later visit, but nothing at {label}. Please supply it, or confirm that it was missed."
 
 
 def query_overdue_visits(

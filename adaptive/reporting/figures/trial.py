@@ -1,5 +1,6 @@
 """Figures of a live trial."""
 
+import math
 from collections.abc import Sequence
 from datetime import date, timedelta
 
@@ -12,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from adaptive.analysis.raw_means import raw_rate
 from adaptive.conduct.event_drift import EventDrift
 from adaptive.conduct.monitoring import Drift, probabilities_by_patient
+from adaptive.conduct.site_plan import planned_course
 from adaptive.conduct.state import State
 from adaptive.design.outcome import Outcome
 from adaptive.intake.dates import DAYS_A_MONTH
@@ -19,6 +21,9 @@ from adaptive.reporting.arms import arm_labels
 from adaptive.reporting.figures.style import BLUE, GREY, INK, ORANGE, design_colours, drawing
 from adaptive.reporting.formats import axis_title
 from adaptive.reporting.scales import rate_title
+
+MOST_SITES_DRAWN = 150
+_SITES_A_PANEL, _LONGEST_SITE_NAME = 25, 22
 
 
 def plot_recruitment(state: State) -> Figure:
@@ -41,6 +46,8 @@ def plot_recruitment(state: State) -> Figure:
                 color=ORANGE,
                 label=f"Plan: {plan:g} a month",
             )
+        elif course := planned_course(state):
+            axes.plot(steps[0] + course[0].clip(0, 1200) * DAYS_A_MONTH, course[1], "--", color=ORANGE, label="The sites' plan")
         axes.axhline(state.target, color=GREY, linewidth=1, label="Target")
         axes.set(
             ylabel="Patients", xlabel="Date", xlim=(steps[0], max(axes.get_xlim()[1], steps[0] + (end - start).days))
@@ -50,6 +57,35 @@ def plot_recruitment(state: State) -> Figure:
         axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
         axes.legend(loc="lower right")
     return figure
+
+
+def plot_sites(names: Sequence[str], randomised: Sequence[int], planned: Sequence[float | None]) -> Figure:
+    """A bar for each site, the largest first, and a mark at its plan. Many sites run on into further panels."""
+    counts, plans = np.array(randomised, float), np.array(planned, float)
+    order = np.argsort(-np.fmax(counts, plans), kind="stable")[:MOST_SITES_DRAWN]
+    order = order[np.argsort(-counts[order], kind="stable")]
+    panels = min(math.ceil(len(order) / _SITES_A_PANEL), 3)
+    rows = math.ceil(len(order) / panels)
+    row_height, letters = (0.26, 9) if rows <= 12 else (0.15, 7.5)
+    with drawing(7.5, 1.0 + rows * row_height, None) as figure:
+        for panel, axes in enumerate(figure.subplots(1, panels, sharex=True, squeeze=False)[0]):
+            own = order[panel * rows :][:rows]
+            places = np.arange(len(own))
+            bars = axes.barh(places, counts[own], 0.62, color=BLUE, label="Randomised")
+            marks = axes.vlines(plans[own], places - 0.45, places + 0.45, ORANGE, linewidth=2.5, label="Planned so far")
+            axes.set_yticks(places, [_shortened(names[site]) for site in own], fontsize=letters)
+            axes.set(ylim=(rows - 0.4, -0.6), xlim=(0, 1.05 * max(np.fmax(counts, plans).max(), 1)), xlabel="Patients")
+            axes.tick_params(axis="y", length=0)
+            axes.xaxis.set_major_locator(MaxNLocator(8 // panels + 1, integer=True))
+        if not np.isnan(plans).all():
+            figure.legend(handles=[bars, marks], loc="outside upper right", ncols=2)
+    return figure
+
+
+def _shortened(name: str) -> str:
+    """In the middle, since sites' names often differ only at the end."""
+    half = _LONGEST_SITE_NAME // 2
+    return name if len(name) <= _LONGEST_SITE_NAME else f"{name[:half]}…{name[1 - half :]}"
 
 
 def plot_probabilities(state: State, proposed: Sequence[float] | None) -> Figure:

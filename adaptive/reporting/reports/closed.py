@@ -27,7 +27,9 @@ from adaptive.reporting.reports.assumptions import against_the_plan, drift_block
 from adaptive.reporting.reports.changes import at_last_report, changes, changes_in_brief
 from adaptive.reporting.reports.departures import adherence, withdrawals
 from adaptive.reporting.reports.frame import by_arm, rules_sections, trial_document
+from adaptive.reporting.reports.protocol import amendments_sections, deviations_sections, per_protocol_sections, protocol_points
 from adaptive.reporting.reports.safety import adverse_events, safety_words
+from adaptive.reporting.reports.sites import sites_sections
 from adaptive.reporting.rule_text import goes_beyond_shorthand
 
 MARKING = "CONFIDENTIAL: unblinded, for the data monitoring committee only"
@@ -52,6 +54,7 @@ def closed_report(state: State, verification: Verification, mcmc: bool, seed: in
         outlook,
         *([changes_in_brief(state, then)] if then else []),
         f"{population.recruitment_words(state)} {safety_words(state)}",
+        *([" ".join(points)] if (points := protocol_points(state)) else []),
         *(f"There is a sign of drift in the {name[0].lower()}{name[1:]}." for name, drift in drifts if drift.is_clear),
         checks.in_brief,
     ]
@@ -68,11 +71,15 @@ def closed_report(state: State, verification: Verification, mcmc: bool, seed: in
         Section("Since the last report", list(changes(state, then, analysis))),
         Section("Adverse events", list(adverse_events(state, by_arm(state, state.safety_population)))),
         Section("Withdrawals and adherence", [*withdrawals(state), adherence(state)]),
+        *deviations_sections(state, unblinded=True),
         Section(
             "Dose–response",
             [*_basis(state, analysis), *results.dose_response(analysis)] if analysis else [Paragraph(absent)],
         ),
+        *per_protocol_sections(state),
         *rules_sections(state),
+        *amendments_sections(state),
+        *sites_sections(state),
         Section("Randomisation", list(allocation_history(state, proposal))),
         Section("Baseline balance", [population.baseline_table(state, by_arm(state, state.consenting))]),
         Section(

@@ -22,7 +22,9 @@ from adaptive.reporting.reports.allocation import allocation_history
 from adaptive.reporting.reports.departures import adherence, withdrawals
 from adaptive.reporting.reports.design_words import design_in_words
 from adaptive.reporting.reports.frame import by_arm, trial_document
+from adaptive.reporting.reports.protocol import amendments_sections, deviations_sections, per_protocol_sections, protocol_points
 from adaptive.reporting.reports.safety import adverse_events, safety_words
+from adaptive.reporting.reports.sites import sites_sections
 from adaptive.reporting.rule_findings import at_the_end
 from adaptive.reporting.rule_text import has_final_rules
 from adaptive.reporting.trial_text import stop_sentences
@@ -55,6 +57,7 @@ def final_report(state: State, verification: Verification, mcmc: bool, seed: int
         f"{population.recruitment_words(state)} {_ENDINGS.get(state.stopped or '', '')}".strip(),
         *([" ".join(stop_sentences(state, analysis))] if analysis and state.stopped_by else []),
         safety_words(state),
+        *([" ".join(departures)] if (departures := protocol_points(state)) else []),
         checks.in_brief,
     ]
     first: list[Block] = [*checks.alerts(), Paragraph(_verdict(analysis), "lead")]
@@ -65,8 +68,12 @@ def final_report(state: State, verification: Verification, mcmc: bool, seed: int
     sections = [
         Section("Summary", first),
         Section("Design", [Bullets(list(design_in_words(state.design)))]),
+        *amendments_sections(state),
         Section("Participants", [population.consort(state, analysed), baseline, *withdrawals(state), adherence(state)]),
+        *sites_sections(state),
+        *deviations_sections(state, unblinded=True),
         Section("Primary result", list(results.dose_response(analysis)) if analysis else [absent]),
+        *per_protocol_sections(state),
         Section("Re-randomisation test", list(_test_blocks(state.design, test, seed)) if test else [absent]),
         Section("Sensitivity analyses", list(_sensitivity_blocks(others)) if analysis else [absent]),
         Section("Secondary endpoints", secondary),

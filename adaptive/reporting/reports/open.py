@@ -1,7 +1,7 @@
 """The open report. Nothing in it may depend on an arm or a probability."""
 
 from adaptive.analysis.raw_means import raw_rate
-from adaptive.conduct.entry_checks import open_queries
+from adaptive.conduct.entry_checks import all_queries
 from adaptive.conduct.state import State
 from adaptive.conduct.status import status_of
 from adaptive.errors import counted
@@ -11,15 +11,17 @@ from adaptive.reporting.event_text import event_cells, event_headings, rate_cell
 from adaptive.reporting.formats import TextTable, control_name, with_unit
 from adaptive.reporting.reports import population
 from adaptive.reporting.reports.frame import pooled, rules_sections, trial_document
+from adaptive.reporting.reports.protocol import amendments_sections, deviations_sections, protocol_points
 from adaptive.reporting.reports.safety import adverse_events, safety_words
+from adaptive.reporting.reports.sites import sites_sections
 from adaptive.reporting.scales import rate_title
 from adaptive.reporting.trial_text import STAGES
 
 
 def open_report(state: State) -> Document:
     """Progress, data quality and safety, all pooled."""
-    status, queries = status_of(state), open_queries(state)
-    withdrawn = sum(status.withdrawn.values())
+    status, queries = status_of(state), all_queries(state)
+    withdrawn, here = sum(status.withdrawn.values()), f" at {state.scope}" if state.scope else ""
     points = [
         f"{counted(status.outcomes, 'outcome')} in, and {status.awaited:,} to come."
         if status.events is None
@@ -27,20 +29,24 @@ def open_report(state: State) -> Document:
         f"{counted(withdrawn, 'withdrawal')}, and {counted(status.replaced, 'patient')} to be replaced."
         if withdrawn
         else "Nobody has withdrawn.",
-        f"Open data queries: {len(queries) or 'none'}.",
+        f"Open data queries{here}: {sum(each.status != 'closed' for each in queries) or 'none'}.",
+        *protocol_points(state),
         safety_words(state),
         *(f"Next, the {task.who}: {task.what}" for task in status.tasks if task.who == "investigators"),
     ]
     lead = Paragraph(f"The trial is {STAGES[status.stage]}. {population.recruitment_words(state)}", "lead")
     sections = [
         Section("Summary", [lead, Bullets(points), *population.recruitment(state)]),
+        *sites_sections(state),
         Section("Participant flow", [population.flow_table(state)]),
         *([Section("The primary outcome", [_pooled_outcome(state)])] if state.design.outcome._events else []),
         Section("Baseline characteristics", [population.baseline_table(state, pooled(state.consenting))]),
         Section("Data completeness", [population.completeness_table(state)]),
         Section("Open queries", list(population.queries_blocks(queries))),
+        *deviations_sections(state, unblinded=False),
         Section("Adverse events", list(adverse_events(state, pooled(state.safety_population)))),
         *rules_sections(state),
+        *amendments_sections(state),
     ]
     return trial_document(state, "Open report: blinded, with all patients pooled", "", sections)
 

@@ -4,20 +4,25 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from datetime import date
+from itertools import pairwise
 from statistics import fmean, median, stdev
 from typing import Any
 
+from adaptive.conduct.deviations import IN_ERROR, WRONG_KIT, patients_with
 from adaptive.conduct.follow_up import is_complete, is_in, planned_months
 from adaptive.conduct.last_contacts import stale_contacts
 from adaptive.conduct.locking import lacking_covariates
 from adaptive.conduct.patient import COVARIATE, SECONDARY, Patient, baseline_of
+from adaptive.conduct.query_history import TrialQuery
+from adaptive.conduct.site_plan import planned_course
 from adaptive.conduct.state import State
 from adaptive.conduct.visits import has_only_early_visits, today_of, visits_of
+from adaptive.design.sites import BASELINE, SITE, StratificationFactor
 from adaptive.errors import counted
-from adaptive.intake.cells import folded
+from adaptive.intake.cells import folded, header_key
 from adaptive.intake.dates import DAYS_A_MONTH
-from adaptive.queries.query import Query
 from adaptive.reporting.arms import arm_names
+from adaptive.reporting.clinic_text import last_note
 from adaptive.reporting.documents.model import Block, Paragraph, Picture
 from adaptive.reporting.figures.consort import plot_consort
 from adaptive.reporting.figures.trial import plot_recruitment
@@ -25,14 +30,18 @@ from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title, on_scale
 from adaptive.reporting.reports.frame import Groups
 
 
+def recruitment_end(state: State) -> date:
+    """Today or, once enrolment is over, the day of the last randomisation."""
+    is_over = state.patients and state.stage not in ("enrolling", "paused")
+    return date.fromisoformat(list(state.patients.values())[-1].day) if is_over else state.today
+
+
 def recruitment_words(state: State) -> str:
     """Against the plan, if the design has one."""
     randomised, plan = len(state.patients), state.design.planned_per_month
     replaced = f" and {counted(state.lost, 'replacement')}" * bool(state.lost)
     words = f"{counted(randomised, 'patient')} randomised, of a target of {state.target:,}{replaced}"
-    is_over = randomised and state.stage not in ("enrolling", "paused")
-    end = date.fromisoformat(list(state.patients.values())[-1].day) if is_over else state.today
-    months = (end - state.first_day).days / DAYS_A_MONTH
+    months = (recruitment_end(state) - state.first_day).days / DAYS_A_MONTH
     if months < 1:
         return f"{words}, in under a month."
     against = f"; the plan was {plan:g} a month, or {min(plan * months, state.target):.0f} in that time" if plan else ""
@@ -42,7 +51,7 @@ def recruitment_words(state: State) -> str:
 def recruitment(state: State) -> Iterator[Block]:
     """Blinded."""
     yield Picture.of(plot_recruitment(state), f"Patients randomised since {state.first_day}.", recruitment_words(state))
-    if not state.design.planned_per_month:
+    if not (state.design.planned_per_month or planned_course(state)):
         yield Paragraph("The design gives no planned rate (planned_per_month), so only the target is drawn.", "note")
 
 
@@ -91,6 +100,7 @@ def _left_early(state: State, patient: Patient) -> bool:
 def consort(state: State, analysed: list[int]) -> Picture:
     """`analysed` is by arm."""
     design, arms = state.design, []
+    in_error, wrong_kit = patients_with(state, IN_ERROR), patients_with(state, WRONG_KIT)
     for arm, name in enumerate(arm_names(design)):
         own = [patient for patient in state.patients.values() if patient.arm == arm]
         kinds, usable = (
@@ -101,9 +111,10 @@ def consort(state: State, analysed: list[int]) -> Picture:
         lacking = len(usable) - without - analysed[arm]
         early = sum(has_only_early_visits(state, each) and not lacking_covariates(state, each) for each in usable)
         cut_short = sum(_left_early(state, patient) and state.outcome(patient) is not None for patient in usable)
+        mistreated = sum(patient.id in wrong_kit for patient in own)
         arms.append(
             [
-                f"{name}\nAllocated: {len(own)}",
+                f"{name}\nAllocated: {len(own)}" + f"\nGiven a wrong kit: {mistreated}" * bool(mistreated),
                 (
                     f"Stopped treatment only: {kinds['treatment']}\nLost, or with no outcome: "
                     f"{without + cut_short}\nWithdrew their data: "
@@ -118,7 +129,7 @@ def consort(state: State, analysed: list[int]) -> Picture:
     top = (
         f"Put forward: {len(state.patients) + len(state.ineligible)}",
         f"Under the entry minimum: {len(state.ineligible)}",
-        f"Randomised: {len(state.patients)}",
+        f"Randomised: {len(state.patients)}" + f" ({len(in_error)} in error)" * bool(in_error),
     )
     alt = ". ".join(box.replace("\n", ", ") for box in (*top, *(box for boxes in arms for box in boxes)))
     caption = "CONSORT diagram. Patients screened out before they were put forward for randomisation aren't counted."
@@ -126,13 +137,14 @@ def consort(state: State, analysed: list[int]) -> Picture:
 
 
 def baseline_table(state: State, groups: Groups) -> TextTable:
-    """The baseline and the design's covariates."""
+    """The baseline, the design's covariates, and the factors that randomisation is stratified by."""
     design, columns = state.design, list(groups.values())
     readers: dict[str, Callable[[Patient], Any]] = {
         axis_title("Baseline", design.outcome.unit): lambda patient: baseline_of(design, patient.values)
     }
+    factors = {factor._key for factor in design.stratify if factor._key != BASELINE}
     for name in design.outcome.covariates:
-        if not design.is_baseline(name):
+        if not (design.is_baseline(name) or header_key(name) in factors):
             readers[name] = lambda patient, field=COVARIATE + name: patient.values.get(field)  # type: ignore[misc]
     rows = [["Patients", *(f"{len(group):,}" for group in columns)]]
     for name, read in readers.items():
@@ -146,7 +158,23 @@ def baseline_table(state: State, groups: Groups) -> TextTable:
                         *(str(len(group) - len(own)) for group, own in zip(columns, values, strict=True)),
                     ]
                 )
-    return TextTable("Baseline characteristics", ["", *groups], rows)
+    rows += [row for place, factor in enumerate(design.stratify) for row in _factor_rows(factor, place, columns)]
+    note = "The factors are as they were given at randomisation." * bool(design.stratify)
+    return TextTable("Baseline characteristics", ["", *groups], rows, note)
+
+
+def _factor_rows(factor: StratificationFactor, place: int, columns: list[list[Patient]]) -> list[list[str]]:
+    """In the design's order. `place` is the factor's in a stratum."""
+    counts = [Counter(patient.stratum[place] for patient in group) for group in columns]
+    levels: dict[object, str] = {level: level for level in factor.levels}
+    if factor._key == SITE:
+        levels = {site: str(site) for site in sorted(counts[-1], key=lambda site: folded(str(site)))}
+    elif cuts := [f"{point:g}" for point in factor.cut_points]:
+        between = [f"{low} to under {high}" for low, high in pairwise(cuts)]
+        levels = dict(enumerate([f"under {cuts[0]}", *between, f"{cuts[-1]} or over"]))
+        levels |= {None: "not known"} if counts[-1][None] else {}
+    name = factor.name if factor._is_asked else factor.name.capitalize()
+    return [[f"{name}: {label}", *(share(own[key], own.total()) for own in counts)] for key, label in levels.items()]
 
 
 def _number_rows(name: str, values: list[list[float]]) -> list[list[str]]:
@@ -212,10 +240,17 @@ def _early_visits_in(state: State) -> Iterator[tuple[str, int, int]]:
         yield f"{state.design.outcome.name}: {label}", len(due), sum(visit.standing == "in" for visit in due)
 
 
-def queries_blocks(queries: tuple[Query, ...]) -> Iterator[Block]:
-    """Blinded."""
-    if not queries:
+def queries_blocks(raised: tuple[TrialQuery, ...]) -> Iterator[Block]:
+    """Blinded. Those that are closed are only counted."""
+    queries = [each for each in raised if each.status != "closed"]
+    closed = f"Closed by the statistician, and not listed: {len(raised) - len(queries):,}." * (len(queries) < len(raised))
+    if not raised:
         yield Paragraph("The automatic checks raise no query: no impossible or outlying value, and no overdue outcome.")
-        return
-    rows = [[each.patient, each.kind, each.column, each.shown, each.query] for each in queries]
-    yield TextTable("Open queries", ["Patient", "Kind", "Item", "Value", "Query"], rows, labels=5)
+    elif not queries:
+        yield Paragraph(f"No query is open. {closed}")
+    else:
+        rows = [
+            [each.patient, each.kind, each.column, each.shown, f"{each.query} {last_note(each)}".strip()]
+            for each in queries
+        ]
+        yield TextTable("Open queries", ["Patient", "Kind", "Item", "Value", "Query"], rows, closed, labels=5)

@@ -6,17 +6,20 @@ from contextlib import suppress
 from datetime import date
 
 from adaptive.conduct.adverse_events import events_of
+from adaptive.conduct.deviations import WRONG_KIT, deviations_of, patients_with
 from adaptive.conduct.monitoring import patients_by_term
 from adaptive.conduct.patient import EVENT, Patient, Values, value_in_words
 from adaptive.conduct.state import State
 from adaptive.errors import counted
 from adaptive.intake.cells import folded
 from adaptive.reporting.arms import arm_labels
+from adaptive.reporting.clinic_text import treatment_name
 from adaptive.reporting.documents.model import Block, Bullets, Paragraph
 from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title, share
 from adaptive.reporting.reports.frame import Groups
 
 _NOT_GIVEN = "not given"
+_AS_RANDOMISED = "In every safety table, a patient who was given a wrong kit counts on the arm that she was randomised to."
 _USUAL_ORDER = {
     "severity": ("mild", "moderate", "severe", "life-threatening", "life threatening", "fatal"),
     "related": (
@@ -61,6 +64,8 @@ def adverse_events(state: State, groups: Groups) -> Iterator[Block]:
     else:
         words = "No adverse events have been loaded. That may mean that there were none, or that none was sent."
         yield Paragraph(f"{words} {_withdrawn_words(state)}".strip())
+    if is_by_arm and (mistreated := _wrong_kits(state)).rows:
+        yield mistreated
     if is_by_arm and (listed := _serious_listing(state)).rows:
         yield listed
     if is_by_arm and (points := list(_no_longer_serious(state))):
@@ -75,6 +80,8 @@ def _tables(state: State, groups: Groups) -> Iterator[TextTable]:
         rows.append([f"With any {kind}", *(share(sum(map(bool, own)), len(own)) for own in counts)])
         rows.append([f"{kind.capitalize()}s", *(f"{sum(own):,}" for own in counts)])
     note = f"Of all who were randomised, however long they have been followed. {_withdrawn_words(state)}"
+    if len(groups) > 1 and patients_with(state, WRONG_KIT):
+        note = f"{note.strip()} {_AS_RANDOMISED}"
     yield TextTable("Adverse events", ["", *groups], rows, note.strip())
     for key, title in (("severity", "severity"), ("related", "relation to treatment")):
         note = "A patient counts once in each row that she has an event in."
@@ -100,10 +107,22 @@ def _by_detail(columns: list[list[Patient]], key: str) -> Iterator[list[str]]:
         yield [word.capitalize(), *(share(own[word], len(group)) for own, group in zip(counts, columns, strict=True))]
 
 
+def _wrong_kits(state: State) -> TextTable:
+    design, reported, rows = state.design, {each.id: each for each in state.safety_population}, []
+    for kit in deviations_of(state, unblinded=True):
+        if kit.kind == WRONG_KIT and (patient := reported.get(kit.patient)):
+            given = "not known" if kit.dose is None else treatment_name(design, kit.dose)
+            events = "; ".join(map(value_in_words, events_of(patient))) or "none"
+            rows.append([patient.id, treatment_name(design, design._arm_labels[patient.arm]), given, kit.date, events])
+    header = ["Patient", "Randomised to", "Given", "On", "Her adverse events"]
+    return TextTable("Patients who were given a wrong kit", header, rows, _AS_RANDOMISED, labels=5)
+
+
 def _serious_listing(state: State) -> TextTable:
+    mistreated = patients_with(state, WRONG_KIT)
     rows = [
         [
-            patient.id + " (unblinded)" * bool(patient.unblinded_on),
+            patient.id + " (unblinded)" * bool(patient.unblinded_on) + " (wrong kit)" * (patient.id in mistreated),
             *(arm_labels(state.design)[patient.arm], event["term"], _onset(patient, event)),
             *(event.get(key) or NO_VALUE for key in ("severity", "related")),
             f"withdrew from {patient.withdrawal}" if patient.withdrawal else NO_VALUE,

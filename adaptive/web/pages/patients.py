@@ -9,7 +9,6 @@ from wtforms.validators import DataRequired
 
 from adaptive.conduct import consequences
 from adaptive.conduct.enrolment import needs_baseline
-from adaptive.conduct.entry_checks import open_queries
 from adaptive.conduct.follow_up import (
     duration_in_words,
     has_exposure,
@@ -195,12 +194,3 @@ def emergency(number: int) -> ResponseReturnValue:
             )
     intro = "This can't be undone. Your name and your reason go on the record, and into the committee's next report."
     return form.page(f"Unblind patient {patient.id} in an emergency", "Unblind this patient", intro, danger=True)
-
-
-@pages.get("/queries")
-@allow("investigator", "statistician")
-@in_menu("Queries", 50)
-def queries() -> ResponseReturnValue:
-    with state() as found:
-        listed = open_queries(found)
-    return render_template("queries.html", title="Open queries", queries=listed)

@@ -8,7 +8,7 @@ from wtforms.validators import DataRequired, Length
 from adaptive.web.access import allow
 from adaptive.web.forms import Form, done
 from adaptive.web.layout import in_menu
-from adaptive.web.site import site, user
+from adaptive.web.site import trial, user
 
 pages = Blueprint("pharmacy", __name__)
 
@@ -25,15 +25,15 @@ class Code(Form):
 @allow("pharmacist")
 @in_menu("Look up a code", 60)
 def look_up() -> ResponseReturnValue:
-    form, trial = Code(), site().trial
+    form = Code()
     if form.validate_on_submit():
         with form.showing_refusals():
-            found = trial.look_up(form.code.data, user=user())
+            found = trial().look_up(form.code.data, user=user())
             return render_template(
                 "dispense.html",
                 title=f"Code {found.medication_code}",
                 found=found,
-                unit=trial.design.dose_unit,
+                unit=trial().design.dose_unit,
                 unblinded=True,
             )
     return form.page(
@@ -45,5 +45,5 @@ def look_up() -> ResponseReturnValue:
 @allow("pharmacist")
 def dispense() -> ResponseReturnValue:
     before = request.form.get("before", type=int)
-    patient = site().trial.dispense(request.form["code"], abort(400) if before is None else before, user=user())
+    patient = trial().dispense(request.form["code"], abort(400) if before is None else before, user=user())
     return done(f"Dispensing is recorded for patient {patient}.", ".look_up")
