@@ -17,7 +17,9 @@ def report(
     tables: shared.ReportTables = None,
     no_mcmc: Annotated[bool, typer.Option("--no-mcmc", help="A quick draft, without what needs MCMC.")] = False,
     reruns: Annotated[int, typer.Option(help="Of the final report's re-randomisation test.")] = 10_000,
-    site: Annotated[str | None, typer.Option(metavar="NAME", help="Make the open report for this site's staff.")] = None,
+    site: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Make the open report for this site's staff.")
+    ] = None,
     seed: shared.DrawSeed = 1,
     json: shared.Json = False,
 ) -> None:
@@ -27,5 +29,7 @@ def report(
     announce_compilation()
     if kind in ("closed", "final") and not no_mcmc:
         announce_sampling()
-    files = write_report(kind, folder, out, user=user, tables=tables, mcmc=not no_mcmc, seed=seed, reruns=reruns, site=site)
+    files = write_report(
+        kind, folder, out, user=user, tables=tables, mcmc=not no_mcmc, seed=seed, reruns=reruns, site=site
+    )
     show_files(files, json, *out, tables)

@@ -65,7 +65,7 @@ class ClinicCommands(Commands):
     def deviations(
         self, *, retracted: bool = False, unblinded: bool = False, user: str | None = None
     ) -> tuple[Deviation, ...]:
-        """Those that stand and, with `retracted`, the others. The `unblinded` form has a wrong kit's dose, and needs `user`.
+        """Those that stand and, with `retracted`, the others. With `unblinded` and a `user`, a wrong kit's dose too.
 
         [(each.id, each.patient, each.what) for each in trial.deviations()]
         """

@@ -77,6 +77,12 @@ def patients_with(state: State, kind: Kind) -> set[str]:
     return {each.patient for each in deviations_of(state) if each.kind == kind}
 
 
+def wrong_kits_of(state: State, patient: Patient) -> tuple[Deviation, ...]:
+    """For whoever treats her in an emergency: their doses, but nothing that points to another patient."""
+    own = (each for each in deviations_of(state, unblinded=True) if (each.patient, each.kind) == (patient.id, WRONG_KIT))
+    return tuple(replace(each, code=None, description=None) for each in own)
+
+
 def _deviation(state: State, entry: Entry, patient: Patient, is_told: bool) -> Deviation:
     details = entry.details
     dose = details.get("dose") if is_told else None

@@ -134,7 +134,9 @@ def doubts_about_patient(
     doubts = [
         f"Patient '{other.id}' was randomised on {other.day}, and '{name}' looks like that ID. Is she another person?"
         for other in known.by_likeness.get(likeness_key(name), ())
-        if state.find(other.id) and (site is None or folded(other.site or "") == folded(site)) and look_alike(name, other.id)
+        if state.find(other.id)
+        and (site is None or folded(other.site or "") == folded(site))
+        and look_alike(name, other.id)
     ]
     others = known.screening()
     values = np.append(others, readings)

@@ -108,7 +108,7 @@ def _as_number(value: object) -> float:
 def _readings(columns: Columns, stages: tuple[str, ...]) -> tuple[Floats, Integers, Flags]:
     """Their values, their patients' places, and whether each is of a treatment cycle."""
     fields = [field for field in columns if field.startswith(stages)]
-    table = np.array([columns[field] for field in fields] or [[]], float).T
+    table = np.array([columns[field] for field in fields] or [np.zeros(0)]).T
     owner, which = np.nonzero(~np.isnan(table))
     return table[owner, which], owner, np.array([field.startswith(TREATMENT) for field in fields], np.bool_)[which]
 

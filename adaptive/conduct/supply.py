@@ -19,13 +19,13 @@ from adaptive.conduct.state import State
 from adaptive.errors import InputError
 
 Dose = float | str
-MONTHS, LONGEST_MONTHS = 3, 120
+MONTHS, LONGEST_MONTHS = 3.0, 120
 MOST_KITS, MOST_KITS_EACH = 1_000_000, 1000
 
 
 @dataclass(frozen=True)
 class DoseStock:
-    """In kits. `owed` is for the site's patients so far and `forecast` for new ones; `short` is what the stock lacks."""
+    """In kits. `owed` is for the patients so far and `forecast` for new ones; `short` is what the stock lacks."""
 
     dose: Dose
     delivered: int
@@ -108,7 +108,7 @@ def _words(details: Details) -> str:
 
 def _check(state: State, entry: Entry) -> str | None:
     details, is_delivery = entry.details, entry.details["kind"] == "delivery"
-    if details["site"] not in (list(site_names(state).values()) or [None]):
+    if details["site"] not in site_names(state).values() and (details["site"] or site_names(state)):
         return "the trial had no such site"
     if not all(dose in state.design._arm_labels and (n >= 0 or not is_delivery) for dose, n in details["kits"]):
         return "its kits are not ones that could have been recorded"

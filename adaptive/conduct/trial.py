@@ -28,6 +28,7 @@ from adaptive.conduct.amendments import AmendmentCommands
 from adaptive.conduct.audit import AuditLine, audit_lines, in_cells
 from adaptive.conduct.clinic import ClinicCommands
 from adaptive.conduct.committee import DoseChange
+from adaptive.conduct.deviations import Deviation, wrong_kits_of
 from adaptive.conduct.enrolment import Randomisation
 from adaptive.conduct.exports import Export
 from adaptive.conduct.ledger import Ledger, checked_reason, checked_text
@@ -58,13 +59,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Unblinding:
-    """One patient's dose, or the comparator's name, which has no unit."""
+    """One patient's dose, or the comparator's name, which has no unit. `wrong_kits` are any others that she got."""
 
     patient: str
     medication_code: str
     dose: float | str
     dose_unit: str
     rehearsal: bool
+    wrong_kits: tuple[Deviation, ...] = ()
 
 
 def init_trial(
@@ -306,7 +308,7 @@ class Trial(
             found, design = state.patient(checked_text(patient, "--patient")), state.design
             writer.record("unblind", {"patient": found.id}, checked_reason(reason))
             dose, unit = design._arm_labels[found.arm], exports.unit_of(design, found.arm)
-            return Unblinding(found.id, found.code, dose, unit, state.rehearsal)
+            return Unblinding(found.id, found.code, dose, unit, state.rehearsal, wrong_kits_of(state, found))
 
     def analyse(self, *, user: str, interim: bool = False) -> Analysis:
         """The final analysis of a locked trial. With `interim`, the pending proposal's or that of the data in hand."""

@@ -42,7 +42,9 @@ def name_of(n):
 
 def outcomes(trial, count=12, reason=None, **others):
     changes = {name_of(n): n * 7 % 11 - 8.5 for n in range(1, count + 1)} | others
-    return trial.load(pd.DataFrame({"patient": list(changes), "change": list(changes.values())}), user="stat", reason=reason)
+    return trial.load(
+        pd.DataFrame({"patient": list(changes), "change": list(changes.values())}), user="stat", reason=reason
+    )
 
 
 def today():

@@ -53,7 +53,9 @@ def test_the_blinded_learn_nothing_from_a_wrong_kit(tmp_path):
         state = state_of(trial := at_sites(tmp_path / str(shift), patients=2))
         arm = (state.patient("L1").arm + shift) % 3
         dose, leeds = state.design.doses[arm], trial._at_site("Leeds")
-        made = leeds.record_wrong_kit("L1", code=state.codes[arm][9], date=today(), user="pat", description=f"{dose} mg")
+        made = leeds.record_wrong_kit(
+            "L1", code=state.codes[arm][9], date=today(), user="pat", description=f"{dose} mg"
+        )
         with pytest.raises(InputError) as again:
             leeds.record_wrong_kit("L1", dose=0.37, date=today(), **SAID)
         (unblinded,) = trial.deviations(unblinded=True, user="stat")
@@ -115,6 +117,7 @@ def test_the_commands(trial, cli):
     assert "is retracted" in run("retract-deviation", "--deviation", "D-1", "--reason", "No", *who).words
     assert "1.93" not in run("deviations", "--retracted").words
     assert "It held 1.93 mg" in run("deviations", "--unblinded", *who).words
+    assert "WRONG KIT, of 1.93 mg" in run("unblind", "--patient", "Y2", "--reason", "Collapsed", *who).words
     assert "Y2 wrong kit" in run("per-protocol", "--interim", *who).words
     assert run("per-protocol", "--interim", "--json", *who).json["excluded"][0]["patient"] == "Y2"
     leeds = ("--site", "leeds", *who)

@@ -149,8 +149,8 @@ def test_doubts_about_a_new_patient_follow_the_trial(wild):
             flags = doubtful_readings(state.design, 18, values, owner, owner < 0)
             expected = sum(marked[-2:].sum() for _, marked, _ in flags)
             expected += sum(look_alike(name, each.id) and site in (None, each.site) for each in state.visible)
-            assert len(found := entry_checks.doubts_about_patient(state, name, readings, site)) == expected
-            return len(found)
+            assert len(entry_checks.doubts_about_patient(state, name, readings, site)) == expected
+            return expected
 
     assert [doubts("new", [70, 72]), doubts("new", [70, 400]), doubts("l-03", [70, 72])] == [0, 1, 1]
     assert [doubts("3", [70, 72], "Leeds"), doubts("3", [70, 72], "York")] == [1, 0]

@@ -45,7 +45,9 @@ def trial(tmp_path_factory):
 
 
 def report(kind, trial, **options):
-    (path,) = adaptive.write_report(kind, trial.folder, trial.folder / "report.html", user="stat", mcmc=False, **options)
+    (path,) = adaptive.write_report(
+        kind, trial.folder, trial.folder / "report.html", user="stat", mcmc=False, **options
+    )
     return Page(path)
 
 

@@ -7,7 +7,7 @@ import pytest
 from adaptive.conduct.accounts import ROLES
 from adaptive.web import logins
 from tests.conduct.support import SMALL, WHY, enrol, state_of
-from tests.conduct.visits import CYCLES
+from tests.conduct.visits import CYCLES, days_ago
 from tests.web.support import PASSWORD, Visitor
 
 ANYONE, NURSE, READERS = (None, *ROLES), ("investigator",), ("statistician", "validator", "dmc")
@@ -29,6 +29,16 @@ EXPECTED = {
     "GET POST /patients/<int:number>/visits/<int:place>": NURSE,
     "GET /visits": ("investigator", "statistician"),
     "GET /queries": ("investigator", "statistician"),
+    **{
+        f"GET POST /{page}": ("investigator", "statistician")
+        for page in ("queries/<identifier>", "deviations/new", "deviations/in-error")
+    },
+    **dict.fromkeys(
+        ("GET /deviations", "GET POST /deviations/wrong-kit", "GET POST /deviations/D-<int:deviation>/retract"),
+        ("investigator", "statistician", "pharmacist"),
+    ),
+    **{f"GET /pharmacy/{page}": ("pharmacist",) for page in ("list", "stock")},
+    **{f"GET POST /pharmacy/{page}": ("pharmacist",) for page in ("delivery", "count")},
     "GET /reports/open": (*NURSE, *READERS),
     "GET POST /pharmacy": ("pharmacist",),
     "POST /pharmacy/dispense": ("pharmacist",),
@@ -59,6 +69,7 @@ EXAMPLES = {
     "<path:filename>": "site.css",
     "<name>": "closed-1.html",
     "<path:event>": "E1",
+    "<int:deviation>": "1",
 }
 
 
@@ -67,12 +78,13 @@ def pages_of(app):
 
 
 def requests_of(app):
+    examples = EXAMPLES | {"<identifier>": next((each.id for each in app.trial.queries()), "Q-0")}
     for rule in pages_of(app):
         methods = sorted(rule.methods - {"HEAD", "OPTIONS"})
         for method in methods:
             yield (
                 method,
-                re.sub("<.*?>", lambda part: EXAMPLES[part[0]], rule.rule),
+                re.sub("<.*?>", lambda part: examples[part[0]], rule.rule),
                 EXPECTED[" ".join([*methods, rule.rule])],
             )
 
@@ -85,6 +97,8 @@ def test_every_route_with_every_role_and_with_none(role, start, monkeypatch):
     (app.trial.folder / "reports" / "closed-1.html").write_text("A report")
     app.trial.adapt(user="someone")
     app.trial.load(pd.DataFrame([{"patient": "P1", "event id": "E1", "term": "Rash", "serious": "no"}]), user="someone")
+    app.trial.correct_event("P1", "E1", onset=days_ago(9), user="someone", reason="To raise a query")
+    app.trial.record_wrong_kit("P1", date=days_ago(0), description="Swapped", user="someone")
     assert len(pages_of(app)) == len(EXPECTED)
     for method, path, allowed in requests_of(app):
         visitor = app.visit(role)

@@ -52,7 +52,10 @@ def test_deviations_are_recorded_and_show_no_dose(clinic):
     for path in ("/deviations", "/patients/3", "/deviations/wrong-kit", "/deviations/D-4/retract"):
         assert not re.search(r"1\.93|0\.37|\bY2\b", nurse.get(path).text)
     assert "Minor deviation (visit)" in nurse.get("/patients/3").text
-    assert [nurse.get("/deviations/D-5/retract").status_code, pat.get("/deviations/D-1/retract").status_code] == [404] * 2
+    assert [nurse.get("/deviations/D-5/retract").status_code, pat.get("/deviations/D-1/retract").status_code] == [
+        404
+    ] * 2
+    assert "wrong kit, of 1.93 mg" in nurse.post("/patients/3/emergency", reason="Collapsed", confirm="L3", patient="L3").text
     nurse.post("/deviations/D-1/retract", reason="Not hers")
     assert trial.deviations()[0].id == "D-2"
 

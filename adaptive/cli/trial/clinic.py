@@ -106,7 +106,8 @@ def deviation(
     category: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="eligibility, consent, treatment, other medication, visit, assessment, safety or other."
+            metavar="NAME",
+            help="eligibility, consent, treatment, other medication, visit, assessment, safety or other.",
         ),
     ],
     date: Day,
@@ -183,7 +184,9 @@ def per_protocol(
     mark_rehearsal(found.rehearsal)
     say("UNBLINDED: not for the trial team.", "bold")
     say(found.rule + " Nobody is left out, so the two are the same." * (not found.excluded))
-    show_tables(per_protocol_table(found), *[exclusions_table(found.analysis.design, found.excluded)] * bool(found.excluded))
+    show_tables(
+        per_protocol_table(found), *[exclusions_table(found.analysis.design, found.excluded)] * bool(found.excluded)
+    )
     warn(found.analysis.warnings, found.analysis._cautions)
 
 

@@ -129,7 +129,11 @@ def unblind(folder: Folder, patient: PatientId, user: User, reason: Reason, json
     """Show one patient's dose, in an emergency."""
     from adaptive.reporting.trial_text import allocation_in_words
 
-    found = opened(folder).unblind(patient, user=user, reason=reason)
+    found = (trial := opened(folder)).unblind(patient, user=user, reason=reason)
     dose = allocation_in_words(found.dose, found.dose_unit) + " (placebo)" * (found.dose == 0)
     words = f"UNBLINDED: patient {found.patient}, code {found.medication_code}, was allocated {dose}."
-    answer(json, asdict(found), f"{words}\nThis is on the record. Tell only those who need to know.")
+    for kit in found.wrong_kits:
+        held = "an unknown dose" if kit.dose is None else allocation_in_words(kit.dose, trial.design.dose_unit)
+        words += f"\nOn {kit.date} she was given a WRONG KIT, of {'placebo' if kit.dose == 0 else held}."
+    result = {key: value for key, value in asdict(found).items() if value != ()}
+    answer(json, result, f"{words}\nThis is on the record. Tell only those who need to know.")

@@ -74,7 +74,9 @@ def delivery(
     answer(json, {"kits": total, "rehearsal": trial.status().rehearsal}, f"Added {counted(total, 'kit')} to the stock.")
 
 
-def correct_stock(folder: Folder, kits: Kits, user: User, reason: Reason, site: Site = None, json: Json = False) -> None:
+def correct_stock(
+    folder: Folder, kits: Kits, user: User, reason: Reason, site: Site = None, json: Json = False
+) -> None:
     """Say how many usable kits of some doses a site has now."""
     (trial := opened(folder)).correct_stock(_by_dose(kits), user=user, site=site, reason=reason)
     answer(json, {"rehearsal": trial.status().rehearsal}, "The stock is corrected.")

@@ -47,7 +47,13 @@ def plot_recruitment(state: State) -> Figure:
                 label=f"Plan: {plan:g} a month",
             )
         elif course := planned_course(state):
-            axes.plot(steps[0] + course[0].clip(0, 1200) * DAYS_A_MONTH, course[1], "--", color=ORANGE, label="The sites' plan")
+            axes.plot(
+                steps[0] + course[0].clip(0, 1200) * DAYS_A_MONTH,
+                course[1],
+                "--",
+                color=ORANGE,
+                label="The sites' plan",
+            )
         axes.axhline(state.target, color=GREY, linewidth=1, label="Target")
         axes.set(
             ylabel="Patients", xlabel="Date", xlim=(steps[0], max(axes.get_xlim()[1], steps[0] + (end - start).days))

@@ -27,7 +27,12 @@ from adaptive.reporting.reports.assumptions import against_the_plan, drift_block
 from adaptive.reporting.reports.changes import at_last_report, changes, changes_in_brief
 from adaptive.reporting.reports.departures import adherence, withdrawals
 from adaptive.reporting.reports.frame import by_arm, rules_sections, trial_document
-from adaptive.reporting.reports.protocol import amendments_sections, deviations_sections, per_protocol_sections, protocol_points
+from adaptive.reporting.reports.protocol import (
+    amendments_sections,
+    deviations_sections,
+    per_protocol_sections,
+    protocol_points,
+)
 from adaptive.reporting.reports.safety import adverse_events, safety_words
 from adaptive.reporting.reports.sites import sites_sections
 from adaptive.reporting.rule_text import goes_beyond_shorthand

@@ -22,7 +22,12 @@ from adaptive.reporting.reports.allocation import allocation_history
 from adaptive.reporting.reports.departures import adherence, withdrawals
 from adaptive.reporting.reports.design_words import design_in_words
 from adaptive.reporting.reports.frame import by_arm, trial_document
-from adaptive.reporting.reports.protocol import amendments_sections, deviations_sections, per_protocol_sections, protocol_points
+from adaptive.reporting.reports.protocol import (
+    amendments_sections,
+    deviations_sections,
+    per_protocol_sections,
+    protocol_points,
+)
 from adaptive.reporting.reports.safety import adverse_events, safety_words
 from adaptive.reporting.reports.sites import sites_sections
 from adaptive.reporting.rule_findings import at_the_end

@@ -243,7 +243,9 @@ def _early_visits_in(state: State) -> Iterator[tuple[str, int, int]]:
 def queries_blocks(raised: tuple[TrialQuery, ...]) -> Iterator[Block]:
     """Blinded. Those that are closed are only counted."""
     queries = [each for each in raised if each.status != "closed"]
-    closed = f"Closed by the statistician, and not listed: {len(raised) - len(queries):,}." * (len(queries) < len(raised))
+    closed = f"Closed by the statistician, and not listed: {len(raised) - len(queries):,}." * (
+        len(queries) < len(raised)
+    )
     if not raised:
         yield Paragraph("The automatic checks raise no query: no impossible or outlying value, and no overdue outcome.")
     elif not queries:

@@ -19,7 +19,9 @@ from adaptive.reporting.formats import NO_VALUE, TextTable, axis_title, share
 from adaptive.reporting.reports.frame import Groups
 
 _NOT_GIVEN = "not given"
-_AS_RANDOMISED = "In every safety table, a patient who was given a wrong kit counts on the arm that she was randomised to."
+_AS_RANDOMISED = (
+    "In every safety table, a patient who was given a wrong kit counts on the arm that she was randomised to."
+)
 _USUAL_ORDER = {
     "severity": ("mild", "moderate", "severe", "life-threatening", "life threatening", "fatal"),
     "related": (

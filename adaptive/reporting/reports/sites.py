@@ -34,7 +34,9 @@ def _in_words(state: State, sites: tuple[SiteStatus, ...], planned: list[float |
     behind = sum((due or 0) >= 1 and site.randomised < (due or 0) / 2 for site, due in zip(sites, planned, strict=True))
     counts = {"not yet opened": unopened, "closed": closed, "with under half of the patients planned so far": behind}
     others = "".join(f"; {n:,} {what}" for what, n in counts.items() if n)
-    return f"{counted(len(sites), 'site')}, with patients from {sum(bool(site.randomised) for site in sites):,}{others}."
+    return (
+        f"{counted(len(sites), 'site')}, with patients from {sum(bool(site.randomised) for site in sites):,}{others}."
+    )
 
 
 def _table(state: State, sites: tuple[SiteStatus, ...], planned: list[float | None], end: date) -> TextTable:

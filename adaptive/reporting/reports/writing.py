@@ -63,7 +63,9 @@ def _of_trial(kind: Report, folder: Path, user: str, mcmc: bool, seed: int, reru
         if kind == "final" and not writer.state.locked:
             raise InputError("The final report needs a locked trial; lock it first.")
         site = None if site is None else known_site(writer.state, site)
-        writer.record("export", {"what": f"the {kind} report" + f" for {site}" * bool(site), "unblinded": kind != "open"})
+        writer.record(
+            "export", {"what": f"the {kind} report" + f" for {site}" * bool(site), "unblinded": kind != "open"}
+        )
     if kind == "open":
         writer.state.scope = site
         return open_report(writer.state)

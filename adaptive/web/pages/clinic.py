@@ -106,9 +106,7 @@ def _hers(number: int) -> str:
 
 
 class _OfPatient(Form):
-    patient = StringField(
-        "Patient ID", [DataRequired("Type her ID."), Length(max=100)], render_kw={"class": "short"}
-    )
+    patient = StringField("Patient ID", [DataRequired("Type her ID."), Length(max=100)], render_kw={"class": "short"})
 
 
 def _date_field() -> Any:
