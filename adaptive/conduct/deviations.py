@@ -79,7 +79,9 @@ def patients_with(state: State, kind: Kind) -> set[str]:
 
 def wrong_kits_of(state: State, patient: Patient) -> tuple[Deviation, ...]:
     """For whoever treats her in an emergency: their doses, but nothing that points to another patient."""
-    own = (each for each in deviations_of(state, unblinded=True) if (each.patient, each.kind) == (patient.id, WRONG_KIT))
+    own = (
+        each for each in deviations_of(state, unblinded=True) if (each.patient, each.kind) == (patient.id, WRONG_KIT)
+    )
     return tuple(replace(each, code=None, description=None) for each in own)
 
 

@@ -55,7 +55,7 @@ def test_deviations_are_recorded_and_show_no_dose(clinic):
     assert [nurse.get("/deviations/D-5/retract").status_code, pat.get("/deviations/D-1/retract").status_code] == [
         404
     ] * 2
-    assert "wrong kit, of 1.93 mg" in nurse.post("/patients/3/emergency", reason="Collapsed", confirm="L3", patient="L3").text
+    assert "wrong kit, of 1.93 mg" in nurse.post("/patients/3/emergency", reason="Collapsed", needed="y").text
     nurse.post("/deviations/D-1/retract", reason="Not hers")
     assert trial.deviations()[0].id == "D-2"
 

@@ -47,7 +47,7 @@ def test_lists_and_tasks_are_the_sites_own(app):
     assert set(re.findall(r"[A-Z]{3}-\d{3}", nurse.get("/visits").text)) == {PATIENTS["Hull"][1]}
     assert "Follow up 1 overdue visit." in nurse.get("/").text
     assert "Follow up 3 overdue visits." in app.visit("investigator").get("/").text
-    assert ("Open report" in menu_of(nurse), nurse.get("/reports/open").status_code) == (False, 403)
+    assert "is shown here. The report" in nurse.get("/reports/open").text
     app.trial.close_site("Hull", **WHY)
     home = nurse.get("/").text
     assert ("Hull has randomised 2 patients, and is not open" in home, "more patients" in home) == (True, False)

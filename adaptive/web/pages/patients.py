@@ -190,7 +190,11 @@ def emergency(number: int) -> ResponseReturnValue:
         with form.showing_refusals():
             found = form.signing_trial().unblind(patient.id, user=user(), reason=form.reason.data)
             return render_template(
-                "unblinded.html", title=f"Patient {patient.id}, unblinded", found=found, unit=trial().design.dose_unit, unblinded=True
+                "unblinded.html",
+                title=f"Patient {patient.id}, unblinded",
+                found=found,
+                unit=trial().design.dose_unit,
+                unblinded=True,
             )
     intro = "This can't be undone. Your name and your reason go on the record, and into the committee's next report."
     return form.page(f"Unblind patient {patient.id} in an emergency", "Unblind this patient", intro, danger=True)

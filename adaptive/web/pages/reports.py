@@ -6,8 +6,6 @@ from tempfile import TemporaryDirectory
 from flask import Blueprint, Response, abort, render_template, request
 from flask.typing import ResponseReturnValue
 
-from adaptive.conduct.sites import site_names
-from adaptive.conduct.state import State
 from adaptive.reporting.reports.writing import write_report
 from adaptive.web import jobs
 from adaptive.web.access import allow
@@ -29,21 +27,14 @@ def _sent(path: Path) -> Response:
     return Response(path.read_bytes(), mimetype="text/html", headers={"Content-Security-Policy": _REPORT_POLICY})
 
 
-def _may_read_open_report(found: State) -> bool:
-    """It names patients and lists their events, so it is not for the staff of one site among several."""
-    return not found.scope or len(site_names(found)) == 1
-
-
 @pages.get("/reports/open")
 @allow("investigator", "statistician", "validator", "dmc")
-@in_menu("Open report", 110, when=_may_read_open_report)
+@in_menu("Open report", 110)
 def open_report() -> ResponseReturnValue:
     with state() as found:
-        is_allowed = _may_read_open_report(found)
-    if not is_allowed:
-        abort(403)
+        scope = found.scope
     with site().drawing, TemporaryDirectory() as folder:
-        return _sent(*write_report("open", trial().folder, Path(folder) / "open.html", user=user()))
+        return _sent(*write_report("open", trial().folder, Path(folder) / "open.html", user=user(), site=scope))
 
 
 def _stored() -> dict[str, Path]:
