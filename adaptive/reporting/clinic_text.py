@@ -115,14 +115,14 @@ def stock_table(design: Design, stock: Stock) -> TextTable:
     rows = [
         [
             treatment_name(design, each.dose),
-            *(f"{kits:,}" for kits in (each.delivered, each.corrected, each.dispensed, each.in_stock)),
-            *(f"{kits:,}" for kits in (each.owed, each.forecast, each.short)),
+            *(f"{kits:,}" for kits in (each.in_stock, each.owed, each.forecast, each.short)),
+            *(f"{kits:,}" for kits in (each.delivered, each.corrected, each.dispensed)),
         ]
         for each in stock.doses
     ]
     return TextTable(
         f"Kits at {stock.site}" if stock.site else "Kits",
-        ["Dose", "Delivered", "Corrected", "Dispensed", "In stock", "Owed", "Forecast", "Short"],
+        ["Dose", "In stock", "Owed", "Forecast", "Short", "Delivered", "Corrected", "Dispensed"],
         rows,
         f"Owed is for the patients so far, at {counted(stock.kits_each, 'kit')} each. The forecast is for the "
         f"{stock.expected:.1f} new patients expected in {stock.months:g} month{'s' * (stock.months != 1)}: enough "

@@ -30,7 +30,7 @@ def open_report(state: State) -> Document:
         if withdrawn
         else "Nobody has withdrawn.",
         f"Open data queries{here}: {sum(each.status != 'closed' for each in queries) or 'none'}.",
-        *protocol_points(state),
+        *protocol_points(state, with_approved=True),
         safety_words(state),
         *(f"Next, the {task.who}: {task.what}" for task in status.tasks if task.who == "investigators"),
     ]

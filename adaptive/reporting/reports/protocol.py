@@ -13,8 +13,8 @@ from adaptive.reporting.formats import TextTable, dose_name, ed_name, share
 from adaptive.reporting.reports.frame import Groups, by_arm, pooled
 
 
-def protocol_points(state: State) -> list[str]:
-    """For a summary. Blinded."""
+def protocol_points(state: State, with_approved: bool = False) -> list[str]:
+    """For a summary. Blinded. The closed and final reports have an alert for approved amendments."""
     found, points = deviations_of(state), []
     if found:
         major = len({each.patient for each in found if each.grade == "major"})
@@ -23,7 +23,7 @@ def protocol_points(state: State) -> list[str]:
             f"{counted(major, 'patient') if major else 'nobody'} had a major one."
         )
     fates = [each.fate for each in amendments_of(state)]
-    if approved := fates.count("approved"):
+    if with_approved and (approved := fates.count("approved")):
         points.append(f"The design has had {counted(approved, 'amendment')}.")
     return points + ["An amendment awaits approval."] * ("pending" in fates)
 
@@ -99,7 +99,7 @@ def _per_protocol_blocks(state: State) -> Iterator[Block]:
 
 
 def amendments_sections(state: State) -> list[Section]:
-    """Blinded. Those that were never put in force have no table."""
+    """Blinded. Those that were turned down or replaced have no table."""
     blocks = [block for each in amendments_of(state) for block in _amendment_blocks(each)]
     return [Section("Amendments", blocks)] if blocks else []
 
@@ -118,4 +118,4 @@ def _amendment_blocks(amendment: Amendment) -> Iterator[Block]:
     if amendment.fate in ("approved", "pending"):
         rows = [[change.key, change.was, change.now] for change in amendment.changes]
         title = f"What amendment {amendment.number} {'changed' if amendment.fate == 'approved' else 'would change'}"
-        yield TextTable(title, ["Setting", "Was", "Now"], rows, " ".join(amendment.notes), labels=3)
+        yield TextTable(title, ["Setting", "Was", "Now"], rows, " ".join(amendment.notes) * (amendment.fate == "pending"), labels=3)
