@@ -35,13 +35,13 @@ def load(caller: Caller, asked: Records | Upload) -> Load:
         design, is_repeat = state.design, bool(key and keyed_load(state, state.scope, key))
     with refused_as("invalid"):
         reason = checked_reason(asked.reason) if (asked.reason or "").strip() else None
-        table = None if is_repeat else _table(asked, design)  # an amendment may have made it unreadable since
+        tables = () if is_repeat else _tables(asked, design)  # an amendment may have made it unreadable since
     with caller.writing() as writer:
         if key and (earlier := _earlier(writer.state, key, digest)):
             return earlier
-        if table is None:  # a backup has just been put in the file's place
+        if not tables:  # a backup has just been put in the file's place
             raise ApiError("unavailable")
-        answer = _loaded(writer, table, loading.Loading(reason, asked.replace, asked.dry_run, _FROM_API))
+        answer = _loaded(writer, tables, loading.Loading(reason, asked.replace, asked.dry_run, _FROM_API))
         if key:
             record_key(writer, caller.token, key, digest, answer.model_dump())
         return answer
@@ -71,7 +71,7 @@ def _earlier(state: State, key: str, digest: str) -> Load | None:
     return Load(**found["answer"] | {"repeat": True})
 
 
-def _table(asked: Records | Upload, design: Design) -> Table:
+def _tables(asked: Records | Upload, design: Design) -> tuple[Table, ...]:
     named = asked.model_dump(include={"sheet", "encoding", "decimal", "dates", "missing", "skip_rows"})
     options = ReadOptions(where=conditions_of(asked.where), **named)
     if isinstance(asked, Records):
@@ -80,15 +80,15 @@ def _table(asked: Records | Upload, design: Design) -> Table:
         path = Path(folder) / (secure_filename(request.files["file"].filename or "")[-100:] or "upload")
         path.write_bytes(asked.file)
         try:
-            return replace(loading.read_file(path, design, options), source=path.name)
+            return tuple(replace(table, source=path.name) for table in loading.read_file(path, design, options))
         except InputError as error:
             raise InputError(str(error).replace(str(path), path.name)) from None
 
 
-def _loaded(writer: Writer, table: Table, how: loading.Loading) -> Load:
-    untouched = table.afresh()
+def _loaded(writer: Writer, tables: tuple[Table, ...], how: loading.Loading) -> Load:
+    untouched = tuple(table.afresh() for table in tables)
     try:
-        done = loading.load(writer, table, how)
+        done = loading.load(writer, tables, how)
     except InputError as error:
         raise ApiError(_code(writer, untouched, how), in_api_words(error)) from None
     return Load(
@@ -103,11 +103,11 @@ def _loaded(writer: Writer, table: Table, how: loading.Loading) -> Load:
     )
 
 
-def _code(writer: Writer, table: Table, how: loading.Loading) -> str:
+def _code(writer: Writer, tables: tuple[Table, ...], how: loading.Loading) -> str:
     if writer.state.locked:
         return "locked"
     if not how.reason:
         with suppress(InputError):
-            loading.load(writer, table, replace(how, reason="any", dry_run=True))
+            loading.load(writer, tables, replace(how, reason="any", dry_run=True))
             return "reason_needed"
     return "invalid"
