@@ -7,13 +7,14 @@ take an arm more than two from its share.
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.arrays import Floats, Integers
+from adaptive.arrays import Floats, Integers, Records
 from adaptive.compiled import entry_kernel, inline_kernel, kernel
 from adaptive.models.prior import ROOM
-from adaptive.records import Record, sized
+from adaptive.records import Record, aligned_zeros, sized
 
 MOST_STRAY = 2.0
 _ROUNDING = 1e-9
@@ -28,13 +29,36 @@ class Block(Record):
     left: Integers = sized(ROOM)  # in this block
     due: Floats = sized(ROOM)
     chance: Floats = sized(ROOM)  # of an odd place
+    phase: int
+
+
+class Strata(NamedTuple):
+    """A block for each. One left from an earlier phase is cleared when it is next needed, since there may be many."""
+
+    blocks: Records
+    phase: Integers  # one value, which only goes up
+
+
+def empty_strata(count: int) -> Strata:
+    """With nobody dealt."""
+    return Strata(aligned_zeros((count,), np.dtype((np.record, Block._dtype))), np.zeros(1, np.int64))
 
 
 @inline_kernel
-def start_phase(block: Block) -> None:
-    """An unfinished block is abandoned."""
-    block.dealt[:] = 0
-    block.left[:] = 0
+def start_phase(strata: Strata) -> None:
+    """Unfinished blocks are abandoned."""
+    strata.phase[0] += 1
+
+
+@inline_kernel
+def deal_within(strata: Strata, stratum: int, probabilities: Floats, uniform: float) -> int:
+    """The arm of that stratum's next patient."""
+    block = strata.blocks[stratum]
+    if block.phase != strata.phase[0]:
+        block.phase = strata.phase[0]
+        for arm in range(len(probabilities)):
+            block.dealt[arm] = block.left[arm] = 0
+    return deal(block, probabilities, uniform)
 
 
 @kernel

@@ -10,10 +10,12 @@ from pydantic import Field, ValidationError, WrapValidator
 from adaptive.arrays import Floats
 from adaptive.design.curves import Curve
 from adaptive.design.outcome import Outcome
+from adaptive.design.rules import order_conflicts
 from adaptive.design.settings import (
     FILE_FORMAT,
     Conflicts,
     FormatVersion,
+    Label,
     Name,
     NonNegative,
     Number,
@@ -21,9 +23,12 @@ from adaptive.design.settings import (
     Positive,
     Rate,
     Settings,
+    Share,
 )
+from adaptive.design.sites import BASELINE, SITE, _repeats
 from adaptive.design.visits import VisitCourse
 from adaptive.errors import InputError
+from adaptive.intake.cells import header_key
 
 MOST_DROPOUT = 0.95
 
@@ -58,6 +63,50 @@ class HazardPieces(Settings):
             yield "cut_points", "should be months in increasing order, with none repeated."
 
 
+class AccrualPieces(Settings):
+    """The rate changes at each of `cut_points`, in months, so `per_month` has one value more."""
+
+    cut_points: tuple[Positive, ...]
+    per_month: tuple[NonNegative, ...]
+
+    def _check_pieces(self) -> Conflicts:
+        if len(self.per_month) != len(self.cut_points) + 1:
+            yield "per_month", "should have the rate at the start, and then one for each cut point."
+        elif not any(self.per_month):
+            yield "per_month", "should have a rate above zero."
+        yield from order_conflicts("cut_points", self.cut_points)
+
+
+class ScenarioSite(Settings):
+    """What a site does, where that is not the design's plan. `effect` is added to its patients' outcomes."""
+
+    name: Label
+    start_month: NonNegative | None = None
+    per_month: NonNegative | None = None
+    close_month: Positive | None = None
+    effect: Number = 0
+
+    def _check_months(self) -> Conflicts:
+        if self.close_month and self.close_month <= (self.start_month or 0):
+            yield "close_month", "should be after start_month."
+
+
+class ScenarioFactor(Settings):
+    """By level: the share of patients, and what is added to their outcomes. The design's factors need no `levels`."""
+
+    name: Name
+    levels: tuple[Label, ...] = ()
+    shares: tuple[Share, ...] = ()
+    effects: tuple[Number, ...] = ()
+
+    def _check_form(self) -> Conflicts:
+        if header_key(self.name) in (SITE, BASELINE):
+            yield "name", f"can't be '{self.name}', which the scenario gives under that key of its own."
+        if self.shares and abs(sum(self.shares) - 1) > 0.011:  # thirds may be written as 0.33
+            yield "shares", f"should add up to 1 (found {sum(self.shares):g})."
+        yield from _repeats("levels", self.levels)
+
+
 class Scenario(Settings):
     """A true curve, by value (`benefit` or `rates`) or by shape (`curve`), with the noise and the accrual."""
 
@@ -65,7 +114,7 @@ class Scenario(Settings):
     benefit: tuple[Number, ...] | None = None
     curve: Curve | None = None
     sd: Positive | None = None
-    accrual_per_month: Positive
+    accrual_per_month: Positive | None = None
     accrual_ramp_months: NonNegative = 0
     baseline: Baseline | None = None
     dropout: Annotated[_Dropout | tuple[_Dropout, ...], WrapValidator(_one_message)] = 0
@@ -78,6 +127,18 @@ class Scenario(Settings):
     delay_months: NonNegative = 0
     comparator_benefit: Number | None = None
     visits: VisitCourse | None = None
+    accrual_pieces: AccrualPieces | None = None
+    site: tuple[ScenarioSite, ...] = ()
+    factor: tuple[ScenarioFactor, ...] = ()
+
+    def _check_recruitment(self) -> Conflicts:
+        totals = [key for key in ("accrual_per_month", "accrual_pieces") if getattr(self, key)]
+        if len(totals) > 1:
+            yield "accrual_pieces", "takes the place of accrual_per_month; keep one."
+        elif totals and any(site.per_month is not None for site in self.site):
+            yield totals[0], "is shared among the sites, but a site has its own per_month; keep one or the other."
+        yield from _repeats("site", (site.name for site in self.site))
+        yield from _repeats("factor", (header_key(factor.name) for factor in self.factor))
 
     def _check_noise(self) -> Conflicts:
         if self.sd is None and self.control is None and self.rates is None:
@@ -107,6 +168,15 @@ class Scenario(Settings):
             return self.true_benefit(doses)
         theta = outcome._events.link.of(_by_arm(self.rates, doses, "rates", ""))
         return np.asarray(outcome.sign * (theta - theta[0]) + 0.0)
+
+    def _as_under(self, doses: Sequence[float]) -> "Scenario":
+        """With its curve fixed as these doses have it, so that a further dose changes nothing for them."""
+        if not (self.curve and self.curve.max) or self.curve.max_at:
+            return self
+        benefit = self.curve.benefits(doses)
+        # A shape's defaults go by `max_at`. One that has fallen to nothing by the top dose has used none.
+        anchor = -1 if benefit[-1] / self.curve.max > 0 else int(np.argmax(benefit / self.curve.max))
+        return self.changed({"curve.max_at": doses[anchor], "curve.max": float(benefit[anchor])})
 
     def dropout_by_arm(self, doses: Sequence[object]) -> Floats:
         """The probability of withdrawal on each of these doses."""

@@ -6,11 +6,12 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
 
-from adaptive.allocation.blocks import Block
+from adaptive.allocation.blocks import empty_strata
 from adaptive.allocation.interim import CONTINUE, empty_workspace, starting_probabilities
 from adaptive.allocation.policy import Policy, policy_of
 from adaptive.allocation.rule_table import Rules, quantities_in, rules_of
@@ -39,6 +40,7 @@ from adaptive.simulation.follow_up import (
 )
 from adaptive.simulation.history import TrialResults, empty_adaptations, empty_enrolment, empty_results
 from adaptive.simulation.nature import Nature, nature_of
+from adaptive.simulation.recruitment import Recruitment, recruitment_of
 from adaptive.simulation.visits import VisitTruth, visit_truth
 
 SIMULATOR_VERSION = 1
@@ -64,6 +66,7 @@ class Case:
     rules: Rules
     schedule: Schedule
     nature: Nature
+    recruitment: Recruitment
     truth: Any  # for the generator of the outcome's kind; None if it is continuous
     visits: VisitTruth | None
     first: int = 0  # added to every trial's index
@@ -93,7 +96,7 @@ class Case:
     @property
     def worst_dropout(self) -> float:
         """No arm's chance of withdrawal is above this."""
-        return float(self.nature.dropout.max() if self.visits is None else self.visits.worst_dropout)
+        return _worst_dropout(self.nature, self.visits)
 
     def fresh(self) -> "Case":
         """The same case on trials that no ordinary run reaches."""
@@ -114,6 +117,7 @@ class Case:
                 self.rules,
                 self.schedule,
                 self.nature,
+                self.recruitment.population,
                 self.truth,
                 self.visits,
                 self.seed,
@@ -163,9 +167,15 @@ class Case:
         state = empty_state(with_visits(design, room_for_data(self.prior, design._arms, schedule.terms, capacity)))
         adaptations = empty_adaptations(len(schedule.adapt_after), starting_probabilities(self.policy))
         events = np.zeros(capacity * (schedule.looks_by == BY_OUTCOMES)), np.zeros(1, np.int64)
-        enrolment = empty_enrolment(capacity, 0 if self.visits is None else int(self.visits.visits) - 1)
+        factors = len(self.recruitment.factors)
+        enrolment = empty_enrolment(capacity, 0 if self.visits is None else int(self.visits.visits) - 1, factors)
         values = np.zeros(1 + schedule.terms + len(design._early_visits))
-        return Trial(state, enrolment, adaptations, values, *events, Block.new())
+        strata, reference = empty_strata(self.recruitment.strata), np.zeros(factors, np.int64)
+        return Trial(state, enrolment, adaptations, values, *events, strata, reference)
+
+
+def _worst_dropout(nature: Nature, visits: VisitTruth | None) -> float:
+    return float(nature.dropout.max() if visits is None else visits.worst_dropout)
 
 
 def _apart(arrays: Any, moved: dict[int, Any]) -> Any:
@@ -187,11 +197,13 @@ def case_of(design: Design, scenario: Scenario, seed: int, first: int = 0) -> Ca
         raise InputError("The design has no `patients`; a simulation needs the number who complete.")
     seed = checked_seed(seed)
     try:
-        nature = nature_of(design, scenario)
+        recruitment = recruitment_of(design, scenario)
+        nature = nature_of(design, scenario, recruitment)
         visits = visit_truth(design, scenario, nature)
+        recruitment.check_it_fills(_worst_dropout(nature, visits))
     except InputError as error:
         raise InputError(f"Scenario '{scenario.name}': {error}") from None
-    covariates = int(nature.screened and any(map(design.is_baseline, design.outcome.covariates)))
+    covariates, baseline_column, level_columns = recruitment.columns(bool(nature.screened))
     time_terms = {"none": 0, "linear": 1, "phase": len(design._look_points)}[design.model.time_trend]
     schedule = Schedule(
         patients=design.patients,
@@ -207,12 +219,14 @@ def case_of(design: Design, scenario: Scenario, seed: int, first: int = 0) -> Ca
         review_months=float(design.allocation.review_months),
         pauses=design.allocation.pause_for_review and design.allocation.review_months > 0,
         covariates=covariates,
+        baseline_column=baseline_column,
+        level_columns=level_columns if level_columns.any() else level_columns[:0],
         time_trend=_TRENDS[design.model.time_trend],
         terms=covariates + time_terms,
     )
     truth = design.outcome._events and design.outcome._events.truth(scenario, design.outcome)
     of_design = prior_of(design), policy_of(design), rules_of(design), schedule
-    return Case(design, scenario, seed, *of_design, nature, truth, visits, first)
+    return Case(design, scenario, seed, *of_design, nature, recruitment, truth, visits, first)
 
 
 def cases_of(design: Design, scenarios: Iterable[Scenario], seed: int) -> list[Case]:
@@ -274,7 +288,7 @@ def _caveats(case: Case) -> Iterator[str]:
             "In a scenario with no `control`, the control's true mean is that of the earlier controls. "
             "Try others: type I error depends on it."
         )
-    for name in design.outcome.covariates:
+    for name in filterfalse(design._is_given_at_entry, design.outcome.covariates):
         if not design.is_baseline(name) and design.outcome._events:
             yield f"Covariate '{name}' is not simulated: the patients are alike in it."
         elif not design.is_baseline(name):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.allocation.blocks import Block, deal, start_phase
+from adaptive.allocation.blocks import Strata, deal_within, empty_strata, start_phase
 from adaptive.allocation.interim import (
     CONTINUE,
     STOP_FOR_FUTILITY,
@@ -55,9 +55,13 @@ class Step:
 
 
 class Course(NamedTuple):
-    """By patient, or by step. `values` has the final analysis's as its last step."""
+    """By patient, or by step. `values` has the final analysis's as its last step.
+
+    A trial whose design was amended has a course for each version. It allocates the patients from `first` until `end`.
+    """
 
     arm: Integers  # or UNALLOCATED
+    stratum: Integers
     counted: Flags  # among the randomised of an adaptation
     simulated: Flags  # her outcome is the run's own
     values: Floats
@@ -69,6 +73,9 @@ class Course(NamedTuple):
     closed: Flags  # the last row is the start's
     probabilities: Floats
     obeys_stops: bool
+    first: int
+    end: int
+    is_last: bool  # so it has the final analysis
 
 
 def course_of(
@@ -82,6 +89,9 @@ def course_of(
     counted: Flags | None = None,
     simulated: Flags | None = None,
     early_visits: int = 0,
+    stratum: Integers | None = None,
+    first: int = 0,
+    amended_after: int | None = None,
 ) -> Course:
     """`final` is like a step's values, with time terms after its `covariates`. Only simulated outcomes obey a stop."""
     patients, seen = len(final), [(place, step.values) for place, step in enumerate(steps) if step.values is not None]
@@ -96,6 +106,7 @@ def course_of(
     values[np.isnan(values[:, :, 1 : 1 + terms]).any(axis=2)] = np.nan
     return Course(
         arm=np.full(patients, UNALLOCATED) if arm is None else arm,
+        stratum=np.zeros(patients, np.int64) if stratum is None else stratum,
         counted=np.ones(patients, np.bool_) if counted is None else counted,
         simulated=np.zeros(patients, np.bool_) if simulated is None else simulated,
         values=values,
@@ -109,6 +120,9 @@ def course_of(
         closed=np.array([*(step.closed or start[1] for step in steps), start[1]], np.bool_),
         probabilities=np.array(start[0], float),
         obeys_stops=simulated is not None,
+        first=first,
+        end=patients if amended_after is None else amended_after,
+        is_last=amended_after is None,
     )
 
 
@@ -128,6 +142,8 @@ class Runs(NamedTuple):
     exposure: Floats
     early: Floats  # by arm and early visit
     arm: Integers
+    probabilities: Floats  # by arm: at the start of the course, and then at its end
+    closed: Flags
     evidence: Floats  # as in a simulated trial's results
 
 
@@ -138,8 +154,12 @@ def run_course(
     outcome: Floats | None = None,
     exposure: Floats | None = None,
     early: Floats | None = None,
+    *,
+    start: tuple[Integers, Floats, Flags] | None = None,
 ) -> Runs:
-    """One run for each row of uniform numbers."""
+    """One run for each row of uniform numbers. To go on from another course, `start` has what that left in `Runs`."""
+    own = (np.tile(each, (len(uniform), 1)) for each in (course.probabilities, course.closed[-1]))
+    arm, probabilities, closed = start or (np.zeros(uniform.shape, np.int64), *own)
     arms, terms, policy = design._arms, course.terms, policy_of(design)
     outcome = np.zeros((0, 0, 0)) if outcome is None else np.ascontiguousarray(outcome)
     runs = Runs(
@@ -147,16 +167,18 @@ def run_course(
         outcome,
         np.ones(outcome.shape) if exposure is None else np.ascontiguousarray(exposure),
         np.zeros((0, 0, 0, 0)) if early is None else np.ascontiguousarray(early),
-        np.zeros(uniform.shape, np.int64),
+        np.ascontiguousarray(arm, np.int64),
+        np.ascontiguousarray(probabilities, float),
+        np.ascontiguousarray(closed, np.bool_),
         np.zeros(len(uniform)),
     )
     prior = prior_of(design)
     summary = with_visits(design, room_for_data(prior, arms, terms, len(course.arm)), len(course.arm))
     state, rules = empty_state(summary), rules_of(design)
-    space, block = empty_workspace(prior, policy, rules, terms), Block.new()
+    space, strata = empty_workspace(prior, policy, rules, terms), empty_strata(course.stratum.max(initial=0) + 1)
     options = design.allocation.blocks, design.stopping.follow_up
     try:
-        _run(prior, policy, rules, options, course, runs, state, space, block, np.zeros(course.values.shape[2]))
+        _run(prior, policy, rules, options, course, runs, state, space, strata, np.zeros(course.values.shape[2]))
     except ArithmeticError as error:
         raise InputError(f"The trial can't be run again on these data: {error}.") from None
     return runs
@@ -172,21 +194,21 @@ def _run(
     runs: Runs,
     state: TrialState,
     space: Workspace,
-    block: Block,
+    strata: Strata,
     row: Floats,
 ) -> None:
-    final, patients, (in_blocks, follows_up) = len(course.steps), len(course.arm), options
+    final, (in_blocks, follows_up) = len(course.steps), options
     for run in range(len(runs.evidence)):
         for arm in range(len(state.closed)):
-            state.probabilities[arm], state.closed[arm] = course.probabilities[arm], course.closed[final, arm]
-        enrolled, stop = 0, CONTINUE
+            state.probabilities[arm], state.closed[arm] = runs.probabilities[run, arm], runs.closed[run, arm]
+        enrolled, stop = course.first, CONTINUE
         for step in range(final + 1):
-            start_phase(block)
-            for patient in range(enrolled, patients if step == final else course.steps[step, 1]):
+            start_phase(strata)
+            for patient in range(enrolled, course.end if step == final else course.steps[step, 1]):
                 arm, number = course.arm[patient], runs.uniform[run, patient]
                 if arm == UNALLOCATED:
                     arm = (
-                        deal(block, state.probabilities, number)
+                        deal_within(strata, course.stratum[patient], state.probabilities, number)
                         if in_blocks
                         else choose_arm(state.probabilities, number)
                     )
@@ -200,6 +222,10 @@ def _run(
                     break
             elif step < final:
                 _change_dose(policy, course, step, state, space)
+        for arm in range(len(state.closed)):
+            runs.probabilities[run, arm], runs.closed[run, arm] = state.probabilities[arm], state.closed[arm]
+        if not course.is_last:
+            continue
         _summarise(course, final, enrolled, runs, run, state, row)
         if _all_closed(policy, state.closed):
             state.closed[:] = False

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptive.allocation.blocks import Block
+from adaptive.allocation.blocks import Strata
 from adaptive.allocation.state import MONTHS, PATIENTS, TrialState
 from adaptive.arrays import Floats, Integers
-from adaptive.compiled import inline_kernel
+from adaptive.compiled import inline_kernel, kernel
 from adaptive.models.summary import add_outcome, forget_outcomes
 from adaptive.models.visits.patterns import forget_incomplete
 from adaptive.simulation.history import Adaptations, Enrolment
@@ -32,9 +32,11 @@ class Schedule(NamedTuple):
     ends_at_event: bool  # a look uses everyone's follow-up so far
     review_months: float
     pauses: bool  # nobody is enrolled during a review
-    covariates: int  # 1 if the model adjusts for baseline, else 0
+    covariates: int  # their terms
+    baseline_column: int  # among a patient's values, or 0
+    level_columns: Integers  # by factor: the first and the end of those for its further levels. Empty if none has any
     time_trend: int
-    terms: int  # the covariate and the time terms
+    terms: int  # the covariates' and the time terms
 
 
 class Trial(NamedTuple):
@@ -43,10 +45,11 @@ class Trial(NamedTuple):
     state: TrialState
     enrolment: Enrolment
     adaptations: Adaptations
-    values: Floats  # one patient's outcome, covariate, time terms and early visits
+    values: Floats  # one patient's outcome, covariates, time terms and early visits
     event_months: Floats  # for looks by outcomes: those of the patients enrolled, past and to come, in order
     events: Integers  # one value: how many
-    block: Block
+    strata: Strata
+    reference: Integers  # by factor: the level that has no term in the summary
 
 
 @inline_kernel
@@ -82,7 +85,7 @@ def follow_up(
     due = adaptations.followed_up[adaptation - 1]
     while due < enrolled and (months[due] + schedule.lag_months <= now or schedule.ends_at_event):
         due += 1
-    _add_outcomes(schedule, truth, visits, trial, adaptations.followed_up[adaptation - 1], due, now)
+    _add_outcomes(schedule, truth, visits, trial, adaptations.followed_up[adaptation - 1], due, enrolled, now)
     _add_incomplete(schedule, visits, trial, due, enrolled, now)
     adaptations.month[adaptation], adaptations.randomised[adaptation] = now, enrolled
     adaptations.followed_up[adaptation] = due
@@ -106,7 +109,7 @@ def follow_to_end(
     schedule: Schedule, truth: Any, visits: VisitTruth | None, trial: Trial, enrolled: int, adapted: int
 ) -> None:
     """Add every outcome."""
-    _add_outcomes(schedule, truth, visits, trial, trial.adaptations.followed_up[adapted], enrolled, np.inf)
+    _add_outcomes(schedule, truth, visits, trial, trial.adaptations.followed_up[adapted], enrolled, enrolled, np.inf)
     _add_incomplete(schedule, visits, trial, enrolled, enrolled, np.inf)
 
 
@@ -127,13 +130,14 @@ def seen_by(now: float, month: float, events: float, exposure: float) -> tuple[f
 
 @inline_kernel
 def _add_outcomes(
-    schedule: Schedule, truth: Any, visits: VisitTruth | None, trial: Trial, start: int, stop: int, now: float
+    schedule: Schedule, truth: Any, visits: VisitTruth | None, trial: Trial, start: int, stop: int, enrolled: int, now: float
 ) -> None:
     enrolment, values = trial.enrolment, trial.values
     afresh = truth is not None and schedule.ends_at_event
-    if afresh:
+    is_stale = len(schedule.level_columns) > 0 and _move_references(schedule, visits, trial, stop, enrolled, now)
+    if afresh or is_stale:
         forget_outcomes(trial.state.summary)
-    for patient in range(0 if afresh else start, stop):
+    for patient in range(0 if afresh or is_stale else start, stop):
         values[0], exposure = enrolment.outcome[patient], enrolment.exposure[patient]
         if afresh:
             values[0], exposure = seen_by(now, enrolment.month[patient], values[0], exposure)
@@ -141,6 +145,38 @@ def _add_outcomes(
             continue
         _fill_in(schedule, visits, trial, patient, np.inf)
         add_outcome(trial.state.summary, enrolment.arm[patient], values, exposure)
+
+
+@inline_kernel
+def _move_references(
+    schedule: Schedule, visits: VisitTruth | None, trial: Trial, due: int, enrolled: int, now: float
+) -> bool:
+    """As in any analysis, each is the first level among the patients analysed. Return whether one has changed.
+
+    It matters for events, whose coefficients have a prior.
+    """
+    enrolment, has_moved = trial.enrolment, False
+    for factor in range(len(schedule.level_columns)):
+        first = schedule.level_columns[factor, 1] - schedule.level_columns[factor, 0]
+        for patient in range(enrolled):
+            month = enrolment.month[patient]
+            is_analysed = month < now if schedule.ends_at_event else patient < due and not enrolment.withdrawn[patient]
+            if visits is not None and len(trial.values) > 1 + schedule.terms:
+                is_analysed |= month + visits.months[0] <= now and not np.isnan(enrolment.early[patient, 0])
+            if is_analysed:
+                first = min(first, enrolment.levels[patient, factor])
+        has_moved |= first != trial.reference[factor]
+        trial.reference[factor] = first
+    return has_moved
+
+
+@kernel
+def _fill_in_levels(columns: Integers, reference: Integers, levels: Integers, patient: int, values: Floats) -> None:
+    """The fit drops a term that is zero for everyone."""
+    for factor in range(len(columns)):
+        level, first = levels[patient, factor], columns[factor, 0]
+        for column in range(first, columns[factor, 1]):
+            values[column] = column == first + level - 1 and level != reference[factor]
 
 
 @inline_kernel
@@ -163,8 +199,10 @@ def _add_incomplete(
 def _fill_in(schedule: Schedule, visits: VisitTruth | None, trial: Trial, patient: int, now: float) -> None:
     """Her values after the outcome."""
     enrolment, values, first_time_term = trial.enrolment, trial.values, 1 + schedule.covariates
-    if schedule.covariates:
-        values[1] = enrolment.baseline[patient]
+    if schedule.baseline_column:
+        values[schedule.baseline_column] = enrolment.baseline[patient]
+    if len(schedule.level_columns):
+        _fill_in_levels(schedule.level_columns, trial.reference, enrolment.levels, patient, values)
     if schedule.time_trend == LINEAR_TREND:
         values[first_time_term] = patient + 1
     elif schedule.time_trend == PHASE_TREND:

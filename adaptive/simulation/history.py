@@ -19,6 +19,7 @@ class Enrolment(NamedTuple):
     phase: Integers  # the adaptation in force, or 0
     withdrawn: Flags
     early: Floats  # by early visit too; NaN once she has left
+    levels: Integers  # by factor too, as a `Population` numbers them
 
 
 class Adaptations(NamedTuple):
@@ -48,7 +49,7 @@ class TrialResults(NamedTuple):
     dropped: Flags
 
 
-def empty_enrolment(capacity: int, early_visits: int) -> Enrolment:
+def empty_enrolment(capacity: int, early_visits: int, factors: int) -> Enrolment:
     """Room for this many patients."""
     return Enrolment(
         month=np.empty(capacity),
@@ -60,6 +61,7 @@ def empty_enrolment(capacity: int, early_visits: int) -> Enrolment:
         phase=np.empty(capacity, np.int64),
         withdrawn=np.empty(capacity, np.bool_),
         early=np.empty((capacity, early_visits)),
+        levels=np.zeros((capacity, factors), np.int64),
     )
 
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.allocation.blocks import deal, start_phase
+from adaptive.allocation.blocks import deal_within, start_phase
 from adaptive.allocation.interim import CONTINUE, STOP_FOR_FUTILITY, Workspace, final_step, interim_step
 from adaptive.allocation.policy import Policy
 from adaptive.allocation.rule_table import Rules
 from adaptive.allocation.shares import choose_arm
 from adaptive.allocation.state import TrialState
-from adaptive.arrays import Floats
-from adaptive.compiled import entry_kernel, inline_kernel, spliced_kernel
+from adaptive.arrays import Floats, Integers
+from adaptive.compiled import entry_kernel, inline_kernel, kernel, spliced_kernel
 from adaptive.models.events.structures import AnyPosterior, AnyPrior
 from adaptive.models.fitting import covers
 from adaptive.models.summary import forget_outcomes
@@ -31,11 +31,12 @@ from adaptive.simulation.follow_up import (
     note_event,
 )
 from adaptive.simulation.history import TrialResults
-from adaptive.simulation.nature import Nature, arrival_gap, arrival_month, arrivals_by, draw_outcome, withdrawal
+from adaptive.simulation.nature import Nature, arrival_gap, arrival_month, arrivals_by, draw_outcome, draw_patient, withdrawal
+from adaptive.simulation.population import NEVER, Population, draw_levels, stratum_number
 from adaptive.simulation.randomness import Key, branch, uniform
 from adaptive.simulation.visits import VisitTruth, draw_visits
 
-ARRIVALS, PATIENTS, WITHDRAWALS, ALLOCATIONS, VISITS = range(5)
+ARRIVALS, PATIENTS, WITHDRAWALS, ALLOCATIONS, VISITS, LEVELS = range(6)
 
 
 @entry_kernel
@@ -45,6 +46,7 @@ def run_trials(
     rules: Rules,
     schedule: Schedule,
     nature: Nature,
+    population: Population,
     truth: Any,
     visits: VisitTruth | None,
     seed: int,
@@ -57,7 +59,7 @@ def run_trials(
     for row in range(len(results.evidence)):
         _reset(trial)
         key = trial_key(seed, first + row)
-        enrolled, adapted, stop = _enrol(prior, policy, rules, schedule, nature, truth, visits, key, trial, space)
+        enrolled, adapted, stop = _enrol(prior, policy, rules, schedule, nature, population, truth, visits, key, trial, space)
         is_cut_short = stop != CONTINUE and not schedule.follows_up
         results.duration[row] = last_month(schedule, trial, enrolled)
         if is_cut_short:
@@ -80,7 +82,7 @@ def trial_key(seed: int, index: int) -> Key:
 def _reset(trial: Trial) -> None:
     state = trial.state
     forget_outcomes(state.summary)
-    start_phase(trial.block)
+    start_phase(trial.strata)
     trial.events[0] = 0
     for arm in range(len(state.closed)):
         state.randomised[arm], state.closed[arm] = 0, False
@@ -94,6 +96,7 @@ def _enrol(
     rules: Rules,
     schedule: Schedule,
     nature: Nature,
+    population: Population,
     truth: Any,
     visits: VisitTruth | None,
     key: Key,
@@ -105,7 +108,7 @@ def _enrol(
     enrolled = completing = adapted = phase = 0
     expected_arrivals, stop = arrival_gap(arrivals, 0), CONTINUE
     while True:
-        month = arrival_month(nature, expected_arrivals)
+        month = arrival_month(nature, population.pieces, expected_arrivals)
         look = look_month(schedule, trial, enrolled, adapted) if stop == CONTINUE else np.inf
         if completing == schedule.patients:
             month = last_month(schedule, trial, enrolled)
@@ -114,7 +117,7 @@ def _enrol(
         if phase < adapted and adaptations.month[adapted] + schedule.review_months <= min(look, month):
             phase = adapted
             if schedule.blocks:
-                start_phase(trial.block)
+                start_phase(trial.strata)
         if look <= month:
             adapted += 1
             follow_up(schedule, truth, visits, trial, enrolled, adapted, look)
@@ -127,13 +130,13 @@ def _enrol(
                 adaptations.probabilities[adapted, arm] = trial.state.probabilities[arm]
                 adaptations.closed[adapted, arm] = trial.state.closed[arm]
             if schedule.pauses:
-                left = expected_arrivals - arrivals_by(nature, _paused_from(schedule, trial, adapted))
+                left = expected_arrivals - arrivals_by(nature, population.pieces, _paused_from(schedule, trial, adapted))
                 wait = arrival_gap(arrivals, enrolled) if schedule.looks_by == BY_ENROLMENT else left
-                expected_arrivals = arrivals_by(nature, look + schedule.review_months) + wait
+                expected_arrivals = arrivals_by(nature, population.pieces, look + schedule.review_months) + wait
         elif stop != CONTINUE and phase == adapted:
             break
         else:
-            completing += _randomise(schedule, nature, truth, visits, key, trial, enrolled, month, phase)
+            completing += _randomise(schedule, nature, population, truth, visits, key, trial, enrolled, month, phase)
             enrolled += 1
             expected_arrivals += arrival_gap(arrivals, enrolled)
     return enrolled, adapted, stop
@@ -151,6 +154,7 @@ def _paused_from(schedule: Schedule, trial: Trial, adaptation: int) -> float:
 def _randomise(
     schedule: Schedule,
     nature: Nature,
+    population: Population,
     truth: Any,
     visits: VisitTruth | None,
     key: Key,
@@ -165,9 +169,12 @@ def _randomise(
         raise IndexError("more patients withdrew than there is room for")
     number = uniform(branch(key, ALLOCATIONS), patient)
     probabilities = trial.adaptations.probabilities[phase]
-    arm = deal(trial.block, probabilities, number) if schedule.blocks else choose_arm(probabilities, number)
+    stratum, shift = 0, nature.drift * month
+    if not nature.is_plain:
+        stratum, shift = place_patient(nature, population, key, patient, month, enrolment.levels[patient])
+    arm = deal_within(trial.strata, stratum, probabilities, number) if schedule.blocks else choose_arm(probabilities, number)
     baseline, outcome, exposure, withdrawn = follow_patient(
-        schedule, nature, truth, visits, key, patient, arm, month, enrolment.early[patient]
+        schedule, nature, truth, visits, key, patient, arm, shift, enrolment.early[patient]
     )
     enrolment.month[patient], enrolment.phase[patient] = month, phase
     enrolment.uniform[patient], enrolment.arm[patient] = number, arm
@@ -179,6 +186,18 @@ def _randomise(
     return not (withdrawn and schedule.replaces)
 
 
+@kernel
+def place_patient(
+    nature: Nature, population: Population, key: Key, patient: int, month: float, levels: Integers
+) -> tuple[int, float]:
+    """Fill in her `levels`. Return her stratum, and what they and the drift add to her outcome."""
+    if month == NEVER:
+        raise ArithmeticError("recruitment ends before the trial is full; let it go on for longer")
+    effect = draw_levels(population, nature.ramp_months, branch(branch(key, LEVELS), patient), month, levels)
+    baseline = draw_patient(nature, branch(branch(key, PATIENTS), patient))[0] if len(population.cut_points) else 0.0
+    return stratum_number(population, levels, baseline), nature.drift * month + effect
+
+
 @inline_kernel
 def follow_patient(
     schedule: Schedule,
@@ -188,16 +207,16 @@ def follow_patient(
     key: Key,
     patient: int,
     arm: int,
-    month: float,
+    shift: float,
     early: Floats,
 ) -> tuple[float, float, float, bool]:
     """Her baseline, outcome and exposure, and whether she withdraws. That censors a time; other outcomes are lost."""
     own = branch(branch(key, PATIENTS), patient)
-    baseline, outcome, exposure = draw_outcome(nature, truth, own, arm, month)
+    baseline, outcome, exposure = draw_outcome(nature, truth, own, arm, shift)
     leaves = withdrawal(nature, branch(key, WITHDRAWALS), patient, arm)
     if visits is not None:
         keys = own, branch(branch(key, VISITS), patient)
-        withdraws = draw_visits(visits, nature, truth, keys, arm, month, (baseline, outcome), leaves, early)
+        withdraws = draw_visits(visits, nature, truth, keys, arm, shift, (baseline, outcome), leaves, early)
         return baseline, outcome, exposure, withdraws
     if truth is None or not schedule.ends_at_event:
         return baseline, outcome, exposure, leaves < np.inf

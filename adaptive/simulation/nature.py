@@ -15,7 +15,9 @@ from adaptive.models.prior import ROOM
 from adaptive.outcomes.generating import draw_events
 from adaptive.outcomes.kinds import EVENT_KINDS
 from adaptive.records import Record, sized
+from adaptive.simulation.population import arrivals_in_pieces, month_in_pieces
 from adaptive.simulation.randomness import Key, normal, uniform
+from adaptive.simulation.recruitment import Recruitment
 
 _RAREST_ENTRY = 0.001
 _LARGEST_EFFECT = 10_000  # in SDs; far beyond this the fit would lose digits
@@ -35,6 +37,7 @@ class Nature(Record):
     median: float
     log_sd: float
     entry_minimum: float
+    is_plain: int  # so the `Population` plays no part
     accrual: float
     ramp_months: float
     drift: float
@@ -42,7 +45,7 @@ class Nature(Record):
     slope: float
 
 
-def nature_of(design: Design, scenario: Scenario) -> Nature:
+def nature_of(design: Design, scenario: Scenario, recruitment: Recruitment) -> Nature:
     """Translate a scenario, or raise InputError if the design can't run against it."""
     outcome, baseline = design.outcome, scenario.baseline
     _check_kind(outcome, scenario)
@@ -56,7 +59,8 @@ def nature_of(design: Design, scenario: Scenario) -> Nature:
         median=baseline.median if baseline else 0.0,
         log_sd=baseline.log_sd if baseline else 0.0,
         entry_minimum=-math.inf if outcome.entry_minimum is None else outcome.entry_minimum,
-        accrual=scenario.accrual_per_month,
+        is_plain=recruitment.is_plain,
+        accrual=recruitment.rates[0],
         ramp_months=scenario.accrual_ramp_months,
         drift=outcome.sign * scenario.drift_per_month,
         control=kind.link.of(control) if kind else 0.0,
@@ -68,10 +72,14 @@ def nature_of(design: Design, scenario: Scenario) -> Nature:
             f"fewer than 1 in {1 / _RAREST_ENTRY:.0f} candidates reach outcome.entry_minimum = "
             f"{outcome.entry_minimum:g}; lower it, or raise baseline.median."
         )
-    if kind and np.abs(nature.benefit).max() > _LARGEST_LOG_RATIO:
-        raise InputError(f"a benefit is over {_LARGEST_LOG_RATIO}, but it is a log {kind.ratio.title.lower()}.")
-    if np.abs(nature.benefit).max() > _LARGEST_EFFECT * max(nature.noise_sd, outcome.planning_sd):
-        raise InputError(f"a benefit is over {_LARGEST_EFFECT:,} SDs; give benefit and sd in the same unit.")
+    for one, key, values in (
+        ("a benefit", "benefit", nature.benefit),
+        ("the effect of a site or a factor", "effects", recruitment.population.effects),
+    ):
+        if kind and np.abs(values).max() > _LARGEST_LOG_RATIO:
+            raise InputError(f"{one} is over {_LARGEST_LOG_RATIO}, but it is a log {kind.ratio.title.lower()}.")
+        if np.abs(values).max() > _LARGEST_EFFECT * max(nature.noise_sd, outcome.planning_sd):
+            raise InputError(f"{one} is over {_LARGEST_EFFECT:,} SDs; give {key} and sd in the same unit.")
     if not kind and (control is not None or design.control):
         mean = design.control.mean if control is None and design.control else control
         nature.control = outcome.sign * ((mean or 0) + screening_error)
@@ -124,8 +132,10 @@ def arrival_gap(key: Key, patient: int) -> float:
 
 
 @inline_kernel
-def arrival_month(nature: Nature, expected_arrivals: float) -> float:
+def arrival_month(nature: Nature, pieces: Floats, expected_arrivals: float) -> float:
     """When that many are expected, if the rate climbs in a straight line from zero over the ramp."""
+    if not nature.is_plain:
+        return month_in_pieces(pieces, expected_arrivals)
     at_full_rate = expected_arrivals / nature.accrual
     if 2 * at_full_rate < nature.ramp_months:
         return math.sqrt(2 * at_full_rate * nature.ramp_months)
@@ -133,28 +143,33 @@ def arrival_month(nature: Nature, expected_arrivals: float) -> float:
 
 
 @inline_kernel
-def arrivals_by(nature: Nature, month: float) -> float:
+def arrivals_by(nature: Nature, pieces: Floats, month: float) -> float:
     """The inverse of `arrival_month`."""
+    if not nature.is_plain:
+        return arrivals_in_pieces(pieces, month)
     if month < nature.ramp_months:
         return 0.5 * nature.accrual * month**2 / nature.ramp_months
     return nature.accrual * (month - 0.5 * nature.ramp_months)
 
 
 @inline_kernel
-def draw_outcome(nature: Nature, truth: Any, key: Key, arm: int, month: float) -> tuple[float, float, float]:
-    """A patient's baseline, outcome and exposure on an arm. `truth` is her kind's, or None for a measurement."""
+def draw_outcome(nature: Nature, truth: Any, key: Key, arm: int, shift: float) -> tuple[float, float, float]:
+    """A patient's baseline, outcome and exposure on an arm. `truth` is her kind's, or None for a measurement.
+
+    `shift` is what drift, her site and her factors add, turned as a benefit is.
+    """
     baseline, untreated = draw_patient(nature, key)
     if truth is None:
-        return baseline, untreated + nature.benefit[arm] + nature.drift * month + nature.control, 1.0
-    untreated = untreated_theta(nature, baseline, month)
+        return baseline, untreated + nature.benefit[arm] + shift + nature.control, 1.0
+    untreated = untreated_theta(nature, baseline, shift)
     events, exposure = draw_events(truth, untreated, nature.sign * nature.benefit[arm], uniform(key, 1))
     return baseline, events, exposure
 
 
 @inline_kernel
-def untreated_theta(nature: Nature, baseline: float, month: float) -> float:
+def untreated_theta(nature: Nature, baseline: float, shift: float) -> float:
     """Her log odds or log rate on the control."""
-    return nature.control + nature.slope * (baseline - nature.median) + nature.sign * nature.drift * month
+    return nature.control + nature.slope * (baseline - nature.median) + nature.sign * shift
 
 
 @inline_kernel

@@ -8,13 +8,14 @@ import pandas as pd
 
 from adaptive.allocation.decision import STOPS
 from adaptive.analysis.core import analyse_data, as_ended
-from adaptive.analysis.data import Term, TrialData, from_patients, phase_terms
+from adaptive.analysis.data import Term, TrialData, from_patients, indicators, phase_terms
 from adaptive.analysis.result import Analysis
 from adaptive.analysis.visit_file import visit_header
 from adaptive.arrays import Flags, Floats
 from adaptive.design.design import Design
 from adaptive.design.scenario import Scenario
 from adaptive.errors import InputError
+from adaptive.intake.cells import header_key
 from adaptive.simulation.case import Case
 from adaptive.simulation.characteristics import ENDINGS, ending_codes
 from adaptive.simulation.follow_up import Trial, seen_by
@@ -134,10 +135,24 @@ def outcomes_seen(case: Case, enrolment: Enrolment, randomised: int, followed_up
     return np.where(known, seen[0], np.nan), np.where(known, seen[1], np.nan), has_left, early
 
 
+def covariates_seen(case: Case, enrolment: Enrolment, seen: Seen) -> list[Term]:
+    """As in a live trial, the levels of a factor are those of the patients analysed."""
+    randomised, terms = len(seen[0]), []
+    analysed = ~np.isnan(np.column_stack([seen[0], seen[3]])).all(axis=1)
+    for name, place in case.recruitment.covariates.items():
+        if place is None:
+            terms += [Term("baseline", enrolment.baseline[:randomised])] * bool(case.nature.screened)
+            continue
+        own, levels = enrolment.levels[:randomised, place], case.recruitment.factors[place].in_order
+        used = np.unique(own[analysed])
+        codes = np.where(np.isin(own, used), np.searchsorted(used, own), -1)
+        terms += indicators(name, [levels[level].label for level in used], codes)
+    return terms
+
+
 def _data(case: Case, enrolment: Enrolment, seen: Seen, with_trend: bool) -> TrialData:
     design, randomised = case.design, len(seen[0])
     order, outcomes = np.arange(randomised), design.outcome._summary_sign * seen[0]
-    covariates = [Term("baseline", enrolment.baseline[:randomised])][: case.schedule.covariates]
     trend = []
     if with_trend and design.model.time_trend == "linear":
         trend = [Term("order", (order + 1).astype(np.float64))]
@@ -148,7 +163,7 @@ def _data(case: Case, enrolment: Enrolment, seen: Seen, with_trend: bool) -> Tri
         design,
         enrolment.arm[:randomised],
         outcomes,
-        covariates,
+        covariates_seen(case, enrolment, seen),
         trend,
         exposure=exposure,
         has_left=seen[2],
@@ -174,4 +189,9 @@ def _patient_table(case: Case, enrolment: Enrolment, seen: Seen) -> pd.DataFrame
     }
     if not case.nature.screened:
         del columns[names.baseline]
+    taken = set(map(header_key, columns))
+    for factor, own in zip(case.recruitment.factors, enrolment.levels.T, strict=True):
+        if factor.levels:
+            header = f"{factor.name} (factor)" if header_key(factor.name) in taken else factor.name
+            columns[header] = [factor.in_order[level].label for level in own]
     return pd.DataFrame(columns)

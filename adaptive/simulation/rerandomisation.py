@@ -1,6 +1,8 @@
 """The re-randomisation test that no dose has any effect. It needs no assumption about drift."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -8,10 +10,10 @@ from adaptive.allocation.interim import starting_probabilities
 from adaptive.allocation.policy import policy_of
 from adaptive.analysis.data import follow_up_left
 from adaptive.arrays import Floats
-from adaptive.design.design import Design
 from adaptive.simulation.case import Case
-from adaptive.simulation.course import ADAPT, Course, Step, course_of, run_course
-from adaptive.simulation.replay import outcomes_seen
+from adaptive.simulation.course import ADAPT, Runs, Step, course_of, run_course
+from adaptive.simulation.population import stratum_number
+from adaptive.simulation.replay import covariates_seen, outcomes_seen
 
 _NUMBERS_AT_ONCE = 2**20
 _TIE = 1e-6  # the compiled t distribution is good to about 1e-7, and a tie must count as at least as large
@@ -32,12 +34,12 @@ class Rerandomisation:
         return (1 + self.as_large) / (1 + self.reruns)
 
 
-def rerandomise(design: Design, course: Course, statistic: float, reruns: int, seed: int) -> Rerandomisation:
+def rerandomise(rerun: Callable[[Floats], Runs], patients: int, statistic: float, reruns: int, seed: int) -> Rerandomisation:
     """Allocate the same patients again with fresh uniform numbers, and analyse each rerun."""
-    generator, patients, as_large = np.random.default_rng(seed), len(course.arm), 0
+    generator, as_large = np.random.default_rng(seed), 0
     batch = max(_NUMBERS_AT_ONCE // patients, 1)
     for start in range(0, reruns, batch):
-        runs = run_course(design, course, generator.random((min(batch, reruns - start), patients)))
+        runs = rerun(generator.random((min(batch, reruns - start), patients)))
         as_large += int((runs.evidence >= statistic - _TIE).sum())
     return Rerandomisation(statistic, as_large, reruns)
 
@@ -49,9 +51,9 @@ def rerandomise_simulated(case: Case, index: int, reruns: int) -> Rerandomisatio
     patients, log, enrolment = int(results.patients.sum()), trial.adaptations, trial.enrolment
 
     def seen(randomised: int, followed_up: int, month: float) -> tuple[Floats, Floats, Floats]:
-        outcome, exposure, has_left, early = outcomes_seen(case, enrolment, randomised, followed_up, month)
-        values = np.column_stack([outcome, enrolment.baseline[:randomised]])[:, : 1 + case.schedule.covariates]
-        return np.hstack([values, early]), exposure, follow_up_left(case.design, outcome, exposure, has_left)
+        outcome, exposure, has_left, early = known = outcomes_seen(case, enrolment, randomised, followed_up, month)
+        values = np.column_stack([outcome, *(term.values for term in covariates_seen(case, enrolment, known)), early])
+        return values, exposure, follow_up_left(case.design, outcome, exposure, has_left)
 
     def step(look: int, at: int) -> Step:
         made = log.randomised[look]
@@ -61,7 +63,8 @@ def rerandomise_simulated(case: Case, index: int, reruns: int) -> Rerandomisatio
     steps = [step(phase, first) for phase, first in zip(phases, firsts, strict=True) if phase]
     start = starting_probabilities(policy_of(case.design)).tolist(), [False] * case.design._arms
     values, exposure, _ = seen(patients, patients, np.inf)
-    course = course_of(
-        steps, values, case.schedule.covariates, start, exposure=exposure, early_visits=len(case.design._early_visits)
-    )
-    return rerandomise(case.design, course, float(results.evidence[0]), reruns, index)
+    early, population = len(case.design._early_visits), case.recruitment.population
+    stratum = np.array([stratum_number(population, enrolment.levels[n], enrolment.baseline[n]) for n in range(patients)])
+    covariates = values.shape[1] - 1 - early
+    course = course_of(steps, values, covariates, start, exposure=exposure, early_visits=early, stratum=stratum)
+    return rerandomise(partial(run_course, case.design, course), patients, float(results.evidence[0]), reruns, index)

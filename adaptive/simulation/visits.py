@@ -104,18 +104,19 @@ def draw_visits(
     truth: Any,
     keys: tuple[Key, Key],
     arm: int,
-    month: float,
+    shift: float,
     final: tuple[float, float],
     leaves: float,
     early: Floats,
 ) -> bool:
     """Fill her `early` visits, NaN once she has left, and return whether she leaves before the last.
 
-    `keys` are those of her outcome and of her visits, `final` her baseline and outcome, and `leaves` as `withdrawal`.
+    `keys` are those of her outcome and of her visits, and `final` her baseline and outcome. `shift` is as in
+    `draw_outcome`, and `leaves` as `withdrawal`.
     """
     last, (baseline, outcome) = course.visits - 1, final
     deviate = normal(keys[0], 0) if truth is None else normal_quantile(uniform(keys[0], 1))
-    level, noise_sd = nature.control + nature.drift * month, nature.sign * nature.noise_sd
+    level, noise_sd = nature.control + shift, nature.sign * nature.noise_sd
     of_baseline = outcome - level - nature.benefit[arm] - noise_sd * deviate  # every change has that error
     for visit in range(last - 1, -1, -1):
         deviate = course.correlation * deviate + sqrt(1 - course.correlation**2) * normal(keys[1], visit)
@@ -133,7 +134,7 @@ def draw_visits(
             value = course.effect[visit] * level + apart
             worse = -apart / (nature.noise_sd * sqrt(course.sd[visit] ** 2 + nature.screened)) if course.slope else 0.0
         else:
-            untreated = untreated_theta(nature, baseline, month)
+            untreated = untreated_theta(nature, baseline, shift)
             value = draw_events(truth, untreated, nature.sign * benefit, normal_cdf(early[visit]))[0]
             worse = value if nature.sign < 0 else 1 - value
         early[visit] = math.nan if has_left or leaves * course.months[last] < course.months[visit] else value
