@@ -37,7 +37,9 @@ class DummyData:
 
     def covariates(self) -> dict[str, object]:
         """By column. They are constant, so that the fit drops them and matches the simulator's."""
-        return {name: 0 for name in self._design.outcome.covariates if not self._design.is_baseline(name)}
+        design = self._design
+        loaded = (name for name in design.outcome.covariates if not design._is_given_at_entry(name))
+        return {name: 0 for name in loaded if not design.is_baseline(name)}
 
     def secondary(self, number: int, outcome: float, exposure: float) -> dict[str, object]:
         """By column. They go with her primary outcome."""

@@ -11,7 +11,7 @@ from adaptive.analysis.data import Term, phase_terms
 from adaptive.analysis.visits import uses_visits
 from adaptive.arrays import Flags, Floats, Integers
 from adaptive.conduct.chain import Details
-from adaptive.conduct.rerunning import exposure_in, values_of
+from adaptive.conduct.rerunning import exposure_in, strata_of, values_of
 from adaptive.conduct.snapshot import reduced, take_snapshot
 from adaptive.conduct.state import State, none_open
 from adaptive.conduct.visit_prediction import VisitChain
@@ -63,7 +63,8 @@ def predict_success(state: State, seed: int) -> Prediction:
     )
     chain = VisitChain.of(design, data.visits) if data.visits and uses_visits(data) else None
     for runs in np.split(np.arange(_BATCHES * _BATCH), _BATCHES):
-        values, early = np.split(future.values(seen, generator), [1 + seen.shape[1]], axis=1)
+        values, stratum = future.patients(seen, generator)
+        values, early = np.split(values, [1 + seen.shape[1]], axis=1)
         if chain and chain.is_fitted:
             means = drawn.mean[runs]
             means = design.outcome._event_kind.link.inverse(design.outcome.sign * means) if chain.is_binary else means
@@ -89,6 +90,7 @@ def predict_success(state: State, seed: int) -> Prediction:
             counted=future.counted,
             simulated=future.simulated,
             early_visits=early.shape[1],
+            stratum=stratum,
         )
         found = run_course(design, course, generator.random((_BATCH, len(values))), *outcomes)
         shares.append(np.mean(found.evidence > design._final_threshold))
@@ -136,6 +138,7 @@ class _Future:
         snapshot = take_snapshot(state)
         self._known = np.pad(values_of(state, snapshot), ((0, self.to_come), (0, 0)), constant_values=np.nan)
         self._first_visit = self._known.shape[1] - len(state.design._early_visits)
+        self._strata = strata_of(state)
         has_visit = ~np.isnan(self._known[:, self._first_visit :])
         self.missed = ~has_visit & np.logical_or.accumulate(has_visit[:, ::-1], axis=1)[:, ::-1]
         self.exposure = np.pad(exposure_in(state, snapshot), (0, self.to_come))
@@ -214,10 +217,16 @@ class _Future:
         starts = [phase.after for phase in state.phases] + [len(state.patients)] * bool(state.pending)
         return phase_terms(np.searchsorted(starts + [step.at for step, _ in self.adaptations], order, side="right"))
 
-    def values(self, seen: Floats, generator: np.random.Generator) -> Floats:
-        """Outcomes to be simulated start from zero. Covariates that aren't known are another patient's."""
+    def patients(self, seen: Floats, generator: np.random.Generator) -> tuple[Floats, Integers]:
+        """Their values and strata. Outcomes to be simulated start from zero. What isn't known is another's."""
         values, covariates = self._known.copy(), slice(1, self._first_visit)
         lacking = self.simulated & np.isnan(values[:, covariates]).any(axis=1)
-        values[lacking, covariates] = seen[generator.integers(len(seen), size=lacking.sum())]
+        others, stratum = generator.integers(len(seen), size=lacking.sum()), np.pad(self._strata, (0, self.to_come))
+        values[lacking, covariates] = seen[others]
         values[self.simulated, 0] = 0.0
-        return values
+        if lacking.any():  # her stratum goes with her covariates
+            is_seen = ~np.isnan(self._known[: len(self._strata), : self._first_visit]).any(axis=1)
+            stratum[lacking] = self._strata[is_seen][others]
+        elif self._strata.any():
+            stratum[len(self._strata) :] = generator.choice(self._strata, self.to_come)
+        return values, stratum

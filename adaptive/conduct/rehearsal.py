@@ -1,7 +1,6 @@
 """Filling a rehearsal with simulated patients, through the live trial's own commands."""
 
 import math
-from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -9,19 +8,22 @@ import pandas as pd
 
 from adaptive.analysis.visit_file import visit_header
 from adaptive.conduct import store
+from adaptive.conduct.chain import Entry
 from adaptive.conduct.dummy_data import DummyData
-from adaptive.conduct.enrolment import needs_baseline
 from adaptive.conduct.exports import visit_cell
 from adaptive.conduct.follow_up import is_complete, is_in
 from adaptive.conduct.patient import EXPOSURE, Patient, early_visits_of
+from adaptive.conduct.rehearsed_patients import RehearsedPatients, rehearsed_case
+from adaptive.conduct.sites import is_open, site_names
 from adaptive.conduct.state import State
 from adaptive.conduct.trial import Trial, init_trial
 from adaptive.design.design import Design
 from adaptive.design.files import as_design, load_design, load_scenarios, shipped_file
 from adaptive.design.scenario import Scenario
 from adaptive.errors import InputError
+from adaptive.intake.cells import folded
 from adaptive.intake.dates import DAYS_A_MONTH
-from adaptive.simulation.case import Case, case_of
+from adaptive.simulation.case import Case
 from adaptive.simulation.follow_up import seen_by
 from adaptive.simulation.patients import SimulatedPatients
 
@@ -53,14 +55,21 @@ def rehearse(
         if not writer.state.scenario:
             writer.day = _first_day(case)
             writer.record("rehearse", {"scenario": case.scenario.model_dump(mode="json")})
-    _Rehearsal(trial, case).run(until)
+        patients = RehearsedPatients(writer.state, case, _beginning(writer.state).number)
+    _Rehearsal(trial, patients).run(until)
     return Trial(folder)
+
+
+def _beginning(state: State) -> Entry:
+    """The entry that gave the trial its scenario, or else its last."""
+    return next((entry for entry in state.entries if entry.action == "rehearse"), state.entries[-1])
 
 
 def _first_day(case: Case) -> date:
     """Early enough for the whole trial to lie in the past, where data queries expect its dates."""
     most = 1.1 * case.schedule.patients / (1 - case.worst_dropout)
-    days = (SimulatedPatients(case).month(int(most)) + case.schedule.lag_months) * DAYS_A_MONTH
+    last = min(SimulatedPatients(case).month(int(most)), case.recruitment.last_month)
+    days = (last + case.schedule.lag_months) * DAYS_A_MONTH
     if days > _LONGEST_YEARS * 12 * DAYS_A_MONTH:
         raise InputError(f"This trial would take over {_LONGEST_YEARS} years; raise accrual_per_month.")
     return date.today() - timedelta(days)
@@ -71,9 +80,7 @@ def _case(design: Design, scenario: Scenario | None, seed: int) -> Case:
         if design.doses != load_design(shipped_file("dexfem.toml")).doses:
             raise InputError("Give --scenarios FILE, to say how this design's simulated patients respond.")
         scenario = next(each for each in load_scenarios(shipped_file("dexfem_truths.toml")) if each.name == "sigmoid")
-    if needs_baseline(design) and not scenario.baseline:
-        raise InputError(f"The design needs screening readings, so scenario '{scenario.name}' needs a baseline.")
-    return case_of(design, scenario, seed)
+    return rehearsed_case(design, scenario, seed)
 
 
 def _case_of_trial(
@@ -87,8 +94,10 @@ def _case_of_trial(
         1 if state.seed is None else state.seed,
         state.scenario and Scenario.model_validate(state.scenario),
     )
+    first = state.design_at(_beginning(state))
+    versions = [each.written_out() for each in (first, state.design)]
     differing = {
-        "design": design is not None and as_design(design).written_out() != state.design.written_out(),
+        "design": design is not None and as_design(design).written_out() not in versions,
         "scenario": scenario and own_scenario and scenario.written_out() != own_scenario.written_out(),
         "seed": seed not in (None, own_seed),
     }
@@ -96,30 +105,24 @@ def _case_of_trial(
         raise InputError(
             f"This rehearsal began with another {' and '.join(names)}; leave that out, or use a new folder."
         )
-    return _case(state.design, own_scenario or scenario, own_seed)
-
-
-@dataclass(frozen=True)
-class _Fate:
-    """What becomes of a simulated patient on the arm that she was given."""
-
-    outcome: float
-    exposure: float
-    withdraws: bool
-    early: tuple[float, ...]  # NaN for the visits after she leaves
+    return _case(first, own_scenario or scenario, own_seed)
 
 
 class _Rehearsal:
     """Works from the trial's state alone, so a trainee may give commands between runs."""
 
-    def __init__(self, trial: Trial, case: Case) -> None:
-        self._trial, self._case, self._patients = trial, case, SimulatedPatients(case)
+    def __init__(self, trial: Trial, patients: RehearsedPatients) -> None:
+        self._trial, self._patients = trial, patients
+        self._case = case = patients.case
         baseline = case.scenario.baseline
         reading_sd = (
             case.scenario.sd or case.design.outcome.sd or (baseline.median * baseline.log_sd / 2 if baseline else 0)
         )
-        self._dummy, self._fates = DummyData(case.design, case.seed, reading_sd), dict[int, _Fate]()
-        self._start = self._state.first_day
+        self._dummy, self._start = DummyData(case.design, case.seed, reading_sd), self._state.first_day
+        sites = case.recruitment.sites
+        changes = [(site.start_month, True, site.label) for site in sites if site.share]
+        changes += [(site.close_month, False, site.label) for site in sites]
+        self._site_changes = sorted(changes, key=lambda change: change[0])
 
     @property
     def _state(self) -> State:
@@ -154,6 +157,31 @@ class _Rehearsal:
                 self._randomise(enrolled)
 
     def _set_clock(self, month: float) -> None:
+        """On the way, sites open and close."""
+        while self._site_changes and self._site_changes[0][0] <= month:
+            when, opens, site = self._site_changes.pop(0)
+            self._set_day(when)
+            self._change_site(site, opens)
+        self._set_day(month)
+
+    def _change_site(self, site: str, opens: bool) -> None:
+        """Once, so that a trainee can undo it."""
+        state = self._state
+        done = [entry.action for entry in state.site_entries.get(folded(site), ())]
+        if opens and not done and not state.stopped:
+            self._trial.open_site(site, user=_STATISTICIAN, new=folded(site) not in site_names(state))
+        elif not opens and done == ["open-site"]:
+            self._trial.close_site(site, user=_STATISTICIAN, reason="Simulated closing")
+
+    def _open_site(self, own: str | None, place: int) -> str | None:
+        """Hers, or another if a trainee has closed that or given sites to a trial without any."""
+        state = self._state
+        if own and is_open(state, own):
+            return own
+        others = [site for site in site_names(state).values() if is_open(state, site)]
+        return others[place % len(others)] if others else own
+
+    def _set_day(self, month: float) -> None:
         """A look by months is due from the start of its day, so whatever precedes it is dated before that."""
         day = self._start + timedelta(month * DAYS_A_MONTH)
         later = [point for point in self._case.design.looks.months if self._month_of_look(point) > month]
@@ -182,7 +210,7 @@ class _Rehearsal:
         schedule = self._case.schedule
         return max(
             self._patients.month(patient.number - 1)
-            + (self._fate(patient).exposure if schedule.ends_at_event else schedule.lag_months)
+            + (self._patients.fate(patient).exposure if schedule.ends_at_event else schedule.lag_months)
             for patient in state.patients.values()
         )
 
@@ -209,7 +237,7 @@ class _Rehearsal:
             start = self._patients.month(patient.number - 1)
             if state.outcome(patient):
                 months.append(start + patient.values[EXPOSURE])
-            elif _is_followed(patient) and (fate := self._fate(patient)).outcome:
+            elif _is_followed(patient) and (fate := self._patients.fate(patient)).outcome:
                 months.append(start + fate.exposure)
         return sorted(months)[number - 1] if number <= len(months) else math.inf
 
@@ -225,26 +253,20 @@ class _Rehearsal:
                 self._trial.approve(user=_COMMITTEE)
 
     def _randomise(self, place: int) -> None:
+        name, simulated = _name(place + 1), self._patients.new(place)
         self._set_clock(self._patients.month(place))
         if self._state.issued == len(self._state.numbers):
             self._trial.extend(self._state.target, user=_STATISTICIAN, reason="Simulated withdrawals used up the lists")
-        name, simulated = _name(place + 1), self._patients[place]
         if name.casefold() in self._state.patients:
             raise InputError(f"The next simulated patient is {name}, but that ID is taken; use a new folder.")
         readings = self._dummy.screening(place + 1, simulated.baseline) if self._case.nature.screened else []
-        self._trial.randomise(name, readings, user=_NURSE)
+        site = self._open_site(simulated.site, place)
+        self._trial.randomise(name, readings, user=_NURSE, site=site, factors=simulated.factors)
         if simulated.withdraws[self._state.patient(name).arm] and not self._case.schedule.ends_at_event:
             self._withdraw(name)
 
     def _withdraw(self, name: str) -> None:
         self._trial.withdraw(name, "follow-up", user=_NURSE, reason="Simulated withdrawal")
-
-    def _fate(self, patient: Patient) -> _Fate:
-        if patient.number not in self._fates:
-            each, arm = self._patients[patient.number - 1], patient.arm
-            early = each.early[arm] if self._case.design.visits else ()
-            self._fates[patient.number] = _Fate(each.outcome[arm], each.exposure[arm], each.withdraws[arm], early)
-        return self._fates[patient.number]
 
     def _follow_up(self, now: float) -> None:
         """Load what has become known by this month."""
@@ -254,7 +276,7 @@ class _Rehearsal:
         for patient in filter(_is_followed, state.consenting):
             if not (seen := self._news_of(state, patient, now)):
                 continue
-            row, fate = {names.patient: patient.id}, self._fate(patient)
+            row, fate = {names.patient: patient.id}, self._patients.fate(patient)
             outcomes.append(row | self._cells(*seen) | self._dummy.covariates())
             if seen == (fate.outcome, fate.exposure):
                 outcomes[-1] |= self._dummy.secondary(patient.number, *seen)
@@ -274,7 +296,7 @@ class _Rehearsal:
         if not design.visits:
             return []
         for patient in filter(_is_simulated, state.consenting):
-            start, fate = self._patients.month(patient.number - 1), self._fate(patient)
+            start, fate = self._patients.month(patient.number - 1), self._patients.fate(patient)
             stored = early_visits_of(design, patient.values)
             cells = {
                 visit_header(design, place): visit_cell(design, value)
@@ -287,7 +309,11 @@ class _Rehearsal:
 
     def _news_of(self, state: State, patient: Patient, now: float) -> tuple[float, float] | None:
         """Her outcome and exposure, if they add to what is stored."""
-        schedule, start, fate = self._case.schedule, self._patients.month(patient.number - 1), self._fate(patient)
+        schedule, start, fate = (
+            self._case.schedule,
+            self._patients.month(patient.number - 1),
+            self._patients.fate(patient),
+        )
         if not schedule.ends_at_event:
             is_news = start + schedule.lag_months <= now and not is_complete(state.design, patient.values)
             return (fate.outcome, fate.exposure) if is_news else None

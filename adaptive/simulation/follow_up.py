@@ -130,7 +130,14 @@ def seen_by(now: float, month: float, events: float, exposure: float) -> tuple[f
 
 @inline_kernel
 def _add_outcomes(
-    schedule: Schedule, truth: Any, visits: VisitTruth | None, trial: Trial, start: int, stop: int, enrolled: int, now: float
+    schedule: Schedule,
+    truth: Any,
+    visits: VisitTruth | None,
+    trial: Trial,
+    start: int,
+    stop: int,
+    enrolled: int,
+    now: float,
 ) -> None:
     enrolment, values = trial.enrolment, trial.values
     afresh = truth is not None and schedule.ends_at_event

@@ -31,7 +31,15 @@ from adaptive.simulation.follow_up import (
     note_event,
 )
 from adaptive.simulation.history import TrialResults
-from adaptive.simulation.nature import Nature, arrival_gap, arrival_month, arrivals_by, draw_outcome, draw_patient, withdrawal
+from adaptive.simulation.nature import (
+    Nature,
+    arrival_gap,
+    arrival_month,
+    arrivals_by,
+    draw_outcome,
+    draw_patient,
+    withdrawal,
+)
 from adaptive.simulation.population import NEVER, Population, draw_levels, stratum_number
 from adaptive.simulation.randomness import Key, branch, uniform
 from adaptive.simulation.visits import VisitTruth, draw_visits
@@ -59,7 +67,9 @@ def run_trials(
     for row in range(len(results.evidence)):
         _reset(trial)
         key = trial_key(seed, first + row)
-        enrolled, adapted, stop = _enrol(prior, policy, rules, schedule, nature, population, truth, visits, key, trial, space)
+        enrolled, adapted, stop = _enrol(
+            prior, policy, rules, schedule, nature, population, truth, visits, key, trial, space
+        )
         is_cut_short = stop != CONTINUE and not schedule.follows_up
         results.duration[row] = last_month(schedule, trial, enrolled)
         if is_cut_short:
@@ -130,7 +140,9 @@ def _enrol(
                 adaptations.probabilities[adapted, arm] = trial.state.probabilities[arm]
                 adaptations.closed[adapted, arm] = trial.state.closed[arm]
             if schedule.pauses:
-                left = expected_arrivals - arrivals_by(nature, population.pieces, _paused_from(schedule, trial, adapted))
+                left = expected_arrivals - arrivals_by(
+                    nature, population.pieces, _paused_from(schedule, trial, adapted)
+                )
                 wait = arrival_gap(arrivals, enrolled) if schedule.looks_by == BY_ENROLMENT else left
                 expected_arrivals = arrivals_by(nature, population.pieces, look + schedule.review_months) + wait
         elif stop != CONTINUE and phase == adapted:
@@ -172,7 +184,11 @@ def _randomise(
     stratum, shift = 0, nature.drift * month
     if not nature.is_plain:
         stratum, shift = place_patient(nature, population, key, patient, month, enrolment.levels[patient])
-    arm = deal_within(trial.strata, stratum, probabilities, number) if schedule.blocks else choose_arm(probabilities, number)
+    arm = (
+        deal_within(trial.strata, stratum, probabilities, number)
+        if schedule.blocks
+        else choose_arm(probabilities, number)
+    )
     baseline, outcome, exposure, withdrawn = follow_patient(
         schedule, nature, truth, visits, key, patient, arm, shift, enrolment.early[patient]
     )

@@ -36,14 +36,17 @@ def allocation_numbers(seed: int, places: range) -> list[float]:
 
 
 class SimulatedPatients:
-    """Those of a case's first trial, by place in the sequence from 0. The first may have come in other `months`."""
+    """Those of a case's first trial, by place in the sequence from 0.
 
-    def __init__(self, case: Case, months: Sequence[float] = ()) -> None:
+    The first may have come in other `months`, under an earlier design. The rest then come after those, and `since`.
+    """
+
+    def __init__(self, case: Case, months: Sequence[float] = (), since: float = 0.0) -> None:
         self.case, self._months, self._pieces = case, list(months), case.recruitment.population.pieces
-        if case.schedule.looks_by != BY_ENROLMENT and case.schedule.pauses and not months:
+        if case.schedule.looks_by != BY_ENROLMENT and case.schedule.pauses and not (months or since):
             results, trial = case.run(0, 1)  # arrivals depend on the course of the trial
             self._months = trial.enrolment.month[: results.patients.sum()].tolist()
-        self._expected = arrivals_by(case.nature, self._pieces, self._months[-1]) if self._months else 0.0
+        self._expected = arrivals_by(case.nature, self._pieces, max([since, *self._months[-1:]]))
 
     @_wrapping
     def month(self, place: int) -> float:
@@ -52,7 +55,8 @@ class SimulatedPatients:
         arrivals = branch(loop.trial_key(self.case.seed, 0), loop.ARRIVALS)
         while len(self._months) <= place:
             if schedule.pauses and schedule.looks_by == BY_ENROLMENT and len(self._months) in schedule.adapt_after:
-                self._expected = arrivals_by(nature, self._pieces, self._months[-1] + schedule.review_months)
+                reviewed = arrivals_by(nature, self._pieces, self._months[-1] + schedule.review_months)
+                self._expected = max(self._expected, reviewed)
             self._expected += arrival_gap(arrivals, len(self._months))
             self._months.append(float(arrival_month(nature, self._pieces, self._expected)))
         return self._months[place]

@@ -1,48 +1,21 @@
-"""The sites, rates and factors that a design and a scenario give between them."""
+"""A scenario's recruitment under a design: its rates, its strata and the terms that adjust for its factors."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from statistics import fmean
 
 import numpy as np
 from scipy.special import pdtr
 
 from adaptive.arrays import Floats, Integers
 from adaptive.design.design import Design
-from adaptive.design.scenario import Scenario, ScenarioFactor, ScenarioSite
-from adaptive.design.sites import BASELINE, SITE
-from adaptive.errors import InputError, suggestion
-from adaptive.intake.cells import folded, header_key
+from adaptive.design.scenario import Scenario
+from adaptive.design.scenario_factors import Factor, Level, factors_of
+from adaptive.design.sites import BASELINE
+from adaptive.errors import InputError
 from adaptive.simulation.population import EXPECTED, MONTH, RATE, SLOPE, Population
 
 _RARELY = 1e-6
-
-
-@dataclass(frozen=True)
-class Level:
-    """A site, or a level of another factor. A site's `share` is of the rate with every site open."""
-
-    label: str
-    share: float
-    effect: float = 0.0
-    start_month: float = 0.0
-    close_month: float = math.inf
-
-
-@dataclass(frozen=True)
-class Factor:
-    """Its levels are in the order that they were given in."""
-
-    name: str
-    levels: tuple[Level, ...]
-    is_stratified: bool
-
-    @cached_property
-    def in_order(self) -> tuple[Level, ...]:
-        """As an analysis takes them, and as the simulator numbers them."""
-        return tuple(sorted(self.levels, key=lambda level: folded(level.label)))
 
 
 @dataclass(frozen=True)
@@ -79,10 +52,11 @@ class Recruitment:
     @cached_property
     def covariates(self) -> dict[str, int | None]:
         """Those of the design that are simulated, in its order: each one's factor, or None for the baseline."""
-        places = {header_key(factor.name): place for place, factor in enumerate(self.factors)}
         design = self.design
         return {
-            name: places[header_key(name)] if design._is_given_at_entry(name) else None
+            name: [factor.is_named(name) for factor in self.factors].index(True)
+            if design._is_given_at_entry(name)
+            else None
             for name in design.outcome.covariates
             if design._is_given_at_entry(name) or design.is_baseline(name)
         }
@@ -108,7 +82,9 @@ class Recruitment:
         open_months = [(site.start_month, site.close_month) for site in self.factors[0].in_order]
         strides = np.array(self._strides[:-1], np.int64) * [factor.is_stratified for factor in self.factors]
         cut_points = np.array(self._cut_points, float)
-        return Population(self._pieces, np.array(open_months, float).reshape(-1, 2), shares, effects, strides, cut_points)
+        return Population(
+            self._pieces, np.array(open_months, float).reshape(-1, 2), shares, effects, strides, cut_points
+        )
 
     def check_it_fills(self, worst_dropout: float) -> None:
         """A simulated trial recruits until it is full."""
@@ -116,8 +92,8 @@ class Recruitment:
         keeping_a_place = expected * (1 - worst_dropout * self.design._replaces)
         if self.last_month < math.inf and pdtr(needed - 1, keeping_a_place) > _RARELY:
             raise InputError(
-                f"recruitment ends at month {self.last_month:g}, when {expected:,.0f} patients are expected, so a trial "
-                f"of {needed:,} might never fill. Leave a site without a close_month, and the last rate above zero."
+                f"recruitment ends at month {self.last_month:g}, when {expected:,.0f} patients are expected, so a "
+                f"trial of {needed:,} might never fill. Leave a site with no close_month, and the last rate above zero."
             )
 
     @property
@@ -146,77 +122,6 @@ class Recruitment:
 
 def recruitment_of(design: Design, scenario: Scenario) -> Recruitment:
     """Raises InputError if the two don't go together."""
-    stratified, pieces = {factor._key for factor in design.stratify}, scenario.accrual_pieces
-    if BASELINE in stratified and not scenario.baseline:
-        raise InputError("baseline is missing; the design is stratified by it, so give its median and log_sd.")
-    sites = list(_sites(design, scenario))
-    weights = _site_rates(scenario, sites)
-    levels = tuple(
-        Level(site.name, weight / sum(weights), site.effect, site.start_month or 0.0, site.close_month or math.inf)
-        for site, weight in zip(sites, weights, strict=True)
-    )
-    factors = Factor(SITE, levels, SITE in stratified), *_factors(design, scenario)
-    simulated = {header_key(factor.name) for factor in factors if factor.levels}
-    for name in design.outcome.covariates:
-        if header_key(name) in simulated and not design._is_given_at_entry(name):
-            table = "a [[site]] table for each site" if header_key(name) == SITE else "it in a [[stratify]] table"
-            raise InputError(f"to simulate the adjustment for '{name}', the design needs {table}.")
-    rates = pieces.per_month if pieces else (scenario.accrual_per_month or sum(weights),)
-    return Recruitment(design, (0, *(pieces.cut_points if pieces else ())), rates, scenario.accrual_ramp_months, factors)
-
-
-def _sites(design: Design, scenario: Scenario) -> Iterator[ScenarioSite]:
-    """The design's, with its plan for whatever the scenario leaves out; or else the scenario's own."""
-    if not design.site:
-        yield from scenario.site
-        return
-    given = {folded(site.name): site for site in scenario.site}
-    for plan in design.site:
-        own = given.pop(folded(plan.name), ScenarioSite(name=plan.name))
-        start = plan.start_month if own.start_month is None else own.start_month
-        if own.close_month and own.close_month <= start:
-            raise InputError(f"{plan.name} closes at month {own.close_month:g}, but is planned to start at {start:g}.")
-        rate = plan.planned_per_month if own.per_month is None else own.per_month
-        yield own.model_copy(update={"name": plan.name, "start_month": start, "per_month": rate})
-    for site in given.values():
-        hint = suggestion(site.name, (plan.name for plan in design.site))
-        raise InputError(f"the design has no site '{site.name}'. {hint}")
-
-
-def _site_rates(scenario: Scenario, sites: list[ScenarioSite]) -> list[float]:
-    """Where they only share out a total, a site with no rate has the mean of the others'."""
-    known = [site.per_month for site in sites if site.per_month is not None]
-    if not (scenario.accrual_per_month or scenario.accrual_pieces):
-        if not known:
-            raise InputError("accrual_per_month is missing; add it, or give accrual_pieces or each site's per_month.")
-        if lacking := [site.name for site in sites if site.per_month is None]:
-            raise InputError(f"{lacking[0]} has no rate; give its per_month, as the other sites have.")
-        if not any(known):
-            raise InputError("no site recruits anyone; give one a per_month above zero.")
-    return [fmean(known or [1.0]) if site.per_month is None else site.per_month for site in sites]
-
-
-def _factors(design: Design, scenario: Scenario) -> Iterator[Factor]:
-    """The scenario's come first, so that a patient has the same levels under designs that stratify differently."""
-    asked = {factor._key: factor for factor in design._asked_factors}
-    names = [factor.name for factor in asked.values()]
-    given = {header_key(own.name): own for own in scenario.factor}
-    given |= {key: ScenarioFactor(name=factor.name) for key, factor in asked.items() if key not in given}
-    for key, own in given.items():
-        factor = asked.get(key)
-        if not (factor or own.levels):
-            hint = f" {suggestion(own.name, names)}" if names else ""
-            raise InputError(f"the design is not stratified by '{own.name}', so that factor needs its levels.{hint}")
-        spelling = {folded(label): label for label in (factor or own).levels}
-        if own.levels and spelling.keys() != set(map(folded, own.levels)):
-            raise InputError(f"the levels of '{own.name}' should be the design's: {', '.join(spelling.values())}.")
-        labels = [spelling[folded(label)] for label in own.levels or spelling.values()]
-        shares, effects = own.shares or [1.0] * len(labels), own.effects or [0.0] * len(labels)
-        for what, values in (("shares", shares), ("effects", effects)):
-            if len(values) != len(labels):
-                raise InputError(
-                    f"'{own.name}' has {len(labels)} levels, so its {what} should have as many values "
-                    f"(found {len(values)})."
-                )
-        levels = tuple(map(Level, labels, (share / sum(shares) for share in shares), effects))
-        yield Factor((factor or own).name, levels, factor is not None)
+    (factors, of_sites), pieces = factors_of(design, scenario), scenario.accrual_pieces
+    months, rates = (pieces.cut_points, pieces.per_month) if pieces else ((), (scenario.accrual_per_month or of_sites,))
+    return Recruitment(design, (0, *months), rates, scenario.accrual_ramp_months, factors)

@@ -15,7 +15,6 @@ from adaptive.arrays import Flags, Floats
 from adaptive.design.design import Design
 from adaptive.design.scenario import Scenario
 from adaptive.errors import InputError
-from adaptive.intake.cells import header_key
 from adaptive.simulation.case import Case
 from adaptive.simulation.characteristics import ENDINGS, ending_codes
 from adaptive.simulation.follow_up import Trial, seen_by
@@ -189,9 +188,8 @@ def _patient_table(case: Case, enrolment: Enrolment, seen: Seen) -> pd.DataFrame
     }
     if not case.nature.screened:
         del columns[names.baseline]
-    taken = set(map(header_key, columns))
     for factor, own in zip(case.recruitment.factors, enrolment.levels.T, strict=True):
         if factor.levels:
-            header = f"{factor.name} (factor)" if header_key(factor.name) in taken else factor.name
+            header = f"{factor.name} (factor)" if any(map(factor.is_named, columns)) else factor.name
             columns[header] = [factor.in_order[level].label for level in own]
     return pd.DataFrame(columns)

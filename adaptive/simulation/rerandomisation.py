@@ -34,7 +34,9 @@ class Rerandomisation:
         return (1 + self.as_large) / (1 + self.reruns)
 
 
-def rerandomise(rerun: Callable[[Floats], Runs], patients: int, statistic: float, reruns: int, seed: int) -> Rerandomisation:
+def rerandomise(
+    rerun: Callable[[Floats], Runs], patients: int, statistic: float, reruns: int, seed: int
+) -> Rerandomisation:
     """Allocate the same patients again with fresh uniform numbers, and analyse each rerun."""
     generator, as_large = np.random.default_rng(seed), 0
     batch = max(_NUMBERS_AT_ONCE // patients, 1)
@@ -64,7 +66,9 @@ def rerandomise_simulated(case: Case, index: int, reruns: int) -> Rerandomisatio
     start = starting_probabilities(policy_of(case.design)).tolist(), [False] * case.design._arms
     values, exposure, _ = seen(patients, patients, np.inf)
     early, population = len(case.design._early_visits), case.recruitment.population
-    stratum = np.array([stratum_number(population, enrolment.levels[n], enrolment.baseline[n]) for n in range(patients)])
+    stratum = np.array(
+        [stratum_number(population, enrolment.levels[n], enrolment.baseline[n]) for n in range(patients)]
+    )
     covariates = values.shape[1] - 1 - early
     course = course_of(steps, values, covariates, start, exposure=exposure, early_visits=early, stratum=stratum)
     return rerandomise(partial(run_course, case.design, course), patients, float(results.evidence[0]), reruns, index)

@@ -101,8 +101,9 @@ def cases_of_run(study: Study, settings: Mapping[str, Any]) -> tuple[list[Case],
 
 
 def _changed(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
-    """A truth given one way replaces a truth given the other way."""
-    replaced = {"benefit": None, "curve": None} if changes.keys() & {"benefit", "curve"} else {}
+    """A truth or an accrual that is given one way replaces one given the other way."""
+    ways = {"benefit", "curve"}, {"accrual_per_month", "accrual_pieces"}
+    replaced = {key: None for keys in ways if changes.keys() & keys for key in keys}
     return scenario.changed({**replaced, **changes}) if changes else scenario
 
 

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from adaptive.design.design import Design
-from adaptive.design.scenario import Scenario
 from adaptive.errors import counted
 from adaptive.outcomes.rates import rate_number
 from adaptive.reporting import simulation_text, study_text
@@ -18,6 +16,7 @@ from adaptive.reporting.formats import SOFTWARE, TextTable, axis_title, control_
 from adaptive.reporting.reports import design_findings as findings
 from adaptive.reporting.reports.design_words import design_in_words, scenario_row
 from adaptive.reporting.reports.reproduction import reproduction
+from adaptive.reporting.reports.site_words import recruitment_tables
 from adaptive.reporting.scales import effect_scale, rate_title, true_rates
 from adaptive.reporting.visit_text import course_tables
 from adaptive.simulation.case import SIMULATOR_VERSION, Case
@@ -59,7 +58,7 @@ def design_report(results: xr.Dataset) -> Document:
             f"A non-adaptive {findings.fixed_name(design)}",
             list(findings.comparator_blocks(own, comparator)) if can_rerun else [Paragraph(_OTHER_SIMULATOR)],
         ),
-        Section("The scenarios", list(_scenarios(own, cases))),
+        Section("The scenarios", [*_scenarios(own, cases), *recruitment_tables(cases)]),
         Section("Operating characteristics", list(_characteristics(own))),
         *([Section("Boundaries", list(_boundaries(cases)))] if can_rerun and has_boundaries(design) else []),
         Section("Factor effects", list(_factor_effects(results))),
@@ -115,17 +114,18 @@ def _scenarios(own: xr.Dataset, cases: list[Case]) -> Iterator[Block]:
         )
     yield from course_tables(design, [case.scenario for case in cases])
     if design.outcome._events:
-        yield from _event_scenarios(design, [case.scenario for case in cases])
+        yield from _event_scenarios(cases)
         return
     yield TextTable(
         axis_title("What else each scenario assumes", design.outcome.unit),
         ["Scenario", "SD", "Patients\na month", "Baseline:\nmedian, log SD", "Dropout", "Drift\na month"],
-        [[case.scenario.name, f"{case.scenario.sd:g}", *scenario_row(design, case.scenario)] for case in cases],
+        [[case.scenario.name, f"{case.scenario.sd:g}", *scenario_row(case)] for case in cases],
         "With a baseline, the SD is that of one reading. Patients arrive at random, at this mean rate.",
     )
 
 
-def _event_scenarios(design: Design, scenarios: list[Scenario]) -> Iterator[TextTable]:
+def _event_scenarios(cases: list[Case]) -> Iterator[TextTable]:
+    design, scenarios = cases[0].design, [case.scenario for case in cases]
     outcome, kind = design.outcome, design.outcome._event_kind
     departures = simulation_text.departures(design, scenarios)
     yield TextTable(
@@ -139,7 +139,7 @@ def _event_scenarios(design: Design, scenarios: list[Scenario]) -> Iterator[Text
     yield TextTable(
         "What else each scenario assumes",
         ["Scenario", "Patients\na month", "Baseline:\nmedian, log SD", "Dropout", "Drift\na month"],
-        [[each.name, *scenario_row(design, each)] for each in scenarios],
+        [[case.scenario.name, *scenario_row(case)] for case in cases],
         f"Patients arrive at random, at this mean rate. Drift multiplies the {moved} of each month's new patients."
         + slope * any(each.baseline for each in scenarios),
     )

@@ -3,16 +3,17 @@
 from collections.abc import Iterator
 
 from adaptive.design.design import Design, listed
-from adaptive.design.scenario import Scenario
 from adaptive.errors import counted
 from adaptive.outcomes.rates import rate_words
 from adaptive.reporting.control_text import controls_in_words
 from adaptive.reporting.formats import allocation_share, control_name, with_unit
 from adaptive.reporting.model_text import med_words, target_name
 from adaptive.reporting.reports.model_words import model_in_words
+from adaptive.reporting.reports.site_words import accrual_words, sites_in_words, strata_in_words
 from adaptive.reporting.rule_text import rules_in_words
 from adaptive.reporting.scales import effect_scale
 from adaptive.reporting.visit_text import visits_in_words
+from adaptive.simulation.case import Case
 
 
 def rule_words(design: Design) -> str:
@@ -57,6 +58,7 @@ def design_in_words(design: Design) -> Iterator[str]:
         )
     )
     yield f"The primary outcome is “{outcome.name}”, and {_outcome_words(design)}{entry}"
+    yield from sites_in_words(design)
     yield from visits_in_words(design)
     yield from model_in_words(design)
     yield from controls_in_words(design)
@@ -109,7 +111,9 @@ def _allocation_words(design: Design) -> Iterator[str]:
             "A dose's probability is "
             f"{', and '.join(f'{words} {value:g}' for words, value in limits.items() if value)}."
         )
-    if rules.blocks:
+    if design.stratify:
+        yield strata_in_words(design)
+    elif rules.blocks:
         yield (
             "Patients are allocated in permuted blocks of random size, which start afresh with each phase, so no arm "
             "strays more than two patients from its share of a phase."
@@ -119,14 +123,13 @@ def _allocation_words(design: Design) -> Iterator[str]:
         yield f"Each review is planned to take {rules.review_months:g} months, during which randomisation {meanwhile}."
 
 
-def scenario_row(design: Design, scenario: Scenario) -> list[str]:
+def scenario_row(case: Case) -> list[str]:
     """Accrual, baseline, dropout and drift."""
-    baseline, scale = scenario.baseline, effect_scale(design)
+    scenario, baseline, scale = case.scenario, case.scenario.baseline, effect_scale(case.design)
     slope = f", {scale.change(baseline.slope)}" if baseline and scale.is_ratio else ""
     dropout = scenario.dropout if isinstance(scenario.dropout, tuple) else (scenario.dropout,)
-    ramp = f" after {scenario.accrual_ramp_months:g} months" * bool(scenario.accrual_ramp_months)
     return [
-        f"{scenario.accrual_per_month:g}{ramp}",
+        accrual_words(case.recruitment),
         f"{baseline.median:g}, {baseline.log_sd:g}{slope}" if baseline else "none",
         " to ".join(f"{each:g}" for each in sorted({min(dropout), max(dropout)})),
         scale.change(scenario.drift_per_month),
