@@ -26,7 +26,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _INNER = _OPTIONS | {"no_cfunc_wrapper": True, "pipeline_class": InnerCompiler}
-_SIGNS_OF_COMPILED_CODE = (b"kernel\n", b"kernel_for", b"(NamedTuple)", b"Record)", b"class Record", b"lower_builtin")
+_SIGNS_OF_COMPILED_CODE = (b"kernel\n", b"kernel_for", b"(NamedTuple)", b"Record)", b"class Record:", b"lower_builtin")
 _VERSIONS: dict[object, dict[object, Callable[..., Any]]] = {}
 
 

@@ -52,11 +52,9 @@ class Recruitment:
     @cached_property
     def covariates(self) -> dict[str, int | None]:
         """Those of the design that are simulated, in its order: each one's factor, or None for the baseline."""
-        design = self.design
+        design, factors = self.design, self.factors
         return {
-            name: [factor.is_named(name) for factor in self.factors].index(True)
-            if design._is_given_at_entry(name)
-            else None
+            name: [each.is_named(name) for each in factors].index(True) if design._is_given_at_entry(name) else None
             for name in design.outcome.covariates
             if design._is_given_at_entry(name) or design.is_baseline(name)
         }

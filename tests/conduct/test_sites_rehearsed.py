@@ -60,8 +60,12 @@ def figures(analysis):
 def test_the_live_trial_is_the_simulated_one(name, tmp_path):
     design, scenario = case_of(name)
     course, trial = adaptive.replay(design, scenario, seed=5), adaptive.rehearse(tmp_path, design, scenario, seed=5)
-    live, state, simulated = exported(trial), state_of(trial), course.patients
-    for column in ("patient", "site", "Age group", "dose"):
+    live, state, simulated = (
+        exported(trial),
+        state_of(trial),
+        course.patients.rename(columns={"Age group": "age_group"}),
+    )
+    for column in ("patient", "site", "age_group", "dose"):
         assert list(live[column]) == list(simulated[column])
     assert "Bath" not in state.proposals[0].details["snapshot"]["covariates"]["site"][:13]
     for proposal, step in zip(state.proposals, course.adaptations, strict=True):
@@ -97,7 +101,8 @@ def test_a_rehearsal_goes_on_after_an_amendment_with_the_same_truth(tmp_path):
 def test_a_rehearsal_says_why_it_cannot_go_on(tmp_path):
     trial = adaptive.rehearse(tmp_path, DESIGN, SCENARIO.changed({"curve": None, "benefit": [0, 5, 9]}), until=3)
     trial.close_site("York", **WHY)
-    assert adaptive.rehearse(tmp_path, until=8).sites()[0].randomised <= 3
+    trial.open_site("Bath", user="trainee")
+    assert [site.randomised for site in adaptive.rehearse(tmp_path, until=8).sites()[::2]] == [3, 5]
     amend(trial, {"doses": [0, 0.37, 1, 1.93]})
     with pytest.raises(adaptive.InputError, match=r"does not fit version 2.*benefit has 3 values"):
         adaptive.rehearse(tmp_path)
