@@ -42,6 +42,7 @@ from adaptive.intake.datasets import FRAME
 from adaptive.intake.labels import OTHER_PATIENT_HEADERS, look_alike, patient_column, read_labels, reject_garbled
 from adaptive.intake.options import ReadOptions
 from adaptive.intake.reader import Source, read_table
+from adaptive.intake.redcap.export import DICTIONARY_REMEDY
 from adaptive.intake.redcap.export import HEADERS as REDCAP_HEADERS
 from adaptive.intake.selection import apply_where, without_totals
 from adaptive.intake.table import Column, Table
@@ -101,6 +102,7 @@ def tables_to_load(table: Table, design: Design) -> tuple[Table, ...]:
     found = tables_of(table, design, is_live=True)
     if not (tables := tuple(filter(None, [found.patients if found.has_values else None, found.adverse_events]))):
         words = "has nothing that the design has a use for. Name its fields in the design, under redcap.fields."
+        words += f" If its headers are labels: {DICTIONARY_REMEDY}." * (table.options.dictionary is None)
         raise InputError(" ".join([table.source, words, *table.findings.notes]))
     return tables
 

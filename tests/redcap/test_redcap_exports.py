@@ -290,3 +290,14 @@ def test_other_forms_fields_are_not_taken_for_readings_or_terms(tmp_path):
     trial.load(frame(text), user="stat", options=ReadOptions(dictionary=dictionary(fields)))
     added = [value for key, value in stored(trial)["P1"].items() if key not in before]
     assert added == [-3, {"term": "Rash", "serious": False, "id": "REDCap end"}]
+
+
+def test_an_export_that_pandas_has_saved_in_another_order_still_holds_codes(tmp_path):
+    path = exported(tmp_path / "export.csv", records())
+    expected = _reduce(read_trial_table(path, DESIGN, WITH_DICTIONARY), DESIGN)
+    pd.read_csv(path).iloc[:, ::-1].to_csv(path, index=False)
+    assert ",2.0," in path.read_text()
+    found = _reduce(read_trial_table(path, DESIGN, WITH_DICTIONARY), DESIGN)
+    np.testing.assert_allclose(found.moments[1], expected.moments[1])
+    with pytest.raises(InputError, match="'dose': it holds 1, 2, which may be"):
+        read("id,dose,a_complete / 1,1.0,2.0 / 2,2.0,2")

@@ -1,7 +1,6 @@
 """From the rows of an export to one value a record."""
 
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -13,9 +12,7 @@ from adaptive.intake.numbers import blanks
 from adaptive.intake.redcap.blanks import blanked, missing_code_in, missing_codes
 from adaptive.intake.redcap.export import COMPLETE, EVENT, INSTANCE, INSTRUMENT, UNVERIFIED, Export, FieldColumn, filled
 from adaptive.intake.selection import apply_where
-from adaptive.intake.table import Column, Table
-
-C = TypeVar("C", bound=Column)
+from adaptive.intake.table import AnyColumn, Column, Table
 
 _OF_ROWS = {EVENT: "event name", INSTRUMENT: "repeat instrument", INSTANCE: "repeat instance"}
 
@@ -88,7 +85,7 @@ class Records:
             self.table.note(f"Passed over {counted(count, 'value')} of '{column.header}' on forms not marked Complete.")
         return blanked(column, unfinished)
 
-    def gather(self, column: C, rows: Flags, remedy: str = "") -> C:
+    def gather(self, column: AnyColumn, rows: Flags, remedy: str = "Correct one.") -> AnyColumn:
         """Each record's value among these rows. Two that differ are a fault."""
         gathered, differing = self.gather_quietly(column, rows)
         source = self.export.table
@@ -100,7 +97,7 @@ class Records:
         )
         return gathered
 
-    def gather_quietly(self, column: C, rows: Flags) -> tuple[C, Flags]:
+    def gather_quietly(self, column: AnyColumn, rows: Flags) -> tuple[AnyColumn, Flags]:
         """The same, and the rows that differ from their record's first."""
         given = rows & ~blanks(self.export.table, column)
         place = self.first.copy()

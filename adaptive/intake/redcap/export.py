@@ -12,7 +12,7 @@ from adaptive.errors import InputError
 from adaptive.intake.cells import folded, header_key, shown
 from adaptive.intake.redcap.dictionary import Field, plain_label
 from adaptive.intake.redcap.names import box_name
-from adaptive.intake.table import Column, Table
+from adaptive.intake.table import AnyColumn, Column, Table
 from adaptive.intake.units import split_header
 
 EVENT, INSTRUMENT, INSTANCE = "redcap_event_name", "redcap_repeat_instrument", "redcap_repeat_instance"
@@ -30,6 +30,7 @@ HEADERS = (*_LABELS, *_LABELS.values(), _STATUS_LABEL, "record_id")
 
 NO_STATUS, INCOMPLETE, UNVERIFIED, COMPLETE = -1, 0, 1, 2
 _STATUSES = {"": NO_STATUS, "0": 0, "1": 1, "2": 2, "incomplete": 0, "unverified": 1, "complete": 2}
+_STATUSES |= {f"{code}.0": code for code in range(3)}
 _BOX = re.compile(r"(\w+?)___(\w+)|(.*?) ?\(choice=(.*)\)")
 DICTIONARY_REMEDY = "Give the project's data dictionary with --dictionary FILE"
 
@@ -71,7 +72,7 @@ class Export:
 
     @property
     def record(self) -> FieldColumn:
-        """REDCap puts the record's ID first."""
+        """The record's ID."""
         return self.fields[0]
 
     def among(self, columns: Sequence[FieldColumn]) -> Table:
@@ -107,27 +108,46 @@ def _is_status(column: Column) -> bool:
 
 def read_export(table: Table, dictionary: Sequence[Field]) -> Export:
     """Sort its columns, and give each field its entry in the dictionary, if there is one."""
-    system: dict[str, Column] = {}
+    system, labels = dict[str, Column](), {field.label for field in dictionary}
     for place, column in enumerate(table.columns):
         for name, label in _LABELS.items():  # further on, a field may have such a label
-            is_labelled = place <= len(system) + 1 and header_key(column.header) == header_key(label)
+            is_free = place <= len(system) + 1 or (bool(labels) and label not in labels)
+            is_labelled = is_free and header_key(column.header) == header_key(label)
             if is_labelled or header_key(column.header) == header_key(name):
                 system.setdefault(name, column)
     others = [column for column in table.columns if column.header and column not in system.values()]
     names = {field.name for field in dictionary}
     statuses = [column for column in others if _is_status(column) and column.header not in names]
     fields = _with_statuses(others, statuses, dictionary)
-    if not fields or table.columns[0] in system.values():
+    record = dictionary[0].name if dictionary else "record_id"
+    fields.sort(key=lambda column: column.header != record)  # a report may have it anywhere
+    if not fields or (table.columns[0] in system.values() and fields[0].header != record):
         raise InputError(f"{table.source} does not start with the record's ID, as REDCap's exports do; export it too.")
     if dictionary and fields[0].field is not dictionary[0]:
         raise InputError(
-            f"{table.source} starts with '{fields[0].header}', but the dictionary's record ID is "
-            f"'{dictionary[0].name}'. Check that both are of one project, and that the export has that field first."
+            f"{table.source} lacks the dictionary's record ID, '{record}'. "
+            "Check that both are of one project, and export that field too."
         )
     blank = Column("", [""], np.zeros(len(table.rows), np.int64))
     event, instrument, instance = (system.get(name, blank) for name in (EVENT, INSTRUMENT, INSTANCE))
-    is_raw = _is_raw(event, statuses, fields, system)
-    return Export(table, fields, event, instrument, instance, system.get(GROUP), bool(dictionary), is_raw)
+    fields[1:] = [column if _has_decimal_choices(column) else _as_whole(column) for column in fields[1:]]
+    is_raw = _is_raw(event, list(map(_as_whole, statuses)), fields, system)
+    return Export(table, fields, event, instrument, _as_whole(instance), system.get(GROUP), bool(dictionary), is_raw)
+
+
+def _as_whole(column: AnyColumn) -> AnyColumn:
+    """On its way through pandas, a column of codes with blanks becomes 1.0, 2.0."""
+    texts = [shown(cell) for cell in column.cells]
+    if not all(re.fullmatch(r"-?\d+[.,]0", text) for text in texts if re.search(r"\d[.,]\d", text)):
+        return column
+    return replace(
+        column, cells=[re.sub(r"^(-?\d+)[.,]0$", r"\1", c) if isinstance(c, str) else c for c in column.cells]
+    )
+
+
+def _has_decimal_choices(column: FieldColumn) -> bool:
+    choices = column.field.choices if column.field else {}
+    return any(text.endswith((".0", ",0")) for text in (*choices, *choices.values()))
 
 
 def _with_statuses(columns: list[Column], statuses: list[Column], dictionary: Sequence[Field]) -> list[FieldColumn]:
@@ -164,20 +184,27 @@ def _label_key(label: str) -> str:
 
 
 def _named(columns: Sequence[Column], dictionary: Sequence[Field]) -> Iterator[FieldColumn]:
-    """Fields that share a label are told apart by their order, if the export has them all."""
+    """Fields that share a label are told apart by their order, if the export has them all in that order."""
     entries = list(columns_of(dictionary))
-    by_name, by_label, sharing = {entry[0]: entry for entry in entries}, defaultdict(list), defaultdict(list)
+    by_name, by_label, sharing = (
+        {header_key(entry[0]): entry for entry in entries},
+        defaultdict(list),
+        defaultdict(list),
+    )
     for entry in entries:
         by_label[_label_key(entry[1])].append(entry)
     for column in columns:
         sharing[_label_key(column.header)].append(column)
-    has_names = 2 * sum(folded(column.header) in by_name for column in columns) > len(columns) and any(
-        folded(column.header) in by_name and _label_key(column.header) not in by_label for column in columns
+    alone = [entries.index(by_label[key][0]) for key in sharing if len(by_label.get(key, ())) == 1]
+    is_in_order = alone == sorted(alone)
+    has_names = 2 * sum(header_key(column.header) in by_name for column in columns) > len(columns) and any(
+        header_key(column.header) in by_name and _label_key(column.header) not in by_label for column in columns
     )
     for column in columns:
         key = _label_key(column.header)
         is_placed = not has_names and len(by_label.get(key, ())) == len(sharing[key])
-        found = by_label[key][sharing[key].index(column)] if is_placed else by_name.get(folded(column.header))
+        is_placed &= is_in_order or len(sharing[key]) == 1
+        found = by_label[key][sharing[key].index(column)] if is_placed else by_name.get(header_key(column.header))
         own = FieldColumn(column.header, column.cells, column.codes)
         if found:
             name, label, field, box = found
