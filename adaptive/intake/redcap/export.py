@@ -120,13 +120,14 @@ def read_export(table: Table, dictionary: Sequence[Field]) -> Export:
     statuses = [column for column in others if _is_status(column) and column.header not in names]
     fields = _with_statuses(others, statuses, dictionary)
     record = dictionary[0].name if dictionary else "record_id"
+    is_first_known = bool(fields) and bool(fields[0].field or fields[0].box)
     fields.sort(key=lambda column: column.header != record)  # a report may have it anywhere
     if not fields or (table.columns[0] in system.values() and fields[0].header != record):
         raise InputError(f"{table.source} does not start with the record's ID, as REDCap's exports do; export it too.")
-    if dictionary and fields[0].field is not dictionary[0]:
+    if dictionary and not (is_first_known and fields[0].field is dictionary[0]):
         raise InputError(
-            f"{table.source} lacks the dictionary's record ID, '{record}'. "
-            "Check that both are of one project, and export that field too."
+            f"{table.source} does not fit the dictionary, whose record ID is '{record}'. "
+            "Check that both are of one project, and that the export starts with that field."
         )
     blank = Column("", [""], np.zeros(len(table.rows), np.int64))
     event, instrument, instance = (system.get(name, blank) for name in (EVENT, INSTRUMENT, INSTANCE))
