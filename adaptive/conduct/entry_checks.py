@@ -43,7 +43,8 @@ def _raised(state: State, patients: Sequence[Patient]) -> Iterator[tuple[Query, 
     """Those of the blinded export, and those on the dates of visits and adverse events. Each comes with its field."""
     if not patients:
         return
-    design = state.design.changed({"checks.dates": (), "data": {}})  # the export has no other dates, and no codes
+    # The export has no other dates, and no codes. Only whether there are sites matters, and many are slow to copy.
+    design = state.design.changed({"checks.dates": (), "data": {}, "site": state.design.site[:1]})
     by_header = fields_by_header(design)
     for query in check_data(patient_frame(state, False, patients), design, as_of=state.today).queries:
         if not (design.visits and query.kind == "overdue"):  # the trial knows better which visits it still awaits
