@@ -118,4 +118,6 @@ def _amendment_blocks(amendment: Amendment) -> Iterator[Block]:
     if amendment.fate in ("approved", "pending"):
         rows = [[change.key, change.was, change.now] for change in amendment.changes]
         title = f"What amendment {amendment.number} {'changed' if amendment.fate == 'approved' else 'would change'}"
-        yield TextTable(title, ["Setting", "Was", "Now"], rows, " ".join(amendment.notes) * (amendment.fate == "pending"), labels=3)
+        yield TextTable(
+            title, ["Setting", "Was", "Now"], rows, " ".join(amendment.notes) * (amendment.fate == "pending"), labels=3
+        )
