@@ -60,3 +60,20 @@ def test_a_study(plan, cli, write, tmp_path, dexfem, truths):
         as_it_stands = adaptive.simulate(dexfem, study.scenarios, trials=200)["success"].to_numpy()
         assert [number(row[2]) for row in page.rows("simulated trials a scenario")] == pytest.approx(100 * as_it_stands)
     assert reproduced(page, cli, write).equals(results)
+
+
+def test_sites_strata_and_accrual(cli, write, tmp_path, dexfem, truths):
+    sites = [{"name": "Leeds", "planned_per_month": 3}, {"name": "York", "start_month": 2, "planned_per_month": 1}]
+    strata = [{"name": "site"}, {"name": "age", "levels": ["young", "old"]}]
+    design = dexfem.changed({"site": sites, "stratify": strata, "allocation.blocks": True})
+    own = {"accrual_per_month": None, "accrual_pieces": {"cut_points": [6], "per_month": [2, 5]}}
+    own |= {"site": [{"name": "York", "close_month": 9, "effect": 4}], "factor": [{"name": "age", "effects": [0, -3]}]}
+    results = adaptive.simulate(design, [truths["emax"].changed(own)], trials=50, out=tmp_path / "mine")
+    adaptive.write_report("design", tmp_path / "mine", tmp_path / "a.html")
+    page = Page(tmp_path / "a.html")
+    assert "2 sites: Leeds, at 3 a month; York from month 2, at 1 a month." in page.text
+    assert "stratified by site and age (young; old)" in page.text
+    assert page.rows("What else")[0][2] == "2, 5 from month 6 with every site open"
+    assert page.rows("Sites in")[1] == ["York", "2", "9", "25.0%", "4"]
+    assert page.rows("Factors in")[1] == ["age", "old", "50.0%", "-3"]
+    assert reproduced(page, cli, write).equals(results)
