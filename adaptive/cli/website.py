@@ -3,13 +3,14 @@
 import signal
 import sys
 from dataclasses import asdict
+from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 from adaptive.cli.options import Json
 from adaptive.cli.terminal import announce_compilation, complain, say_unwrapped, show_json
-from adaptive.cli.trial.common import Folder, User, opened
+from adaptive.cli.trial.common import Folder, Reason, User, opened, typed_password
 
 accounts = typer.Typer(
     help="Make, reset and disable the website's accounts.", no_args_is_help=True, rich_markup_mode=None
@@ -35,8 +36,13 @@ def serve(
     rehearse: Annotated[
         bool, typer.Option("--rehearse", help="Start a rehearsal with an account for each role.")
     ] = False,
+    backup_to: Annotated[Path | None, typer.Option(metavar="DIR", help="Make verified backups in this folder.")] = None,
+    backup_every: Annotated[float | None, typer.Option(metavar="HOURS", help="By default, 24.")] = None,
+    backups_kept: Annotated[
+        int | None, typer.Option(metavar="N", help="Remove all but the latest N. By default, none is removed.")
+    ] = None,
 ) -> None:
-    """Run a trial's randomisation website."""
+    """Run a trial's randomisation website, and send its mail."""
     from adaptive.web import server
 
     server.check_address(host, port, behind_tls, insecure)
@@ -54,18 +60,23 @@ def serve(
         say_unwrapped(f"Serving at {address} until Ctrl-C.")
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that the report's worker is ended too
-    server.serve(folder, port=port, host=host, behind_tls=behind_tls, insecure=insecure, ready=ready)
+    server.serve(
+        folder,
+        port=port,
+        host=host,
+        behind_tls=behind_tls,
+        insecure=insecure,
+        ready=ready,
+        backup_to=backup_to,
+        backup_every=backup_every,
+        backups_kept=backups_kept,
+    )
 
 
 def _password(generate: bool) -> str:
-    """Never an argument, which others on the machine could read."""
     from adaptive.conduct.accounts import new_password
 
-    if generate:
-        return new_password()
-    if not sys.stdin.isatty():
-        return sys.stdin.readline().rstrip("\r\n")
-    return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
+    return new_password() if generate else typed_password("Password", twice=True)
 
 
 def _show(json: bool, name: str, words: str, password: str | None = None) -> None:
@@ -113,6 +124,13 @@ def reset(folder: Folder, name: Name, user: User, generate: Generate = False, js
     """Set a new password, which also enables the account."""
     opened(folder).reset_account(name, password := _password(generate), user=user)
     _show(json, name, f"'{name}' has a new password, and is signed out.", password if generate else None)
+
+
+@accounts.command()
+def reset_second_factor(folder: Folder, name: Name, user: User, reason: Reason, json: Json = False) -> None:
+    """Void an account's app and recovery codes. It sets them up anew on signing in."""
+    opened(folder).reset_second_factor(name, user=user, reason=reason)
+    _show(json, name, f"'{name}' is signed out, and sets up a second factor on signing in.")
 
 
 @accounts.command()

@@ -4,6 +4,7 @@ from copy import copy
 from dataclasses import asdict
 from typing import Self
 
+from adaptive.conduct import second_factor as factors
 from adaptive.conduct.accounts import latest_entry, password_fits
 from adaptive.conduct.actions import Action
 from adaptive.conduct.chain import Details, Entry
@@ -39,6 +40,7 @@ def _check_signature(state: State, entry: Entry) -> str | None:
 
 
 ACTIONS = {
+    "second-factor": factors.ACTION,
     "security": Action(_setting_in_words, _check_setting, while_locked=True, open_reason=True),
     "signature": Action(
         "Signed by password for {for} (the entry with hash {signs:.16}), as the {role} account '{signer}'",
@@ -78,6 +80,14 @@ class SecurityCommands(Commands):
             is_lifted = was.second_factor > now.second_factor or was.signatures > now.signatures
             writer.record("security", asdict(now), checked_reason(reason) if is_lifted else reason)
             return now
+
+    def reset_second_factor(self, name: str, *, user: str, reason: str) -> None:
+        """End the logins, the app's key and the recovery codes of the account `name`, which then sets them up anew.
+
+        trial.reset_second_factor("Nurse 1", user="ann", reason="Lost her phone; I rang her back on the ward")
+        """
+        with self._ledger.writing(user) as writer:
+            factors.reset(writer, name, checked_reason(reason))
 
     def signed(self, *, user: str, password: str) -> Self:
         """The same trial, on which the account `user` signs with its `password` whatever needs a signature.

@@ -414,5 +414,5 @@ _EFFECTS: dict[str, Callable[[State, Entry], object]] = {
     "dispense": lambda state, entry: state.patient(entry.details["patient"]).dispensed.append((entry.day, entry.user)),
     "rehearse": lambda state, entry: setattr(state, "scenario", entry.details["scenario"]),
 }
-_RECORDS = frozenset({"deviation", "query", "stock", "token", "security", "second-factor", "signature"})
+_RECORDS = frozenset({"deviation", "query", "stock", "token", "security", "second-factor", "signature", "mail"})
 _WITHOUT_EFFECT = frozenset({"repeat", "look", "export", "backup", "web"})

@@ -34,6 +34,7 @@ from adaptive.conduct.exports import Export
 from adaptive.conduct.ledger import Ledger, checked_reason, checked_text
 from adaptive.conduct.loading import Loaded, Loading
 from adaptive.conduct.locking import LeftOut
+from adaptive.conduct.mail.sending import MailCommands
 from adaptive.conduct.patient import Withdrawal
 from adaptive.conduct.pharmacy import Prescription
 from adaptive.conduct.prescriptions import read_prescriptions
@@ -96,6 +97,7 @@ class Trial(
     SupplyCommands,
     TokenCommands,
     SecurityCommands,
+    MailCommands,
     RedcapCommands,
     AccountCommands,
 ):

@@ -39,6 +39,7 @@ from adaptive.web.pages import (
     visits,
 )
 from adaptive.web.site import Site, find_login
+from adaptive.web.throttle import throttle
 
 LARGEST_UPLOAD = 20 * 2**20
 LOOPBACK_NAMES = ("localhost", "127.0.0.1", "[::1]")
@@ -58,7 +59,6 @@ _EXPLANATIONS = {
     403: "Your role may not open this page.",
     404: "There is no such page.",
     413: f"That is over the limit of {LARGEST_UPLOAD // 2**20} MB. Nothing was loaded.",
-    429: "There have been too many failed attempts. Wait a quarter of an hour, or have your password reset.",
 }
 
 
@@ -89,7 +89,7 @@ def create_app(folder: str | Path, hosts: Sequence[str] | None = LOOPBACK_NAMES,
         app.register_blueprint(pages.pages)
     add_api(app)
     app.extensions["adaptive-limiter"] = limiter = Limiter(get_remote_address, app=app, storage_uri="memory://")
-    account.throttle(app, limiter)
+    throttle(app, limiter)
     app.after_request(_with_headers)
     app.register_error_handler(Exception, _error_page)
     return app

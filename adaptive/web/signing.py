@@ -1,29 +1,57 @@
-"""Asking for the password again, in a trial that requires signatures."""
+"""Asking for the password: to sign in, and again in a trial that requires signatures."""
 
 import secrets
 from collections.abc import Sequence
 from time import time
 from typing import Any
 
-from flask import request
+from flask import request, session
 from flask.typing import ResponseReturnValue
-from flask_login import current_user
+from flask_login import current_user, login_user
 from werkzeug.datastructures import ImmutableMultiDict
-from wtforms import PasswordField
-from wtforms.validators import InputRequired, Length
+from wtforms import PasswordField, StringField
+from wtforms.validators import DataRequired, InputRequired, Length
 
 from adaptive.conduct.accounts import LONGEST_PASSWORD
+from adaptive.conduct.chain import Entry
+from adaptive.conduct.second_factor import SecondFactor
 from adaptive.conduct.security import WrongPasswordError
 from adaptive.conduct.signatures import security_of
 from adaptive.conduct.trial import Trial
 from adaptive.errors import InputError
 from adaptive.reporting.formats import TextTable
 from adaptive.web.forms import Form
-from adaptive.web.logins import HeldSignature
-from adaptive.web.site import site, state, trial, user
+from adaptive.web.logins import HeldSignature, Login
+from adaptive.web.site import record, site, state, trial, user
 
 _MOST_FAILURES = 5
 _HELD_SECONDS = 5 * 60
+
+
+def password_field(label: str, autocomplete: str, *checks: object, description: str = "") -> PasswordField:
+    """What is typed in it is never shown again."""
+    checks = (InputRequired("Type the password."), Length(max=LONGEST_PASSWORD), *checks)
+    return PasswordField(label, checks, description=description, render_kw={"autocomplete": autocomplete})
+
+
+class SignIn(Form):
+    """A name and its password."""
+
+    name = StringField(
+        "Name", [DataRequired(), Length(max=100)], render_kw={"autocomplete": "username", "autocapitalize": "none"}
+    )
+    password = password_field("Password", "current-password")
+
+
+def let_in(account: Entry, factor: SecondFactor | None = None) -> Login:
+    """Begin a login, once everything that the trial asks for has been given."""
+    record("Signed in", as_user=account.details["name"])
+    site().logins.end(session.get("awaited", ""))
+    session.clear()
+    with state() as found:
+        login = site().logins.begin(found, account, factor)
+    login_user(login)
+    return login
 
 
 class SignedForm(Form):
@@ -37,11 +65,7 @@ class SignedForm(Form):
     """
 
     meaning = "this in your name"
-    password = PasswordField(
-        "Your password",
-        [InputRequired("Type your password, to sign."), Length(max=LONGEST_PASSWORD)],
-        render_kw={"autocomplete": "off"},
-    )
+    password = password_field("Your password", "off")
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from flask import current_app
+from flask import current_app, session
 from flask_login import current_user
 
+from adaptive.conduct.chain import Entry
 from adaptive.conduct.state import State
 from adaptive.conduct.trial import Trial
+from adaptive.intake.cells import folded
 from adaptive.web.jobs import Jobs
-from adaptive.web.logins import Login, Logins
+from adaptive.web.logins import AwaitedCode, Login, Logins
 
 
 @dataclass
@@ -39,6 +41,18 @@ def find_login(token: str) -> Login | None:
     """If it still holds."""
     with site().trial._ledger.reading() as found:
         return site().logins.find(token, found)
+
+
+def awaited_code() -> AwaitedCode | None:
+    """If this browser has given a password, and not yet a code."""
+    with site().trial._ledger.reading() as found:
+        return site().logins.awaited(session.get("awaited", ""), found)
+
+
+def account_entry(name: str) -> Entry | None:
+    """The latest, if there is such an account."""
+    with site().trial._ledger.reading() as found:
+        return found.accounts.get(folded(name))
 
 
 def trial() -> Trial:

@@ -14,6 +14,9 @@ ANYONE, NURSE, READERS = (None, *ROLES), ("investigator",), ("statistician", "va
 EXPECTED = {
     "GET /static/<path:filename>": ANYONE,
     "GET POST /sign-in": ANYONE,
+    "GET POST /sign-in/code": ANYONE,
+    "GET POST /sign-in/recovery": ANYONE,
+    "GET POST /second-factor": ROLES,
     "POST /sign-out": ROLES,
     "GET POST /password": ROLES,
     "GET /": ROLES,

@@ -8,7 +8,17 @@ import typer
 
 from adaptive.cli.options import Json
 from adaptive.cli.terminal import ask, say, say_saved, show_json, show_tables, warn
-from adaptive.cli.trial.common import Folder, OptionalReason, Reason, User, Yes, mark_rehearsal, opened, should_ask
+from adaptive.cli.trial.common import (
+    Folder,
+    OptionalReason,
+    Reason,
+    User,
+    Yes,
+    mark_rehearsal,
+    opened,
+    should_ask,
+    signing,
+)
 from adaptive.errors import InputError, counted
 
 if TYPE_CHECKING:
@@ -29,7 +39,8 @@ def amend(
 
     It is in force once a different user gives `approve-amendment`.
     """
-    found = opened(folder).propose_amendment(design, user=user, reason=reason, dry_run=dry_run)
+    trial = opened(folder) if dry_run else signing(opened(folder), user, "amend")
+    found = trial.propose_amendment(design, user=user, reason=reason, dry_run=dry_run)
     waits = "Nothing changes until a different user gives: adaptive trial approve-amendment"
     _answer(json, found, "This was a dry run, so nothing was stored." if dry_run else waits)
 
@@ -48,13 +59,14 @@ def approve_amendment(
         _show(pending[0])
         ask("Put it in force?", pending[0].notes or ["An amendment can be undone only by another."])
         number = number or pending[0].number
-    found = trial.approve_amendment(number, user=user, reason=reason)
+    found = signing(trial, user, "approve-amendment").approve_amendment(number, user=user, reason=reason)
     _answer(json, found, f"Version {found.version} of the design is in force. Back up the trial now.")
 
 
 def reject_amendment(folder: Folder, user: User, reason: Reason, number: Number = None, json: Json = False) -> None:
     """Turn the pending amendment down, or withdraw it."""
-    _answer(json, opened(folder).reject_amendment(number, user=user, reason=reason), "The design stays as it is.")
+    trial = signing(opened(folder), user, "reject-amendment")
+    _answer(json, trial.reject_amendment(number, user=user, reason=reason), "The design stays as it is.")
 
 
 def amendments(

@@ -20,6 +20,7 @@ from adaptive.cli.trial.common import (
     opened,
     should_ask,
     show_proposal,
+    signing,
 )
 from adaptive.errors import counted
 
@@ -53,12 +54,13 @@ def approve(
     trial = opened(folder)
     if should_ask(yes, json):
         confirm(trial, "Approve it?", consequences.of_approval)
-    _show_review(json, trial, trial.approve(number, user=user, reason=reason))
+    _show_review(json, trial, signing(trial, user, "approve").approve(number, user=user, reason=reason))
 
 
 def reject(folder: Folder, user: User, reason: Reason, number: Number = None, json: Json = False) -> None:
     """Turn the pending proposal down."""
-    _show_review(json, trial := opened(folder), trial.reject(number, user=user, reason=reason))
+    trial = signing(opened(folder), user, "reject")
+    _show_review(json, trial, trial.reject(number, user=user, reason=reason))
 
 
 def _show_review(json: bool, trial: "Trial", review: "Review") -> None:

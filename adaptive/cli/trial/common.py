@@ -1,5 +1,6 @@
 """What the trial's commands share."""
 
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,6 +9,7 @@ import typer
 
 from adaptive.cli.analyse import show_analysis
 from adaptive.cli.terminal import ask, is_attended, say, say_unwrapped, show_json, show_tables, warn
+from adaptive.errors import InputError
 
 if TYPE_CHECKING:
     from adaptive.conduct.adaptation import Proposal
@@ -40,6 +42,34 @@ def opened(folder: Path) -> "Trial":
     from adaptive.conduct.trial import Trial
 
     return Trial(folder)
+
+
+def typed_password(prompt: str, twice: bool = False) -> str:
+    """From the terminal, or else a line of standard input. Never an argument, which others could read."""
+    if sys.stdin and sys.stdin.isatty():
+        return str(typer.prompt(prompt, hide_input=True, confirmation_prompt=twice, err=True))
+    return sys.stdin.readline().rstrip("\r\n") if sys.stdin else ""
+
+
+def signing(trial: "Trial", user: str, action: str) -> "Trial":
+    """The trial on which `user` can do `action`, having given a password if that needs a signature."""
+    from adaptive.conduct.ledger import checked_text
+    from adaptive.conduct.signatures import MEANINGS, needs_signature
+    from adaptive.intake.cells import folded
+
+    with trial._ledger.reading() as state:
+        user = checked_text(user, "--user")
+        is_needed, has_account = needs_signature(state, action, user), folded(user) in state.accounts
+    if not is_needed:
+        return trial
+    if not has_account:
+        raise InputError(
+            f"This trial requires a signature for that, and '{user}' has no account to sign with. Give an account's "
+            "name as --user, or make one with: adaptive account add"
+        )
+    if not (password := typed_password(f'To sign "{MEANINGS[action][1]}", the password of {user}')):
+        raise InputError(f"This trial requires a signature for that. Give the password of '{user}' on standard input.")
+    return trial.signed(user=user, password=password)
 
 
 def mark_rehearsal(rehearsal: bool) -> None:

@@ -21,6 +21,7 @@ from adaptive.cli.trial.common import (
     confirm,
     opened,
     should_ask,
+    signing,
 )
 from adaptive.errors import InputError, counted
 from adaptive.intake.options import ReadOptions
@@ -129,7 +130,7 @@ def unblind(folder: Folder, patient: PatientId, user: User, reason: Reason, json
     """Show one patient's dose, in an emergency."""
     from adaptive.reporting.trial_text import allocation_in_words
 
-    found = (trial := opened(folder)).unblind(patient, user=user, reason=reason)
+    found = (trial := signing(opened(folder), user, "unblind")).unblind(patient, user=user, reason=reason)
     dose = allocation_in_words(found.dose, found.dose_unit) + " (placebo)" * (found.dose == 0)
     words = f"UNBLINDED: patient {found.patient}, code {found.medication_code}, was allocated {dose}."
     for kit in found.wrong_kits:

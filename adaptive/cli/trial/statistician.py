@@ -22,6 +22,7 @@ from adaptive.cli.trial.common import (
     opened,
     should_ask,
     show_proposal,
+    signing,
 )
 from adaptive.errors import InputError, counted
 
@@ -117,13 +118,13 @@ def lock(folder: Folder, user: User, reason: OptionalReason = None, yes: Yes = F
         follows = list(consequences.of_locking(state))
     if asks := should_ask(yes, json):
         ask("Lock the trial?", follows)
-    absent = list(map(asdict, trial.lock(user=user, reason=reason)))
+    absent = list(map(asdict, signing(trial, user, "lock").lock(user=user, reason=reason)))
     answer_with_status(json, trial, "\n".join(["The trial is locked.", *follows * (not asks)]), {"left_out": absent})
 
 
 def unlock(folder: Folder, user: User, reason: Reason, json: Json = False) -> None:
     """Let a locked trial's data be corrected."""
-    (trial := opened(folder)).unlock(user=user, reason=reason)
+    (trial := signing(opened(folder), user, "unlock")).unlock(user=user, reason=reason)
     answer_with_status(json, trial, "The data can be corrected. Enrolment stays closed.")
 
 
