@@ -18,6 +18,7 @@ from adaptive.web.backups import planned_backups
 from adaptive.web.chores import doing_chores
 
 _THREADS = 16
+_CONNECTIONS = 500  # idle ones count, and at Waitress's 100 a system at each site would keep everyone else waiting
 _REHEARSED_PATIENTS = 30  # two short of DexFEM's second adaptation
 
 
@@ -55,6 +56,7 @@ def serve(
             host="127.0.0.1" if host == "localhost" else host,
             port=port,
             threads=_THREADS,
+            connection_limit=_CONNECTIONS,
             ident=None,
             max_request_body_size=2 * LARGEST_UPLOAD,
             **proxy,

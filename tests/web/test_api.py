@@ -1,6 +1,8 @@
 import io
 import json
+import re
 from datetime import date, timedelta
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -11,7 +13,7 @@ import adaptive
 from adaptive import cli
 from adaptive.conduct import loading, store, tokens
 from adaptive.web.api import bodies
-from adaptive.web.api.errors import in_api_words
+from adaptive.web.api.errors import CODES, in_api_words
 from adaptive.web.app import create_app
 from tests.conduct.support import WHY, state_of
 from tests.web.api_support import TWO_SITES, System
@@ -333,3 +335,8 @@ def test_verify_finds_a_load_by_a_revoked_token(app, edc):
     with app.trial._ledger.writing("EDC (API token)") as writer:
         tokens.record_key(writer, token, "one", "", {})
     assert "had been revoked" in app.trial.verify().mismatch
+
+
+def test_the_manual_has_every_code_with_its_status():
+    manual = (Path(__file__).parents[2] / "docs" / "api.md").read_text(encoding="utf-8")
+    assert re.findall(r"^\| (\d+) \| `(\w+)`", manual, re.M) == [(str(at), code) for code, (at, _) in CODES.items()]

@@ -1,11 +1,14 @@
 """Many systems at once against the real server, which is killed part-way."""
 
+import socket
 import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+
+from urllib.parse import urlsplit
 
 import pytest
 import requests
@@ -16,7 +19,7 @@ from tests.web.api_support import TWO_SITES
 
 CLIENTS, EACH, SITES = 50, 3, ("Leeds", "York")
 KILLED_AFTER = (70, 200)  # answers, of 300
-_PATIENCE_SECONDS = 300
+_PATIENCE_SECONDS = 100  # under the two minutes after which the server drops an idle connection
 
 
 def started(folder, stack):
@@ -34,7 +37,7 @@ class Clients:
         self.changed = threading.Condition()
 
     def send(self, secret, path, body):
-        headers = {"Authorization": f"Bearer {secret}", "Idempotency-Key": repr(body)}
+        headers = {"Authorization": f"Bearer {secret}", "Idempotency-Key": repr(body), "Connection": "close"}
         while not self.has_ended:
             if not (address := self.address):
                 time.sleep(0.05)
@@ -93,6 +96,8 @@ def test_fifty_clients_lose_nothing_and_share_no_code_when_the_server_is_killed(
             assert clients.cut_off > cut_off
             clients.address = address
         list(working)
+        for _ in range(120):  # other sites' systems, which keep their connections
+            stack.enter_context(socket.create_connection(("127.0.0.1", urlsplit(address).port)))
         for secret, path, body, answer in clients.answers[:CLIENTS * 2]:  # most were answered by a server now dead
             assert clients.send(secret, path, body) == answer.json() | {"repeat": True}
     state = assert_stored(trial, clients.answers)
