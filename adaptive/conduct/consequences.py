@@ -118,12 +118,15 @@ def of_locking(state: State) -> Iterator[str]:
 
 def _of_visits(state: State) -> Iterator[str]:
     missed: dict[str, list[str]] = {}
+    early = [
+        each.id
+        for each in state.consenting
+        if has_only_early_visits(state, each) and not lacking_covariates(state, each)
+    ]
+    if early:
+        yield f"Analysed by their early visits alone: {', '.join(early)}."
     for patient in state.consenting:
-        visits = visits_of(state, patient)
-        if has_only_early_visits(state, patient) and not lacking_covariates(state, patient):
-            labels = ", ".join(visit.label for visit in visits if visit.standing == "in")
-            yield f"Analysed by her early visits alone: {patient.id} ({labels})."
-        for visit in visits:
+        for visit in visits_of(state, patient):
             if visit.standing == "missed":
                 missed.setdefault(visit.label, []).append(patient.id)
     yield from (f"No {label}, though a later visit is in: {', '.join(names)}." for label, names in missed.items())

@@ -10,7 +10,7 @@ from adaptive.conduct.adverse_events import event_id, is_before
 from adaptive.conduct.exports import patient_frame
 from adaptive.conduct.follow_up import visit_in_words
 from adaptive.conduct.measurements import measurements_of
-from adaptive.conduct.patient import COVARIATE, EVENT, Patient, Values, visit_fields
+from adaptive.conduct.patient import COVARIATE, EVENT, Patient, Values, baseline_of, visit_fields
 from adaptive.conduct.query_history import QueryHistory, TrialQuery, field_of, fields_by_header
 from adaptive.conduct.state import State
 from adaptive.conduct.visits import premature_visits, visits_of
@@ -45,13 +45,22 @@ def _raised(state: State, patients: Sequence[Patient]) -> Iterator[tuple[Query, 
         return
     # The export has no other dates, and no codes. Only whether there are sites matters, and many are slow to copy.
     design = state.design.changed({"checks.dates": (), "data": {}, "site": state.design.site[:1]})
-    by_header = fields_by_header(design)
+    by_header, by_id = fields_by_header(design), {patient.id: patient for patient in patients}
     for query in check_data(patient_frame(state, False, patients), design, as_of=state.today).queries:
+        if query.kind == "entry" and _met_her_own_minimum(state, by_id[query.patient]):
+            continue
         if not (design.visits and query.kind == "overdue"):  # the trial knows better which visits it still awaits
             yield query, field_of(design, by_header, query)
     for patient in patients:
         yield from _visit_queries(state, patient)
         yield from _onset_queries(state, patient)
+
+
+def _met_her_own_minimum(state: State, patient: Patient) -> bool:
+    """An amendment may have raised it since she was randomised."""
+    then = state.versions.of_patient(patient.number)
+    minimum, baseline = then.outcome.entry_minimum, baseline_of(then, patient.values)
+    return minimum is None or (baseline is not None and baseline >= minimum)
 
 
 def _visit_queries(state: State, patient: Patient) -> Iterator[tuple[Query, str]]:

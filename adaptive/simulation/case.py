@@ -283,6 +283,8 @@ def _caveats(case: Case) -> Iterator[str]:
             f"No [[rule]] for success applies at the final analysis, so there a trial needs only Pr(benefit) above "
             f'{design.success.threshold:g}. To ask the same as at the looks, give the rule at = "every".'
         )
+    if case.scenario.visits and not design.outcome.lag_months:
+        yield "The scenarios have visits, but the design has none and no outcome.lag_months: each outcome comes at once."
     if design.control and not design.outcome._events and case.scenario.control is None:
         yield (
             "In a scenario with no `control`, the control's true mean is that of the earlier controls. "

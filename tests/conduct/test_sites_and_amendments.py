@@ -190,6 +190,9 @@ def test_a_new_entry_minimum_is_for_new_patients(tmp_path):
     trial.approve_amendment(user="chair")
     with pytest.raises(InputError, match="not eligible"):
         trial.randomise("P2", [55], user="nurse")
+    assert not trial.queries()
+    trial.load(pd.DataFrame({"patient": ["P1"], "screening_1": [45]}), user="ann", reason="Misread")
+    assert [query.kind for query in trial.queries()] == ["entry"]
     assert trial.verify().ok
 
 

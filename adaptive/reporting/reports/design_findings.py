@@ -209,7 +209,9 @@ def limitations(own: xr.Dataset, cases: list[Case]) -> Iterator[str]:
     )
     if design.control:
         yield "Earlier controls raise type I error where the true control does better than they did."
-    yield f"{_noise_words(design, cases)} Withdrawal does not depend on a patient's outcome."
+    is_by_value = any(case.visits is not None and case.visits.slope for case in cases)
+    leaving = "depends on nothing but the last value seen" if is_by_value else "does not depend on a patient's outcome"
+    yield f"{_noise_words(design, cases)} Withdrawal {leaving}."
     if not any(case.worst_dropout > 1e-9 for case in cases):
         yield "No scenario has withdrawals."
     yield (

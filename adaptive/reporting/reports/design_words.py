@@ -128,9 +128,12 @@ def scenario_row(case: Case) -> list[str]:
     scenario, baseline, scale = case.scenario, case.scenario.baseline, effect_scale(case.design)
     slope = f", {scale.change(baseline.slope)}" if baseline and scale.is_ratio else ""
     dropout = scenario.dropout if isinstance(scenario.dropout, tuple) else (scenario.dropout,)
+    shares = " to ".join(f"{each:g}" for each in sorted({min(dropout), max(dropout)}))
+    if scenario.visits and any(scenario.visits.dropout or ()):
+        shares = f"{shares}, and by visit" if any(dropout) else "by visit"
     return [
         accrual_words(case.recruitment),
         f"{baseline.median:g}, {baseline.log_sd:g}{slope}" if baseline else "none",
-        " to ".join(f"{each:g}" for each in sorted({min(dropout), max(dropout)})),
+        shares,
         scale.change(scenario.drift_per_month),
     ]

@@ -122,7 +122,7 @@ def consort(state: State, analysed: list[int]) -> Picture:
                 ),
                 f"Analysed: {analysed[arm]}"
                 + f"\nWith part follow-up: {cut_short}" * bool(cut_short)
-                + f"\nAlso by early visits: {early}" * bool(early)
+                + f"\nAnd {early} by early visits alone" * bool(early)
                 + f"\nCovariate missing: {lacking}" * bool(lacking),
             ]
         )
