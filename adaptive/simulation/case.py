@@ -284,7 +284,7 @@ def _caveats(case: Case) -> Iterator[str]:
             f'{design.success.threshold:g}. To ask the same as at the looks, give the rule at = "every".'
         )
     if case.scenario.visits and not design.outcome.lag_months:
-        yield "The scenarios have visits, but the design has none and no outcome.lag_months: each outcome comes at once."
+        yield "A scenario has visits, but with no outcome.lag_months in the design each outcome comes at once."
     if design.control and not design.outcome._events and case.scenario.control is None:
         yield (
             "In a scenario with no `control`, the control's true mean is that of the earlier controls. "
