@@ -46,8 +46,8 @@ def amendment_conflicts(state: State, new: Design) -> Conflicts:
     yield from _of_stored_values(state, new)
     if old.site and not new.site:
         yield "site", "can't all go; to end a site's recruitment, close it."
-    if new.site and state.issued and not state.site_entries and not old.site:
-        yield "site", "the patients so far have none; first open theirs with `adaptive trial open-site --new`."
+    if new.site and not state.site_entries and not old.site:
+        yield "site", "the patients and staff so far have none; first open theirs: adaptive trial open-site --new"
 
 
 def _of_arms(old: Design, new: Design) -> Conflicts:
