@@ -96,6 +96,13 @@ def test_a_rehearsal_goes_on_after_an_amendment_with_the_same_truth(tmp_path):
     assert trial.verify().ok
 
 
+@pytest.mark.parametrize("curve", [CURVE, {"shape": "umbrella", "max": 9}, {"shape": "umbrella", "max": -9, "peak": 1}])
+def test_a_new_dose_leaves_the_others_their_benefit(curve):
+    scenario = SCENARIO.changed({"curve": curve})
+    after = scenario._as_under([0, 1, 2, 3]).true_benefit([0, 1, 1.8, 2, 3, 6])
+    assert after[[0, 1, 3, 4]] == pytest.approx(scenario.true_benefit([0, 1, 2, 3]))
+
+
 def test_a_rehearsal_says_why_it_cannot_go_on(tmp_path):
     trial = adaptive.rehearse(tmp_path, DESIGN, SCENARIO.changed({"curve": None, "benefit": [0, 5, 9]}), until=3)
     trial.close_site("York", **WHY)

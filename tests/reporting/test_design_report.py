@@ -73,7 +73,7 @@ def test_sites_strata_and_accrual(cli, write, tmp_path, dexfem, truths):
     page = Page(tmp_path / "a.html")
     assert "2 sites: Leeds, at 3 a month; York from month 2, at 1 a month." in page.text
     assert "stratified by site and age (young; old)" in page.text
-    assert page.rows("What else")[0][2] == "2, 5 from month 6 with every site open"
+    assert page.rows("What else")[0][2] == "2; 5 from month 6, with every site open"
     assert page.rows("Sites in")[1] == ["York", "2", "9", "25.0%", "4"]
     assert page.rows("Factors in")[1] == ["age", "old", "50.0%", "-3"]
     assert reproduced(page, cli, write).equals(results)

@@ -48,10 +48,10 @@ def _factor_words(design: Design, factor: StratificationFactor) -> str:
 def accrual_words(recruitment: Recruitment) -> str:
     """The patients a month, for a table's cell."""
     first, *later = (f"{rate:.6g}" for rate in recruitment.rates)
-    steps = "".join(f", {rate} from month {month:g}" for rate, month in zip(later, recruitment.months[1:], strict=True))
+    steps = "".join(f"; {rate} from month {month:g}" for rate, month in zip(later, recruitment.months[1:], strict=True))
     ramp = f" after {recruitment.ramp_months:g} months" * bool(recruitment.ramp_months)
     comes_and_goes = any(site.start_month or site.close_month < math.inf for site in recruitment.sites)
-    return f"{first}{ramp}{steps}{' with every site open' * comes_and_goes}"
+    return f"{first}{ramp}{steps}{', with every site open' * comes_and_goes}"
 
 
 def recruitment_tables(cases: list[Case]) -> Iterator[TextTable]:
