@@ -27,6 +27,7 @@ def test_site_staff_are_asked_for_each_factor_and_not_for_the_site(app):
     assert "<dt>Age</dt><dd>40 or over</dd>" in check.text
     printed = nurse.get(nurse.post("/randomise", **hidden_fields(check), site="Leeds", step="confirm").location).text
     assert "<dt>Site</dt><dd>York</dd><dt>Age</dt><dd>40 or over</dd>" in printed
+    assert "of a gap" not in printed
     patient = state_of(app.trial).patient("N-1")
     assert (patient.site, patient.factors) == ("York", {"age": "40 or over"})
 

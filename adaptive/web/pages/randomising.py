@@ -12,7 +12,7 @@ from wtforms.validators import DataRequired, InputRequired, Length
 from adaptive.conduct.enrolment import needs_baseline
 from adaptive.conduct.entry_checks import doubts_at_randomisation
 from adaptive.conduct.patient import screening_cycles
-from adaptive.conduct.sites import SiteStatus, site_statuses
+from adaptive.conduct.sites import SiteStatus, site_names, site_statuses
 from adaptive.design.design import Design
 from adaptive.errors import InputError
 from adaptive.reporting.formats import axis_title, with_unit
@@ -88,8 +88,9 @@ def prescription(number: int) -> ResponseReturnValue:
     with state() as found:
         patient = found.numbered(number) or abort(404)
         shown = {key: getattr(patient, key) for key in ("id", "sequence", "day", "code")}
-        has_withdrawn, at_entry = patient.withdrawal, given_at_entry(patient)
+        has_withdrawn = patient.withdrawal
+        of_site = {"at_entry": given_at_entry(patient), "shares_numbers": len(site_names(found)) > 1}
     if has_withdrawn:
         raise InputError(f"Patient '{shown['id']}' has withdrawn, so she has no prescription.")
     record(f"Opened the prescription of {shown['id']}")
-    return render_template("prescription.html", title="Prescription", patient=shown, number=number, at_entry=at_entry)
+    return render_template("prescription.html", title="Prescription", patient=shown, number=number, **of_site)
