@@ -16,6 +16,7 @@ from adaptive.cli import (
     checking,
     cluster,
     diary,
+    qualify,
     report,
     simulate,
     start,
@@ -53,6 +54,7 @@ app.add_typer(trial.app, name="trial")
 app.command()(website.serve)
 app.add_typer(website.accounts, name="account")
 app.add_typer(tokens.app, name="token")
+app.command()(qualify.qualify)
 app.add_typer(diary.app, name="diary")
 app.add_typer(cluster.app, name="cluster")
 app.add_typer(barrier.app, name="barrier")
