@@ -98,7 +98,7 @@ def _inventory(found: Qualification) -> Iterator[Block]:
 
 
 def _review(found: Qualification) -> Iterator[Block]:
-    yield Paragraph("For your organisation to complete. The software signs nothing, and has not checked who ran it.")
     choices = ["Accepted as evidence for our validation"] * found.passed
     choices += ["Accepted, with the deviations explained in an attached note", "Not accepted"]
     yield Signatures(choices, ["Run by", "Statistician", "Quality manager"])
+    yield Paragraph("For your organisation to complete. The software has not checked who ran it.", "note")

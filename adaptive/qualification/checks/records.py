@@ -73,11 +73,14 @@ def tampering(bench: Bench) -> Observations:
     details = json.loads(entry[6])
     moved = [*entry[:6], json.dumps(details | {"arm": (details["arm"] + 1) % len(DOSES)}), *entry[7:]]
     forgeries = {
-        "A user's name is changed": ([*before, [*entry[:3], "another", *entry[4:]], *after], f"Entry {entry[0]} "),
-        "An entry is removed": (before + after, f"Entry {entry[0]} "),
-        "An arm is changed, and the hashes redone": (_sealed([*before, moved, *after]), f"Entry {entry[0]} "),
-        "The end is cut off, after the head was filed": (before, "earlier head is not in this trail"),
+        "A user's name is changed": (
+            [*before, [*entry[:3], "another", *entry[4:]], *after],
+            f"fails: Entry {entry[0]}",
+        ),
+        "An entry is removed": (before + after, f"fails: Entry {entry[0]}"),
+        "An arm is changed, and the hashes redone": (_sealed([*before, moved, *after]), f"fails: Entry {entry[0]}"),
+        "The end is cut off, after the head was filed": (before, "fails: The earlier head is not in"),
     }
     for number, (what, (forged, words)) in enumerate(forgeries.items()):
         found = _copy_with(bench, f"forged-{number}", forged).verify(entries[-1][-1])
-        yield says(what, words.strip(), "It passed" if found.ok else str(found.mismatch))
+        yield says(what, words, "It passed" if found.ok else f"fails: {found.mismatch}")
