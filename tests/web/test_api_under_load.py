@@ -7,7 +7,6 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-
 from urllib.parse import urlsplit
 
 import pytest
@@ -42,7 +41,10 @@ class Clients:
             if not (address := self.address):
                 time.sleep(0.05)
                 continue
-            with requests.Session() as session, suppress(requests.ConnectionError, requests.exceptions.ChunkedEncodingError):
+            with (
+                requests.Session() as session,
+                suppress(requests.ConnectionError, requests.exceptions.ChunkedEncodingError),
+            ):
                 session.trust_env = False  # no proxy
                 answer = session.post(f"{address}api/v1/{path}", json=body, headers=headers, timeout=_PATIENCE_SECONDS)
                 with self.changed:
@@ -98,7 +100,7 @@ def test_fifty_clients_lose_nothing_and_share_no_code_when_the_server_is_killed(
         list(working)
         for _ in range(120):  # other sites' systems, which keep their connections
             stack.enter_context(socket.create_connection(("127.0.0.1", urlsplit(address).port)))
-        for secret, path, body, answer in clients.answers[:CLIENTS * 2]:  # most were answered by a server now dead
+        for secret, path, body, answer in clients.answers[: CLIENTS * 2]:  # most were answered by a server now dead
             assert clients.send(secret, path, body) == answer.json() | {"repeat": True}
     state = assert_stored(trial, clients.answers)
     codes = {answer.json()["medication_code"] for _, path, _, answer in clients.answers if path == "randomisations"}
