@@ -64,6 +64,8 @@ def requests_for(patient: str) -> Iterator[tuple[str, str, dict]]:
     yield "Randomise", "randomisations", {"patient": patient, "baseline": [88, 92]}
     yield "Load one patient", "loads", {"records": [{"patient": patient, "change": -10}]}
     yield "Repeat that load", "loads", {"records": [{"patient": patient, "change": -10}]}
+    doubtful = {"records": [{"patient": patient, "change": 500}], "reason": "A slip", "dry_run": True}
+    yield "Check a value that raises a query", "loads", doubtful
 
 
 def main() -> None:
