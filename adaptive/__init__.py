@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from adaptive.design.study import Study as Study
     from adaptive.errors import InputError as InputError
     from adaptive.intake.options import ReadOptions as ReadOptions
+    from adaptive.qualification.running import qualify as qualify
     from adaptive.queries.check import check_data as check_data
     from adaptive.queries.query import DataQueries as DataQueries
     from adaptive.reporting.barrier.report import write_barrier_report as write_barrier_report
@@ -132,6 +133,7 @@ _HOMES = {
     "plot_sensitivity": "reporting.figures.sensitivity",
     "plot_simulation": "reporting.figures.simulation",
     "plot_study": "reporting.figures.study",
+    "qualify": "qualification.running",
     "randomise_clusters": "companions.cluster.randomisation",
     "rehearse": "conduct.rehearsal",
     "replay": "studies.simulate",

@@ -109,6 +109,11 @@ def _dose_changes(state: State, proposal: Entry) -> Iterator[str]:
             yield f"Since this proposal, dose {dose:g} was {verb}, on {later.day}. That changed the probabilities."
         elif later.action == "approve-amendment":
             yield f"Since this proposal, amendment {later.details['amendment']} came into force, on {later.day}."
+    made = state.design_at(proposal)
+    for arm, label in enumerate(state.design._arm_labels):
+        if label not in made._arm_labels:
+            share = state.probabilities[arm]
+            yield f"It has no row for {state.design._arm_name(arm)}, whose probability is now {share:.3f}."
 
 
 def warm_up(design: Design) -> None:

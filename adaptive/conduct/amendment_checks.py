@@ -5,11 +5,13 @@ from operator import attrgetter
 
 from adaptive.conduct.patient import COVARIATE, SECONDARY
 from adaptive.conduct.schedule import Schedule
+from adaptive.conduct.sites import site_names
 from adaptive.conduct.state import State
 from adaptive.design.design import Design, listed
 from adaptive.design.differences import differences
 from adaptive.design.settings import Conflicts
 from adaptive.errors import counted
+from adaptive.intake.cells import folded
 
 _OF_OUTCOME = "says what the stored outcomes are"
 _FIXED = {
@@ -44,6 +46,9 @@ def amendment_conflicts(state: State, new: Design) -> Conflicts:
     yield from _of_size(state, new)
     yield from _of_looks(state, new)
     yield from _of_stored_values(state, new)
+    gone = {folded(site.name) for site in old.site} - {folded(site.name) for site in new.site}
+    for key in sorted(gone & set(state.site_entries)):
+        yield "site", f"'{site_names(state)[key]}' has opened, so it must stay, by that name; it can be closed."
     if old.site and not new.site:
         yield "site", "can't all go; to end a site's recruitment, close it."
     if new.site and not state.site_entries and not old.site:

@@ -117,8 +117,12 @@ def _pending(state: State, number: int | None, user: str, is_approval: bool) -> 
         raise InputError(f"'{user}' proposed this amendment, so a different user must approve it.")
     if is_approval:
         _check(state, pending.design)  # the trial has moved on since it was proposed
-    if is_approval and state.pending:
-        raise InputError("A proposed adaptation is pending under the present design; approve or reject that first.")
+    # To the blinded team a voided proposal still seems pending, so an approval meanwhile would tell of a closed dose.
+    if is_approval and (state.pending or (state.fates[-1:] == ["voided"] and not state.none_open)):
+        raise InputError(
+            "A proposed adaptation is pending under the present design. It must be approved or rejected first, and "
+            "before that made again if it is void."
+        )
     return pending
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from adaptive.conduct.chain import Details
+from adaptive.conduct.deviations import deviations_of
 from adaptive.conduct.ledger import Writer, checked_reason
 from adaptive.conduct.state import DOSES_LOOK, State, none_open
 from adaptive.design.design import listed
@@ -42,7 +43,9 @@ def change_dose(writer: Writer, dose: float, close: bool, reason: str, dry_run: 
         writer.record("look", {"what": DOSES_LOOK})
     else:
         writer.record("close-dose" if close else "reopen-dose", details, reason)
-    treated = (patient.id for patient in state.unfinished if close and patient.arm == arm and not patient.withdrawal)
+    by_mistake = {each.patient for each in deviations_of(state, unblinded=True) if each.dose == doses[arm]}
+    on_it = (patient for patient in state.unfinished if patient.arm == arm or patient.id in by_mistake)
+    treated = (patient.id for patient in on_it if close and not patient.withdrawal)
     after, paused = tuple(details["probabilities"]), state.paused or is_last
     return DoseChange(doses[arm], close, after, tuple(treated), paused, notes, state.rehearsal, before)
 

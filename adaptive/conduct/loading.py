@@ -298,7 +298,7 @@ def _notes(
     if removed := sum(revision.removed for revision in revisions.values()):
         yield f"--replace removes {counted(removed, 'stored value')} that this file has no row for."
     if how.source != FROM_FORM and (kept := sum(revision.kept for revision in revisions.values())):
-        yield f"Kept {counted(kept, 'stored value')} that this file lacks; --replace would remove them."
+        yield f"Kept {counted(kept, 'stored value')} that this file lacks; --replace removes all but serious events."
     for name, revision in revisions.items():
         before, after = state.patient(name).values, revision.values
         moved = baseline_of(state.design, before) not in (None, baseline_of(state.design, after))

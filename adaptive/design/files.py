@@ -1,9 +1,12 @@
 """Designs and scenarios from TOML files."""
 
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
+
+import tomli_w
 
 from adaptive.design.design import Design
 from adaptive.design.scenario import Scenario, ScenarioFile
@@ -83,6 +86,16 @@ def read_toml(path: str | Path) -> dict[str, Any]:
             f"{path} is not valid TOML: {error}. Text and fractions need straight quotes, "
             'as in placebo = "2/7", and decimals need a point.'
         ) from None
+
+
+def editable_text(design: Design) -> str:
+    """Its TOML, with each list of tables in double brackets so that more can be added."""
+    values = design.written_out()
+    lists = {key: own for key, own in values.items() if isinstance(own, list) and isinstance(own[0], dict)}
+    parts = [tomli_w.dumps({"format": design.format} | {key: own for key, own in values.items() if key not in lists})]
+    for key, tables in lists.items():
+        parts += [f"[[{key}]]\n" + re.sub(r"(?m)^\[\[", f"[[{key}.", tomli_w.dumps(table)) for table in tables]
+    return "\n".join(parts)
 
 
 def shipped_file(name: str) -> Path:

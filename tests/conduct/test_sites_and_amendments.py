@@ -1,10 +1,13 @@
 import json
 from collections import Counter
+from datetime import date
 
 import pandas as pd
 import pytest
 
 import adaptive
+from adaptive.design.files import editable_text, shipped_file
+from adaptive.design.starter import gallery_names
 from adaptive.errors import InputError
 
 SITES = ["Leeds", "York", "Hull"]
@@ -161,6 +164,7 @@ def test_an_amendment_adds_a_dose_between_two_and_the_trial_verifies(trial, tmp_
         ({"doses": [0, 30]}, "10 must stay"),
         ({"outcome.better": "lower"}, "what the stored outcomes are"),
         ({"dose_unit": "g"}, "were given"),
+        ({"site[2].name": "York Hospital"}, "'York' has opened"),
         ({"stratify": [{"name": "site"}]}, "randomised within"),
         ({"patients": 30, "allocation.adapt_after": []}, "under the 36"),
         ({"allocation.adapt_after": [40, 70]}, "looks that have been reached: 36"),
@@ -182,6 +186,29 @@ def test_an_amendment_that_the_trial_has_overtaken_is_not_approved(trial):
     assert trial.verify().ok
 
 
+def test_a_closed_dose_does_not_show_through_an_amendment(trial):
+    trial.adapt(user="ann")
+    trial.close_dose(10, user="chair", reason="Safety")
+    trial.propose_amendment(trial.design.changed({"patients": 100}), user="ann", reason="More")
+    assert trial.status().proposal_pending
+    with pytest.raises(InputError, match="adaptation is pending"):
+        trial.approve_amendment(user="chair")
+
+
+def test_closing_a_dose_names_whoever_got_it_by_mistake(trial, tmp_path):
+    rows = exported(trial, tmp_path)
+    mistaken = rows.patient[rows.dose == 0].iloc[0]
+    trial.record_wrong_kit(mistaken, date=date.today(), dose=10, description="Wrong shelf", user="pharmacist")
+    named = trial.close_dose(10, user="chair", reason="Safety").on_treatment
+    assert set(named) == {mistaken, *rows.patient[rows.dose == 10]}
+
+
+@pytest.mark.parametrize("name", gallery_names())
+def test_a_saved_design_is_the_same_design(name, write):
+    design = adaptive.load_design(shipped_file(f"gallery/{name}/design.toml"))
+    assert adaptive.load_design(write(editable_text(design), "design.toml")).written_out() == design.written_out()
+
+
 def test_a_new_entry_minimum_is_for_new_patients(tmp_path):
     outcome = {"better": "higher", "sd": 10, "entry_minimum": 50}
     trial = started(tmp_path / "trial", site=[], stratify=[], outcome=outcome)
@@ -198,7 +225,9 @@ def test_a_new_entry_minimum_is_for_new_patients(tmp_path):
 
 def test_the_commands_save_the_design_and_amend_it(trial, cli, tmp_path):
     assert cli("trial", "amendments", trial.folder, "--out", tmp_path / "v2.toml").status == 0
-    (tmp_path / "v2.toml").write_text((tmp_path / "v2.toml").read_text().replace("patients = 90", "patients = 200"))
+    (tmp_path / "v2.toml").write_text(
+        (tmp_path / "v2.toml").read_text().replace("patients = 90", "patients = 200") + '[[site]]\nname = "Ely"\n'
+    )
     shown = cli("trial", "amend", trial.folder, "--design", tmp_path / "v2.toml", "--user", "ann", "--reason", "SD").out
     assert shown.split().count("200") == 1
     assert cli("trial", "status", trial.folder, "--json").json["amendment_pending"]

@@ -137,8 +137,6 @@ class Walk:
             before = len(state.entries)
         answer = client.open(target.address(rule), follow_redirects=True, **request)
         text = _NO_SECRET.sub("", answer.text) if rule.endpoint != "static" else ""
-        if rule.endpoint == "reports.open_report":  # it counts the whole trial's events by term, with no patient
-            text = re.sub(r"<tr>(?:(?!</tr>|[A-Z]{3}-\d{3}).)*Rash of(?:(?![A-Z]{3}-\d{3}).)*?</tr>", "", text)
         answer.close()
         assert answer.status_code < 500, rule
         with self.app.trial._ledger.reading() as state:

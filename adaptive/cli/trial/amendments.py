@@ -42,7 +42,7 @@ def amend(
     trial = opened(folder) if dry_run else signing(opened(folder), user, "amend")
     found = trial.propose_amendment(design, user=user, reason=reason, dry_run=dry_run)
     waits = "Nothing changes until a different user gives: adaptive trial approve-amendment"
-    _answer(json, found, "This was a dry run, so nothing was stored." if dry_run else waits)
+    _answer(json, found, "Nothing was stored." if dry_run else waits, "a dry run" if dry_run else None)
 
 
 def approve_amendment(
@@ -75,15 +75,14 @@ def amendments(
     json: Json = False,
 ) -> None:
     """List the amendments, with their differences."""
-    import tomli_w
-
+    from adaptive.design.files import editable_text
     from adaptive.output import write_text
 
     found, rehearsal = (trial := opened(folder)).amendments(), trial.status().rehearsal
     if out and out.exists():
         raise InputError(f"{out} would be overwritten; choose another name.")
     if out:
-        write_text(out, tomli_w.dumps(trial.design.written_out()))
+        write_text(out, editable_text(trial.design))
     if json:
         show_json({"amendments": [each.to_dict() for each in found], "rehearsal": rehearsal})
         return
@@ -95,17 +94,17 @@ def amendments(
     say_saved(out)
 
 
-def _answer(json: bool, amendment: "Amendment", words: str) -> None:
+def _answer(json: bool, amendment: "Amendment", words: str, standing: str | None = None) -> None:
     if json:
         show_json(amendment.to_dict())
         return
     mark_rehearsal(amendment.rehearsal)
-    _show(amendment)
+    _show(amendment, standing)
     warn(amendment.notes if amendment.fate != "rejected" else ())
     say(words)
 
 
-def _show(amendment: "Amendment") -> None:
+def _show(amendment: "Amendment", standing: str | None = None) -> None:
     from adaptive.reporting.formats import TextTable
 
     note = f"Proposed by {amendment.proposed_by} on {amendment.day}: {amendment.reason.rstrip('.')}."
@@ -115,7 +114,9 @@ def _show(amendment: "Amendment") -> None:
             f"{counted(amendment.after, 'patient')}."
         )
     rows = [[each.key, each.was, each.now] for each in amendment.changes]
-    show_tables(TextTable(f"Amendment {amendment.number}, {amendment.fate}", ["Key", "Was", "Now"], rows, note, 3))
+    show_tables(
+        TextTable(f"Amendment {amendment.number}, {standing or amendment.fate}", ["Key", "Was", "Now"], rows, note, 3)
+    )
 
 
 COMMANDS: tuple[Callable[..., None], ...] = (amend, approve_amendment, reject_amendment, amendments)

@@ -72,6 +72,7 @@ def load(
     replace: Annotated[
         bool, typer.Option("--replace", help="Remove stored values and events that the file's patients now lack.")
     ] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only show what it would load.")] = False,
     yes: Yes = False,
     json: Json = False,
     *,
@@ -82,15 +83,16 @@ def load(
     The file goes in whole or not at all. Changing a stored value needs --reason.
     """
     run = partial(opened(folder).load, data, user=user, reason=reason, replace=replace, options=reading)
-    if should_ask(yes, json) and ((preview := run(dry_run=True)).queries or replace):
+    if should_ask(yes or dry_run, json) and ((preview := run(dry_run=True)).queries or replace):
         ask(
             "Load it all the same?",
             [f"{preview.added:,} values are new and {preview.changed:,} change.", *preview.notes],
         )
-    found = run()
+    found = run(dry_run=dry_run)
     words = (
-        f"Loaded {found.source}: {counted(found.added, 'new value')}, {found.changed:,} changed and "
-        f"{found.unchanged:,} already stored. The trial has {counted(found.outcomes, 'outcome')}."
+        f"{'Would load' if dry_run else 'Loaded'} {found.source}: {counted(found.added, 'new value')}, "
+        f"{found.changed:,} changed and {found.unchanged:,} already stored. "
+        f"The trial {'would have' if dry_run else 'has'} {counted(found.outcomes, 'outcome')}."
     )
     answer(json, found.to_dict(), words, found.notes)
 

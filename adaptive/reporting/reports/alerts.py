@@ -50,7 +50,7 @@ def _closed(state: State) -> Iterator[str]:
 
 
 def _amended(state: State) -> Iterator[str]:
-    if after := [str(each.after) for each in state.versions.approved]:
+    if after := list(dict.fromkeys(str(each.after) for each in state.versions.approved)):
         yield f"The design was amended after {_some(after)} patients."
 
 

@@ -12,7 +12,7 @@ from adaptive.reporting.formats import TextTable, control_name, with_unit
 from adaptive.reporting.reports import population
 from adaptive.reporting.reports.frame import pooled, rules_sections, trial_document
 from adaptive.reporting.reports.protocol import amendments_sections, deviations_sections, protocol_points
-from adaptive.reporting.reports.safety import adverse_events, safety_words
+from adaptive.reporting.reports.safety import adverse_events, safety_in_scope, safety_words
 from adaptive.reporting.reports.sites import sites_sections
 from adaptive.reporting.scales import rate_title
 from adaptive.reporting.trial_text import STAGES
@@ -44,7 +44,7 @@ def open_report(state: State) -> Document:
         Section("Data completeness", [population.completeness_table(state)]),
         Section("Open queries", list(population.queries_blocks(queries))),
         *deviations_sections(state, unblinded=False),
-        Section("Adverse events", list(adverse_events(state, pooled(state.safety_population)))),
+        Section(f"Adverse events{here}", list(adverse_events(state, pooled(safety_in_scope(state))))),
         *rules_sections(state),
         *amendments_sections(state),
     ]

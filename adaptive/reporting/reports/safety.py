@@ -40,19 +40,24 @@ _USUAL_ORDER = {
 }
 
 
+def safety_in_scope(state: State) -> list[Patient]:
+    """A site is told only of its own patients' events, since a rare term would point to one elsewhere."""
+    return [patient for patient in state.safety_population if state.find(patient.id)]
+
+
 def safety_words(state: State) -> str:
     """Pooled."""
-    patients = state.safety_population
+    patients, here = safety_in_scope(state), f" at {state.scope}" if state.scope else ""
     affected, serious = (sum(bool(events_of(patient, only)) for patient in patients) for only in (False, True))
     words = (
-        f"{affected:,} of {counted(len(patients), 'patient')} had an adverse event, and {serious or 'none'} a serious "
-        "one."
+        f"{affected:,} of {counted(len(patients), 'patient')}{here} had an adverse event, and {serious or 'none'} a "
+        "serious one."
     )
     return f"{words if affected else 'No adverse events have been loaded.'} {_withdrawn_words(state)}".strip()
 
 
 def _withdrawn_words(state: State) -> str:
-    if not (withdrawn := len(state.patients) - len(state.consenting)):
+    if not (withdrawn := sum(patient.withdrawal == "data" for patient in state.visible)):
         return ""
     fate = "are still counted" if state.design.keep_safety_data else "are left out, as the design asks"
     return f"{counted(withdrawn, 'patient')} withdrew their data; their adverse events until then {fate}."
