@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from adaptive.design.study import Study as Study
     from adaptive.errors import InputError as InputError
     from adaptive.intake.options import ReadOptions as ReadOptions
+    from adaptive.qualification.results import Qualification as Qualification
     from adaptive.qualification.running import qualify as qualify
     from adaptive.queries.check import check_data as check_data
     from adaptive.queries.query import DataQueries as DataQueries
@@ -97,6 +98,7 @@ _HOMES = {
     "DiarySummary": "companions.diary.summary",
     "EndpointAnalysis": "analysis.endpoints",
     "InputError": "errors",
+    "Qualification": "qualification.results",
     "ReadOptions": "intake.options",
     "Replay": "simulation.replay",
     "SampleSize": "studies.sample_size",
