@@ -132,7 +132,6 @@ class Ledger:
                 yield writer
             except RecordedRefusalError as error:
                 refusal = error
-            state.entry_day = None
         if refusal:
             raise refusal
 
@@ -143,8 +142,13 @@ class Ledger:
             with store.transaction(self.folder, write) as connection:
                 state = self._caught_up(connection, known)
                 state.scope = self.site
-                yield connection, state
-                state.scope = None
+                try:
+                    yield connection, state
+                except InputError:  # to replay a long trail after each plain refusal would hold everyone up
+                    self._shared.state = None if connection.total_changes else state
+                    raise
+                finally:
+                    state.scope = state.entry_day = None
             self._shared.state = state
 
     def _caught_up(self, connection: sqlite3.Connection, state: State | None) -> State:
