@@ -105,6 +105,9 @@ def test_each_hears_of_what_concerns_them_once(tmp_path, post):
     assert set(told()) == {"dmc", "validator"}
     trial.propose_amendment(trial.design.changed({"patients": 14}), **WHY)
     assert set(told()) == {"dmc", "statistician"}
+    trial.approve(user="chair")
+    trial.approve_amendment(user="stat")
+    assert set(told()) >= {"pharmacist.York", "pharmacist.Hull", "investigator.Leeds"}
     trial.unblind("YRK-639", user="nurse", reason="She may be on the top dose")
     heard = told()
     assert set(heard) == {"investigator", "pharmacist", "investigator.York", "pharmacist.York", "statistician", "dmc"}

@@ -13,6 +13,8 @@ from adaptive.conduct.patient import EVENT
 from adaptive.conduct.state import State
 from adaptive.conduct.status import point_in_words
 
+_EVERY_SITE = ""  # as no site can be named
+
 
 @dataclass(frozen=True)
 class Notice:
@@ -28,7 +30,7 @@ class Notice:
 
 def may_hear(account: Account, site: str | None) -> bool:
     """Of something at this site, or of the whole trial."""
-    return account.enabled and bool(account.email) and account.site in (None, site)
+    return account.enabled and bool(account.email) and (site == _EVERY_SITE or account.site in (None, site))
 
 
 def notices(state: State, after: int) -> Iterator[Notice]:
@@ -65,6 +67,12 @@ def _of_amendment(_: State, entry: Entry) -> Iterator[Notice]:
     yield Notice(entry.hash, "An amendment waits", body, ("dmc", "statistician"))
 
 
+def _of_new_version(_: State, entry: Entry) -> Iterator[Notice]:
+    """Every site hears, since it may bring a dose that their pharmacy must stock."""
+    body = f"Amendment {entry.details['amendment']} was put in force {_by(entry)}. Read what it changes on the website."
+    yield Notice(entry.hash, "An amendment is in force", body, ("investigator", "pharmacist"), _EVERY_SITE)
+
+
 def _of_unblinding(state: State, entry: Entry) -> Iterator[Notice]:
     patient = state.patient(entry.details["patient"])
     body = f"Patient {patient.id}{_at(patient.site)} was unblinded {_by(entry)}."
@@ -87,6 +95,7 @@ def _of_serious_events(state: State, entry: Entry) -> Iterator[Notice]:
 _BY_ACTION: dict[str, Callable[[State, Entry], Iterator[Notice]]] = {
     "adapt": _of_proposal,
     "amend": _of_amendment,
+    "approve-amendment": _of_new_version,
     "unblind": _of_unblinding,
     "load": _of_serious_events,
 }

@@ -12,7 +12,7 @@ from wtforms.validators import DataRequired, InputRequired, Length
 from adaptive.conduct.enrolment import needs_baseline
 from adaptive.conduct.entry_checks import doubts_at_randomisation
 from adaptive.conduct.patient import screening_cycles
-from adaptive.conduct.sites import SiteStatus, site_names, site_statuses
+from adaptive.conduct.sites import SiteStatus, is_open, site_names, site_statuses
 from adaptive.design.design import Design
 from adaptive.errors import InputError
 from adaptive.reporting.formats import axis_title, with_unit
@@ -55,6 +55,7 @@ def enter() -> ResponseReturnValue:
     step = request.form.get("step")
     with state() as found:
         design, sites = found.design, site_statuses(found) if spans_sites(found) else ()
+        closed = found.scope if found.scope and not is_open(found, found.scope) else None
     form = _entry_form(design, sites)
     if step != "change" and form.validate_on_submit():
         readings = [
@@ -79,6 +80,8 @@ def enter() -> ResponseReturnValue:
         if entry is None
         else f"The mean of her readings must be at least {with_unit(f'{entry:g}', design.outcome.unit)}."
     )
+    if closed:
+        intro = f"{closed} is not open, so no new patient can be randomised here."
     return form.page("Randomise a patient", "Continue", intro)
 
 

@@ -1,6 +1,7 @@
 """Loading data and adapting."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 from flask import Blueprint, render_template
@@ -37,8 +38,9 @@ class Upload(Form):
         default="",
     )
     missing = TextAreaField("Cells that mean no value (--missing)", description="One a line.")
+    dictionary = FileField("REDCap's data dictionary (--dictionary)")
 
-    def options(self) -> ReadOptions:
+    def options(self, dictionary: Path | None) -> ReadOptions:
         where, missing = (
             [line for line in (field.data or "").splitlines() if line.strip()] for field in (self.where, self.missing)
         )
@@ -49,6 +51,7 @@ class Upload(Form):
             where=conditions_of(where),
             missing=missing,
             skip_rows=list(map(int, re.findall(r"\d+", self.skip_rows.data or ""))),
+            dictionary=dictionary,
             **chosen,
         )
 
@@ -67,11 +70,13 @@ def load() -> ResponseReturnValue:
 
 
 def _load(form: Upload) -> Loaded:
-    with uploaded(form.data.data.filename) as path:
+    codes = form.dictionary.data
+    with uploaded(form.data.data.filename) as path, uploaded(codes.filename if codes else "") as dictionary:
         form.data.data.save(path)
-        return trial().load(
-            path, user=user(), reason=form.reason.data, replace=form.replace.data, options=form.options()
-        )
+        if codes:
+            codes.save(dictionary)
+        options = form.options(dictionary if codes else None)
+        return trial().load(path, user=user(), reason=form.reason.data, replace=form.replace.data, options=options)
 
 
 class Adaptation(Form):
