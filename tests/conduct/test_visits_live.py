@@ -160,7 +160,7 @@ def test_who_is_chased(tmp_path):
     assert [(row[1], row[3]) for row in completeness_table(state).rows] == [("4", "1"), ("4", "1"), ("3", "2")]
     words = list(of_locking(state))
     assert words[0] == "The final analysis has 4 of 6 patients."
-    assert "Analysed by their early visits alone: P4." in words
+    assert "Analysed by their early visits alone: P2, P3, P4." in words
     assert "No Week 4, though a later visit is in: P2." in words
     trial.stop(**WHY)
     with pytest.raises(adaptive.InputError, match="2 outcomes to come"):
