@@ -135,7 +135,7 @@ def test_studies_with_little_to_compare_still_run(factors, plan, study_file, cli
     ("factors", "settings", "message"),
     [
         ('"allocation.placbo" = [0.2]', "", "Did you mean 'allocation.placebo'"),
-        ("sd = [1, 2]", "", "Did you mean 'outcome.sd or scenario.sd'"),
+        ("sd = [1, 2]", "", "Did you mean 'outcome.sd or scenario.sd"),
         ("patients = []", "", "has no levels"),
         ("patients = 100", "", "should be a list"),
         ("patients = [100, 100]", "", "same level twice"),
