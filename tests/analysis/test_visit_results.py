@@ -65,6 +65,7 @@ def test_visits_that_are_listed_backwards_are_refused():
         design_of(3, 3, visits__labels=["Week 24", "Week 16", "Week 8"])
 
 
+@pytest.mark.slow
 def test_each_visits_response_rates_are_adjusted_for_the_covariates():
     """One arm loses those with a high baseline, who respond most; the arms are truly alike."""
     rng, arm = np.random.default_rng(2), np.arange(8000) % 2
@@ -76,7 +77,7 @@ def test_each_visits_response_rates_are_adjusted_for_the_covariates():
     assert [mean[0] for mean in course[-1].mean] == pytest.approx([0.5, 0.5], abs=0.03)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_checks_say_that_they_are_of_the_last_visit(adas):
     analysis = adaptive.analyse(*adas)
     validation = adaptive.validate(analysis)

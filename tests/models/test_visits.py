@@ -96,7 +96,9 @@ EXTRAS = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", ["ndlm", "unpooled", pytest.param("average", marks=pytest.mark.long)])
+@pytest.mark.parametrize(
+    "model", ["ndlm", *(pytest.param(kind, marks=pytest.mark.long) for kind in ("unpooled", "average"))]
+)
 def test_with_nothing_missing_the_mixed_model_is_the_ordinary_analysis(model):
     """One patient with a single visit, on an arm that has no other, forces the fit and can tell it nothing."""
     rng = np.random.default_rng(3)

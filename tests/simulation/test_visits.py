@@ -10,6 +10,8 @@ from adaptive.simulation.case import case_of
 from adaptive.simulation.replay import replay_case
 from adaptive.simulation.rerandomisation import rerandomise_simulated
 
+pytestmark = pytest.mark.slow  # each sort of design with visits takes long to compile
+
 VISITS = {"labels": ["Month 3", "Month 6", "Month 9", "Month 12"], "months": [3, 6, 9, 12]}
 BINARY = {"kind": "binary", "better": "higher", "control": 0.3}
 FADING = [[0, 1.5, 2], [0, 1, 1], [0, 0.2, 0.5]]
@@ -93,7 +95,6 @@ def test_a_look_is_unbiased_and_covers(course):
     assert (ratio < (0.9 if course["correlation"] else 1.03)).all()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("course", [{"correlation": 0}, {"correlation": 0.9, "benefit": FADING}], ids=str)
 def test_a_look_at_responses_is_unbiased_and_covers(course):
     bias, coverage, _ = bias_and_coverage(stopping_at(210, outcome=BINARY), truth(course, (0, 0, 0), control=0.4))
@@ -126,7 +127,7 @@ def test_a_replays_analyses_of_its_rows_are_the_simulators_steps():
     assert [arm.benefit for arm in replay.final.arms[1:]] == pytest.approx(case.run(0, 1)[0].benefit[0, 1:3], abs=1e-9)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_rerandomisation_test_keeps_its_level_with_visits():
     design = design_of(model={}, allocation={"adapt_after": [125]})
     case = case_of(design, truth({"correlation": 0.7, **DROPOUT}, (0, 0, 0)), 4)
