@@ -68,19 +68,21 @@ def find_p_phase3(
 def phase3_error(overall: Overall, arm: int, patients: int) -> float:
     """The confirmatory trial's standard error, over σ.
 
-    For events it depends on both arms' θ, and is taken where they are likeliest if that trial's power is a half.
+    For events it depends on both arms' θ, and is taken where they are likeliest if that trial only just succeeds.
     """
     if not overall.dispersion:
         return sqrt(2 / patients)
     of, benefit, error = overall.response_covariance, overall.benefit[arm], 0.0
-    slope = (of[arm, 0] - of[0, 0]) / max(of[arm, arm] + of[0, 0] - 2 * of[arm, 0], 1e-300)
+    variance = max(of[arm, arm] + of[0, 0] - 2 * of[arm, 0], 1e-300)
+    slope = (of[arm, 0] - of[0, 0]) / variance
     for _ in range(6):
         control = overall.control + slope * (benefit - overall.benefit[arm])
         both = variance_at(overall, control, overall.follow_up) + variance_at(
             overall, control + benefit, overall.follow_up
         )
         error = sqrt(both / patients)
-        benefit = min(PHASE3_CRITICAL * error, _LARGEST_BENEFIT)
+        to_half_power = min(PHASE3_CRITICAL * error, _LARGEST_BENEFIT) - overall.benefit[arm]
+        benefit = overall.benefit[arm] + to_half_power * variance / (variance + error**2)
     return error
 
 
